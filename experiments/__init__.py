@@ -1,0 +1,1 @@
+"""Benchmarks and studies. They use the public API alone."""

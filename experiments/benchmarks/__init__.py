@@ -1,0 +1,1 @@
+"""Timings beside other tools, in one run: `python -m experiments.benchmarks`."""

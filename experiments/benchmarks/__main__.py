@@ -1,0 +1,19 @@
+import argparse
+import importlib
+
+SUITES = {"ladder": "shallow", "other_shallow": "shallow", "scaling": "shallow", "cold_start": "shallow"}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Time quenc-tn beside its peers, and check that they agree.")
+    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}; all by default")
+    chosen = parser.parse_args().suites or list(SUITES)
+    if unknown := set(chosen) - set(SUITES):
+        parser.error(f"unknown suite {min(unknown)}")
+    for suite in chosen:
+        print(f"\n== {suite}", flush=True)
+        getattr(importlib.import_module(f"experiments.benchmarks.{SUITES[suite]}"), suite)()
+
+
+if __name__ == "__main__":
+    main()

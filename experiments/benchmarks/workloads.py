@@ -1,0 +1,41 @@
+"""The circuits and observables of the benchmarks."""
+
+import numpy as np
+from qiskit import QuantumCircuit, qasm2
+from qiskit.quantum_info import SparsePauliOp, random_unitary
+
+import quenc_tn as qt
+
+
+def ladder(num_qubits: int, layers: int = 5) -> QuantumCircuit:
+    ansatz = qt.sequential_ansatz(num_qubits, layers)
+    return ansatz.assign_parameters(np.random.default_rng(0).uniform(0, 2 * np.pi, ansatz.num_parameters))
+
+
+def ladder_from_text(num_qubits: int) -> QuantumCircuit:
+    return qasm2.loads(qasm2.dumps(ladder(num_qubits)))
+
+
+def cz_brickwork(num_qubits: int, depth: int = 10) -> QuantumCircuit:
+    rng = np.random.default_rng(0)
+    circuit = QuantumCircuit(num_qubits)
+    for layer in range(depth):
+        for qubit in range(num_qubits):
+            circuit.ry(rng.uniform(0, 2 * np.pi), qubit)
+        for qubit in range(layer % 2, num_qubits - 1, 2):
+            circuit.cz(qubit, qubit + 1)
+    return circuit
+
+
+def haar_brickwork(num_qubits: int, depth: int = 16) -> QuantumCircuit:
+    rng = np.random.default_rng(0)
+    circuit = QuantumCircuit(num_qubits)
+    for layer in range(depth):
+        for qubit in range(layer % 2, num_qubits - 1, 2):
+            circuit.unitary(random_unitary(4, seed=rng), [qubit, qubit + 1])
+    return circuit
+
+
+def ising_chain(num_qubits: int) -> SparsePauliOp:
+    bonds = [("ZZ", [qubit, qubit + 1], -1) for qubit in range(num_qubits - 1)]
+    return SparsePauliOp.from_sparse_list(bonds + [("X", [qubit], -1) for qubit in range(num_qubits)], num_qubits)

@@ -1,0 +1,35 @@
+"""Tensor-network simulation of wide, shallow quantum circuits.
+
+The names in `__all__` are the whole public surface; the subpackages are private. Each name is imported when
+first used, since Qiskit, numba and quimb are slow to load.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    pass
+
+_MODULES = {
+    "errors": ["BudgetError", "FileError", "InputError", "QuencError"],
+    "loading": ["load"],
+    "circuits.ansatz": ["sequential_ansatz", "simultaneous_ansatz", "warm_start_ansatz"],
+    "circuits.reading": ["read_circuit"],
+    "mps.state": ["State"],
+    "simulation.shots": ["Counts", "run"],
+    "simulation.states": ["simulate"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

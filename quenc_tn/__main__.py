@@ -1,0 +1,5 @@
+import sys
+
+from quenc_tn.cli.main import main
+
+sys.exit(main())

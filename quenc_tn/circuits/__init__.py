@@ -1,0 +1,1 @@
+"""Circuits as input: files, ansatz builders, and lowering to a plain gate list."""

@@ -1,0 +1,156 @@
+"""Putting values into a circuit that was lowered with its parameters open."""
+
+import dataclasses
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.circuit import Parameter, ParameterExpression
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from quenc_tn.circuits.program import Program
+from quenc_tn.errors import InputError
+from quenc_tn.support.types import Array
+
+
+class Slot(NamedTuple):
+    """A gate that waits for its angles. `maker` is a standard gate's name, or gives the matrix."""
+
+    gate: int
+    maker: str | Callable[..., Array]
+    angles: tuple[Any, ...]
+
+
+class Angles:
+    """Numbers, parameters and expressions, evaluated together."""
+
+    def __init__(self, angles: Sequence[Any], parameters: Sequence[Parameter]) -> None:
+        self._columns = {parameter: column for column, parameter in enumerate(parameters)}
+        self._constant = np.zeros(len(angles))
+        self._expressions: list[tuple[int, ParameterExpression]] = []
+        plain = []
+        for row, angle in enumerate(angles):
+            if isinstance(angle, Parameter):
+                plain.append((row, self._columns[angle]))
+            elif isinstance(angle, ParameterExpression):
+                self._expressions.append((row, angle))
+            else:
+                self._constant[row] = angle
+        self._rows, self._sources = np.array(plain, dtype=np.int64).reshape(-1, 2).T
+
+    def evaluate(self, values: Array) -> Array:
+        angles = self._constant.copy()
+        angles[self._rows] = values[self._sources]
+        for row, expression in self._expressions:
+            angles[row] = self._value_of(expression, values)
+        return angles
+
+    def _value_of(self, expression: ParameterExpression, values: Array) -> float:
+        try:
+            value = complex(expression.bind_all({p: values[self._columns[p]] for p in expression.parameters}))
+        except (ArithmeticError, RuntimeError, TypeError, ValueError) as error:
+            raise InputError(f"the angle {expression} has no value at these parameters: {error}") from error
+        if not np.isfinite(value) or abs(value.imag) > 1e-12:
+            raise InputError(f"the angle {expression} is {value} at these parameters")
+        return value.real
+
+
+@dataclass(frozen=True)
+class Template:
+    """A program whose parametrised gates are filled in by `bind`."""
+
+    program: Program
+    parameters: tuple[Parameter, ...]
+    slots: tuple[Slot, ...]
+
+    def bind(self, parameters: Any = None) -> Program:
+        values = parameter_values(self.parameters, parameters)
+        if not self.slots:
+            return self.program
+        entries = self.program.gates.entries.copy()
+        for maker, offsets, angles in self._groups:
+            matrices = _matrices(maker, angles.evaluate(values).reshape(len(offsets), -1))
+            entries[offsets[:, None] + np.arange(matrices.shape[1])] = matrices
+        return dataclasses.replace(self.program, gates=self.program.gates._replace(entries=entries))
+
+    @functools.cached_property
+    def _groups(self) -> list[tuple[Any, Array, Angles]]:
+        by_maker = defaultdict(list)
+        for slot in self.slots:
+            by_maker[slot.maker].append(slot)
+        return [
+            (
+                maker,
+                self.program.gates.offsets[[slot.gate for slot in slots]],
+                Angles([angle for slot in slots for angle in slot.angles], self.parameters),
+            )
+            for maker, slots in by_maker.items()
+        ]
+
+
+def parameter_values(parameters: Sequence[Parameter], given: Any) -> Array:
+    """One finite value a parameter, from a sequence in `circuit.parameters` order or a mapping."""
+    if isinstance(given, Mapping):
+        given = _in_order(parameters, given)
+    elif given is None:
+        given = _in_order(parameters, {})
+    try:
+        if np.iscomplexobj(given):
+            raise TypeError("they are complex")
+        values = np.atleast_1d(np.array(given, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"parameter values must be real numbers: {error}") from error
+    if values.shape != (len(parameters),):
+        got = len(values) if values.ndim == 1 else f"an array of shape {values.shape}"
+        raise InputError(f"the circuit has {len(parameters)} parameters, but got {got}")
+    for index in np.flatnonzero(~np.isfinite(values)).tolist():
+        raise InputError(f"parameter {parameters[index].name} is {values[index]}; angles must be finite")
+    return values
+
+
+def _in_order(parameters: Sequence[Parameter], given: Mapping[Any, Any]) -> list[Any]:
+    named = {}
+    for key, value in given.items():
+        if hasattr(key, "params"):
+            if np.shape(value) != (len(key),):
+                raise InputError(f"parameter vector {key.name} needs {len(key)} values")
+            named.update({element.name: item for element, item in zip(key, value, strict=True)})
+        else:
+            named[getattr(key, "name", key)] = value
+    names = [parameter.name for parameter in parameters]
+    if unknown := named.keys() - set(names):
+        raise InputError(f"the circuit has no parameter {min(map(str, unknown))}")
+    if unbound := [name for name in names if name not in named]:
+        others = f" and {len(unbound) - 1} more are" if unbound[1:] else " is"
+        raise InputError(f"parameter {unbound[0]}{others} unbound; give the values as parameters")
+    return [named[name] for name in names]
+
+
+def _matrices(maker: str | Callable[..., Array], angles: Array) -> Array:
+    if isinstance(maker, str) and angles.shape[1] == 1:
+        return _harmonics(angles[:, 0]) @ _fourier_series(maker)
+    if isinstance(maker, str):
+        gate = standard_class(maker)
+        return np.array([gate(*row).to_matrix().ravel() for row in angles])
+    return np.array([maker(*row).ravel() for row in angles])
+
+
+@functools.cache
+def standard_class(name: str) -> Any:
+    return getattr(get_standard_gate_name_mapping().get(name), "base_class", None)
+
+
+def _harmonics(angles: Array) -> Array:
+    half = angles / 2
+    return np.stack([np.ones_like(half), np.cos(half), np.sin(half), np.cos(angles), np.sin(angles)], axis=1)
+
+
+@functools.cache
+def _fourier_series(name: str) -> Array:
+    """Each one-angle standard gate is a sum of five harmonics, with coefficients 0, +-1 and +-i."""
+    angles = np.arange(5) * 4 * np.pi / 5
+    samples = [np.ravel(standard_class(name)(angle).to_matrix()) for angle in angles]
+    return np.linalg.solve(_harmonics(angles), np.array(samples)).round(10)

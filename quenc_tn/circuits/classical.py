@@ -1,0 +1,106 @@
+"""Qiskit's classical expressions, compiled to functions of the classical memory."""
+
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from qiskit.circuit import ClassicalRegister, Clbit
+from qiskit.circuit.classical import expr, types
+
+from quenc_tn.circuits.program import Classical
+from quenc_tn.errors import InputError
+
+Scope = Mapping[Any, tuple[int, ...]]
+"""The memory bits of each clbit and variable, lowest first."""
+
+_BINARY: dict[str, Callable[[int, int], Any]] = {
+    "BIT_AND": operator.and_,
+    "BIT_OR": operator.or_,
+    "BIT_XOR": operator.xor,
+    "LOGIC_AND": operator.and_,
+    "LOGIC_OR": operator.or_,
+    "EQUAL": operator.eq,
+    "NOT_EQUAL": operator.ne,
+    "LESS": operator.lt,
+    "LESS_EQUAL": operator.le,
+    "GREATER": operator.gt,
+    "GREATER_EQUAL": operator.ge,
+    "SHIFT_RIGHT": operator.rshift,
+    "ADD": operator.add,
+    "SUB": operator.sub,
+    "MUL": operator.mul,
+}
+
+
+def width_of(kind: types.Type) -> int:
+    if kind.kind is types.Bool:
+        return 1
+    if kind.kind is types.Uint:
+        return int(kind.width)
+    raise InputError(f"classical values of type {kind} are not supported")
+
+
+def locate(target: Any, scope: Scope) -> tuple[int, ...]:
+    """The memory bits of a clbit, register, variable, or one fixed bit of these."""
+    if isinstance(target, expr.Index) and isinstance(target.index, expr.Value):
+        return (locate(target.target, scope)[target.index.value],)
+    if isinstance(target, expr.Var) and not target.standalone:
+        target = target.var
+    if isinstance(target, ClassicalRegister):
+        return tuple(scope[clbit][0] for clbit in target)
+    if isinstance(target, Clbit | expr.Var):
+        return scope[target]
+    raise InputError(f"storing to {target} is not supported")
+
+
+def compile_classical(node: Any, scope: Scope) -> Classical:
+    """Compile an expression, a clbit, a register, or a `(clbit or register, value)` condition."""
+    if isinstance(node, tuple):
+        return is_among(compile_classical(node[0], scope), {int(node[1])})
+    if isinstance(node, Clbit | ClassicalRegister | expr.Var):
+        return _read(locate(node, scope))
+    if not isinstance(node, expr.Expr):
+        raise InputError(f"the classical value {node!r} is not supported")
+    width = width_of(node.type)
+    mask = (1 << width) - 1
+    if isinstance(node, expr.Value):
+        constant = int(node.value)
+        return Classical(lambda _: constant, frozenset())
+    if isinstance(node, expr.Cast):
+        cast = bool if node.type.kind is types.Bool else int
+        return _combine(cast, mask, compile_classical(node.operand, scope))
+    if isinstance(node, expr.Unary):
+        negate = operator.neg if node.op.name == "NEGATE" else operator.invert
+        return _combine(negate, mask, compile_classical(node.operand, scope))
+    if isinstance(node, expr.Index):
+        operands = compile_classical(node.target, scope), compile_classical(node.index, scope)
+        return _combine(operator.rshift, mask, *operands)
+    functions = {**_BINARY, "DIV": _divide, "SHIFT_LEFT": lambda value, by: value << min(by, width)}
+    operands = compile_classical(node.left, scope), compile_classical(node.right, scope)
+    return _combine(functions[node.op.name], mask, *operands)
+
+
+def is_among(value: Classical, choices: set[int]) -> Classical:
+    return Classical(lambda memory: value.evaluate(memory) in choices, value.reads)
+
+
+def _read(bits: tuple[int, ...]) -> Classical:
+    if bits and bits == tuple(range(bits[0], bits[0] + len(bits))):
+        lowest, mask = bits[0], (1 << len(bits)) - 1
+        return Classical(lambda memory: memory >> lowest & mask, frozenset(bits))
+    return Classical(
+        lambda memory: sum((memory >> bit & 1) << place for place, bit in enumerate(bits)), frozenset(bits)
+    )
+
+
+def _combine(function: Callable[..., Any], mask: int, *operands: Classical) -> Classical:
+    return Classical(
+        lambda memory: int(function(*(operand.evaluate(memory) for operand in operands))) & mask,
+        frozenset().union(*(operand.reads for operand in operands)),
+    )
+
+
+def _divide(numerator: int, denominator: int) -> int:
+    if not denominator:
+        raise InputError("a classical expression in the circuit divides by zero")
+    return numerator // denominator

@@ -1,0 +1,208 @@
+"""From a Qiskit circuit to a program: gates go into a table, and control flow becomes jumps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit import circuit as instructions
+from qiskit.circuit import CASE_DEFAULT, Instruction, Parameter
+from qiskit.circuit import controlflow as flow
+
+from quenc_tn.circuits.binding import Template
+from quenc_tn.circuits.classical import compile_classical, is_among, locate, width_of
+from quenc_tn.circuits.program import Apply, Jump, Measure, Program, Reset, Step, Store
+from quenc_tn.circuits.unitaries import IDLE, GateTable, add_phase, add_unitary, definition_of, expanded_size
+from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.support import limits
+
+
+def lower(circuit: QuantumCircuit, *, from_zeros: bool = True) -> Template:
+    """Lower once; `Template.bind` then gives a program for each parameter set."""
+    check_circuit(circuit)
+    for variable in circuit.iter_input_vars():
+        raise InputError(f"the classical input '{variable.name}' has no value")
+    lowering = _Lowering(circuit.num_clbits, set(range(circuit.num_qubits)) if from_zeros else set())
+    try:
+        lowering.add_block(circuit, range(circuit.num_qubits), [(bit,) for bit in range(circuit.num_clbits)], {})
+    except RecursionError:
+        raise BudgetError(f"gates are nested past the limit of {limits.NESTING} levels") from None
+    lowering.flush()
+    program = Program(circuit.num_qubits, circuit.num_clbits, lowering.table.finish(), tuple(lowering.steps))
+    return Template(program, tuple(circuit.parameters), tuple(lowering.table.slots))
+
+
+def check_circuit(circuit: Any) -> None:
+    if not isinstance(circuit, QuantumCircuit):
+        raise InputError(f"expected a QuantumCircuit, not {type(circuit).__name__}; read_circuit reads a file")
+    if not circuit.num_qubits:
+        raise InputError("the circuit has no qubits")
+    limits.check_limit(circuit.num_qubits, limits.QUBITS, "qubits")
+    limits.check_limit(circuit.num_clbits, limits.CLBITS, "classical bits")
+
+
+@dataclass
+class _Loop:
+    breaks: list[Jump] = field(default_factory=list)
+    continues: list[Jump] = field(default_factory=list)
+
+
+class _Lowering:
+    """Measurements are held back until a gate touches their qubit, so that gates stay in long runs."""
+
+    def __init__(self, num_clbits: int, fresh: set[int]) -> None:
+        self.table = GateTable()
+        self.steps: list[Step] = []
+        self._memory_size = num_clbits
+        self._fresh = fresh
+        self._scanned = 0
+        self._flushed = 0
+        self._held: list[Measure] = []
+        self._held_qubits: set[int] = set()
+        self._loops: list[_Loop] = []
+        self._sizes: dict[Any, int] = {}
+
+    def add_block(
+        self, circuit: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[Any], outer: dict[Any, Any]
+    ) -> None:
+        wires = dict(zip(circuit.qubits, qubits, strict=True))
+        scope = {**outer, **dict(zip(circuit.clbits, clbits, strict=True))}
+        for variable in circuit.iter_declared_vars():
+            start, self._memory_size = self._memory_size, self._memory_size + width_of(variable.type)
+            limits.check_limit(self._memory_size, limits.CLBITS, "classical bits")
+            scope[variable] = tuple(range(start, self._memory_size))
+        add_phase(self.table, circuit.global_phase)
+        held, add_qubits, add_matrix = self._held_qubits, self.table.qubits.append, self.table.matrices.append
+        for instruction in circuit.data:
+            operands = [wires[qubit] for qubit in instruction.qubits]
+            if instruction.is_standard_gate():
+                if held and not held.isdisjoint(operands):
+                    self.flush()
+                if not 0 < len(operands) <= 2:
+                    add_unitary(self.table, instruction.operation, operands)
+                elif instruction.is_parameterized():
+                    self.table.add_slot(instruction.name, instruction.params, operands)
+                else:
+                    add_qubits(operands)
+                    add_matrix(instruction.matrix)
+            elif instruction.name == "measure" and instruction.clbits:
+                self._held.append(Measure(operands[0], scope[instruction.clbits[0]][0]))
+                held.add(operands[0])
+            elif not isinstance(instruction.operation, IDLE):
+                self._add_operation(instruction.operation, operands, [scope[c] for c in instruction.clbits], scope)
+        limits.check_limit(len(self.table.qubits) + len(self.steps), limits.GATES, "gates after expansion")
+
+    def flush(self) -> None:
+        if self._flushed < len(self.table.qubits):
+            self.steps.append(Apply(self._flushed, len(self.table.qubits)))
+            self._flushed = len(self.table.qubits)
+        self.steps += self._held
+        self._held.clear()
+        self._held_qubits.clear()
+
+    def _add_operation(self, operation: Any, qubits: list[int], clbits: list[Any], scope: dict[Any, Any]) -> None:
+        if isinstance(operation, flow.ControlFlowOp):
+            limits.check_limit(self._size(operation), limits.GATES, "gates after unrolling loops")
+            self._add_control_flow(operation, qubits, clbits, scope)
+        elif isinstance(operation, flow.BreakLoopOp | flow.ContinueLoopOp):
+            if not self._loops:
+                raise InputError(f"the instruction '{operation.name}' is outside any loop")
+            loop = self._loops[-1]
+            (loop.breaks if operation.name == "break_loop" else loop.continues).append(self._emit(Jump()))
+        elif isinstance(operation, instructions.Reset):
+            self._add_reset(qubits[0])
+        elif isinstance(operation, instructions.Store):
+            self._emit(Store(locate(operation.lvalue, scope), compile_classical(operation.rvalue, scope)))
+        else:
+            total = len(self.table.qubits) + expanded_size(operation, self._sizes)
+            limits.check_limit(total, limits.GATES, "gates after expansion")
+            if isinstance(operation, Instruction) and not hasattr(operation, "to_matrix"):
+                self.add_block(definition_of(operation), qubits, clbits, {})
+                return
+            if not self._held_qubits.isdisjoint(qubits):
+                self.flush()
+            add_unitary(self.table, operation, qubits)
+
+    def _size(self, operation: Any) -> int:
+        if not isinstance(operation, flow.ControlFlowOp):
+            return expanded_size(operation, self._sizes)
+        parts = (part for block in operation.blocks for part in block.data)
+        size = 1 + sum(1 if part.is_standard_gate() else self._size(part.operation) for part in parts)
+        return size * len(_indices(operation)) if isinstance(operation, flow.ForLoopOp) else size
+
+    def _add_reset(self, qubit: int) -> None:
+        """A reset of an untouched qubit does nothing, which lets `initialize` open a unitary circuit."""
+        self._fresh.difference_update(*self.table.qubits[self._scanned :])
+        self._scanned = len(self.table.qubits)
+        if qubit not in self._fresh:
+            self._emit(Reset(qubit))
+
+    def _add_control_flow(self, operation: Any, qubits: list[int], clbits: list[Any], scope: dict[Any, Any]) -> None:
+        context = (qubits, clbits, scope)
+        if isinstance(operation, flow.IfElseOp):
+            cases = zip([compile_classical(operation.condition, scope), None], operation.blocks, strict=False)
+            self._add_cases(list(cases), context)
+        elif isinstance(operation, flow.SwitchCaseOp):
+            target = compile_classical(operation.target, scope)
+            switch = [
+                (None if CASE_DEFAULT in values else is_among(target, set(map(int, values))), block)
+                for values, block in operation.cases_specifier()
+            ]
+            self._add_cases(switch, context)
+        elif isinstance(operation, flow.ForLoopOp):
+            self._add_for(operation, context)
+        elif isinstance(operation, flow.WhileLoopOp):
+            self._add_while(operation, context)
+        elif isinstance(operation, flow.BoxOp):
+            self.add_block(operation.body, *context)
+        else:
+            raise InputError(f"the instruction '{operation.name}' is not supported")
+
+    def _add_cases(self, cases: list[tuple[Any, QuantumCircuit]], context: tuple[Any, ...]) -> None:
+        exits = []
+        for number, (condition, block) in enumerate(cases, 1):
+            skips = [] if condition is None else [self._emit(Jump(condition))]
+            self.add_block(block, *context)
+            if number < len(cases):
+                exits.append(self._emit(Jump()))
+            self._land(skips)
+        self._land(exits)
+
+    def _add_for(self, operation: Any, context: tuple[Any, ...]) -> None:
+        _, counter, body = operation.params
+        if not isinstance(counter, Parameter | None):
+            raise InputError("the instruction 'for_loop' is not supported with a classical variable as its counter")
+        self._loops.append(loop := _Loop())
+        counts = counter is not None and counter in body.parameters
+        for index in _indices(operation):
+            self.add_block(body.assign_parameters({counter: index}) if counts else body, *context)
+            self._land(loop.continues)
+        self._land(self._loops.pop().breaks)
+
+    def _add_while(self, operation: Any, context: tuple[Any, ...]) -> None:
+        self._fresh.clear()
+        leave = self._emit(Jump(compile_classical(operation.condition, context[2])))
+        test = len(self.steps) - 1
+        self._loops.append(loop := _Loop(breaks=[leave]))
+        self.add_block(operation.blocks[0], *context)
+        self._land(loop.continues)
+        self._emit(Jump(target=test))
+        self._land(self._loops.pop().breaks)
+
+    def _emit(self, step: Any) -> Any:
+        self.flush()
+        self.steps.append(step)
+        return step
+
+    def _land(self, jumps: list[Jump]) -> None:
+        if jumps:
+            self.flush()
+        while jumps:
+            jumps.pop().target = len(self.steps)
+
+
+def _indices(loop: Any) -> Sequence[int]:
+    indices = loop.params[0]
+    if not isinstance(indices, Sequence):
+        raise InputError("the instruction 'for_loop' is not supported with bounds that are not constant")
+    return indices

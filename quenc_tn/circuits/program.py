@@ -1,0 +1,94 @@
+"""A lowered circuit: a table of matrices, and the steps that run it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from quenc_tn.support.types import Array
+
+TARGET = -1
+
+
+class Gates(NamedTuple):
+    """Gates in columns, so that compiled code can walk them.
+
+    Gate `g` acts on `qubits[starts[g]:starts[g + 1]]`. Each operand's role is `TARGET`, or the value (0 or 1)
+    that it must have as a control. `entries[offsets[g]:offsets[g + 1]]` is the matrix on the targets alone,
+    with the first target as the lowest bit. A gate with no operand is a global phase.
+    """
+
+    starts: Array
+    qubits: Array
+    roles: Array
+    offsets: Array
+    entries: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.starts) - 1
+
+    def operands(self, gate: int) -> tuple[list[int], list[int]]:
+        span = slice(self.starts[gate], self.starts[gate + 1])
+        return self.qubits[span].tolist(), self.roles[span].tolist()
+
+    def matrix(self, gate: int) -> Array:
+        entries = self.entries[self.offsets[gate] : self.offsets[gate + 1]]
+        return entries.reshape(round(len(entries) ** 0.5), -1)
+
+    def take(self, chosen: Array) -> "Gates":
+        starts, operands = _gather(self.starts, chosen)
+        offsets, entries = _gather(self.offsets, chosen)
+        return Gates(starts, self.qubits[operands], self.roles[operands], offsets, self.entries[entries])
+
+
+def _gather(bounds: Array, chosen: Array) -> tuple[Array, Array]:
+    lengths = bounds[chosen + 1] - bounds[chosen]
+    packed = np.concatenate(([0], np.cumsum(lengths)))
+    return packed, np.repeat(bounds[chosen] - packed[:-1], lengths) + np.arange(packed[-1])
+
+
+class Classical(NamedTuple):
+    """A function of the classical memory, which is one integer: clbit `i` is its bit `i`."""
+
+    evaluate: Callable[[int], int]
+    reads: frozenset[int]
+
+
+class Apply(NamedTuple):
+    start: int
+    stop: int
+
+
+class Measure(NamedTuple):
+    qubit: int
+    clbit: int
+
+
+class Reset(NamedTuple):
+    qubit: int
+
+
+class Store(NamedTuple):
+    clbits: tuple[int, ...]
+    value: Classical
+
+
+@dataclass
+class Jump:
+    """Go to step `target`, unless there is a condition and it holds."""
+
+    unless: Classical | None = None
+    target: int = -1
+
+
+Step: TypeAlias = Apply | Measure | Reset | Store | Jump
+
+
+@dataclass(frozen=True)
+class Program:
+    num_qubits: int
+    num_clbits: int
+    gates: Gates
+    steps: tuple[Step, ...]

@@ -1,0 +1,37 @@
+"""Making valid OpenQASM of the text that Qiskit writes for `initialize` and `prepare_state`.
+
+Qiskit puts resets in a gate's body, and passes complex numbers or labels as arguments that the body ignores.
+The repairs keep every statement on its line.
+"""
+
+import re
+
+_DEFINITION = re.compile(r"\bgate\s+((?:initialize|state_preparation)\w*)\s*\(([^()]*)\)([^{}]*)\{([^{}]*)\}")
+_RESETS = re.compile(r"(?:\s*reset\s+\w+\s*;)+")
+_CALL = re.compile(r"(\bif\s*\([^()]*\)\s*|\bgate\s+)?\b((?:initialize|state_preparation)\w*)\s*\(([^()]*)\)([^;{]*)")
+
+
+def repair_state_preparation(source: str) -> str:
+    resets_first: dict[str, bool] = {}
+
+    def definition(match: re.Match[str]) -> str:
+        name, parameters, qubits, body = match.groups()
+        if set(re.findall(r"\w+", parameters)) & set(re.findall(r"\w+", body)):
+            return match[0]
+        resets = _RESETS.match(body)
+        if resets and re.findall(r"reset\s+(\w+)", resets[0]) != re.findall(r"\w+", qubits):
+            return match[0]
+        resets_first[name] = resets is not None
+        return match[0].replace(resets[0], "\n" * resets[0].count("\n"), 1) if resets else match[0]
+
+    def call(match: re.Match[str]) -> str:
+        prefix, name, arguments, qubits = match.groups("")
+        if name not in resets_first or prefix.startswith("gate"):
+            return match[0]
+        condition = " ".join(prefix.split())
+        resets = "".join(f"{condition} reset {qubit.strip()}; " for qubit in qubits.split(",")) * resets_first[name]
+        zeros = ",".join("0" + "\n" * argument.count("\n") for argument in arguments.split(","))
+        return f"{resets}{prefix}{name}({zeros}){qubits}"
+
+    source = _DEFINITION.sub(definition, source)
+    return _CALL.sub(call, source) if resets_first else source

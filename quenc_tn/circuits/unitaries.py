@@ -1,0 +1,254 @@
+"""Expanding any Qiskit unitary into small matrices with controls."""
+
+import functools
+import itertools
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import (
+    AnnotatedOperation,
+    Barrier,
+    ControlledGate,
+    ControlModifier,
+    Delay,
+    InverseModifier,
+    ParameterExpression,
+)
+from qiskit.circuit.library import (
+    GlobalPhaseGate,
+    PauliEvolutionGate,
+    PermutationGate,
+    PhaseGate,
+    SwapGate,
+    UnitaryGate,
+    XGate,
+)
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
+
+from quenc_tn.circuits.binding import Slot, standard_class
+from quenc_tn.circuits.program import TARGET, Gates
+from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.support import limits
+from quenc_tn.support.types import Array
+
+DENSE_QUBITS = 8
+"""The widest operation that is turned into a matrix where it has no exact expansion into gates."""
+
+IDLE = (Barrier, Delay)
+
+Controls = tuple[tuple[int, int], ...]
+"""Pairs of a qubit and the value that it must have."""
+
+
+class GateTable:
+    """Collects gates, and slots for those whose angles are still open."""
+
+    def __init__(self) -> None:
+        self.qubits: list[Sequence[int]] = []
+        self.matrices: list[Array] = []
+        self.controls: dict[int, list[int]] = {}
+        self.slots: list[Slot] = []
+
+    def add(self, matrix: Array, targets: Sequence[int], controls: Controls = ()) -> None:
+        if controls:
+            self.controls[len(self.qubits)] = [value for _, value in controls]
+            targets = [*(qubit for qubit, _ in controls), *targets]
+        self.qubits.append(targets)
+        self.matrices.append(matrix)
+
+    def add_slot(
+        self, maker: str | Callable[..., Array], angles: Any, targets: Sequence[int], controls: Controls = ()
+    ) -> None:
+        self.slots.append(Slot(len(self.qubits), maker, tuple(angles)))
+        self.add(np.zeros(4 ** len(targets)), targets, controls)
+
+    def finish(self) -> Gates:
+        starts = np.cumsum([0, *map(len, self.qubits)])
+        qubits = np.fromiter(itertools.chain.from_iterable(self.qubits), np.int64, starts[-1])
+        roles = np.full(len(qubits), TARGET)
+        targets = np.diff(starts)
+        for gate, values in self.controls.items():
+            roles[starts[gate] : starts[gate] + len(values)] = values
+            targets[gate] -= len(values)
+        entries = np.concatenate([np.zeros(0), *self.matrices], axis=None, dtype=complex)
+        gates = Gates(starts, qubits, roles, np.concatenate(([0], np.cumsum(4**targets))), entries)
+        for entry in np.flatnonzero(~np.isfinite(entries)):
+            operands, _ = gates.operands(int(np.searchsorted(gates.offsets, entry, "right")) - 1)
+            place = f"a gate on qubits {operands}" if operands else "the global phase"
+            raise InputError(f"{place} has an angle that is NaN or infinite")
+        return gates
+
+
+def add_unitary(table: GateTable, gate: Any, qubits: Sequence[int], controls: Controls = ()) -> None:
+    """Add `gate`, applied only where `controls` hold. Controls never enter a dense matrix."""
+    if isinstance(gate, IDLE):
+        return
+    if isinstance(gate, GlobalPhaseGate):
+        add_phase(table, gate.params[0], controls)
+    elif isinstance(gate, AnnotatedOperation):
+        _add_annotated(table, gate.base_op, gate.modifiers, qubits, controls)
+    elif isinstance(gate, ControlledGate) and _is_plainly_controlled(gate) and (qubits[2:] or controls):
+        count = gate.num_ctrl_qubits
+        add_unitary(table, gate.base_gate, qubits[count:], controls + _controls(qubits, count, gate.ctrl_state))
+    elif isinstance(gate, PermutationGate):
+        for pair in _swaps(list(gate.pattern)):
+            table.add(SwapGate().to_matrix(), [qubits[index] for index in pair], controls)
+    elif isinstance(gate, PauliEvolutionGate):
+        _add_evolution(table, gate, qubits, controls)
+    elif isinstance(gate, Clifford):
+        add_circuit(table, gate.to_circuit(), qubits, controls)
+    elif not _add_matrix(table, gate, qubits, controls):
+        add_circuit(table, definition_of(gate), qubits, controls)
+
+
+def add_circuit(table: GateTable, circuit: QuantumCircuit, qubits: Sequence[int], controls: Controls) -> None:
+    add_phase(table, circuit.global_phase, controls)
+    wires = dict(zip(circuit.qubits, qubits, strict=True))
+    for instruction in circuit.data:
+        operands = [wires[qubit] for qubit in instruction.qubits]
+        if 0 < len(operands) <= 2 and instruction.is_standard_gate() and not instruction.is_parameterized():
+            table.add(instruction.matrix, operands, controls)
+        else:
+            add_unitary(table, instruction.operation, operands, controls)
+    limits.check_limit(len(table.qubits), limits.GATES, "gates after expansion")
+
+
+def add_phase(table: GateTable, angle: Any, controls: Controls = ()) -> None:
+    if isinstance(angle, ParameterExpression) or angle != 0:
+        if not controls:
+            _add_matrix(table, GlobalPhaseGate(angle), [], ())
+            return
+        qubit, value = controls[-1]
+        for gate in [PhaseGate(angle)] if value else [XGate(), PhaseGate(angle), XGate()]:
+            _add_matrix(table, gate, [qubit], controls[:-1])
+
+
+def definition_of(gate: Any) -> QuantumCircuit:
+    try:
+        definition = getattr(gate, "definition", None)
+    except (QiskitError, ArithmeticError, ValueError) as error:
+        raise InputError(f"the instruction '{gate.name}' cannot be expanded: {error}") from error
+    if definition is None:
+        raise InputError(f"the instruction '{gate.name}' is not supported: it has no matrix or definition")
+    return definition
+
+
+def expanded_size(gate: Any, known: dict[Any, int], depth: int = 0) -> int:
+    """Count the gates inside a user-defined gate, reading each definition once. Gates go by their names."""
+    key = (gate.name, getattr(gate, "num_qubits", 0))
+    if key not in known:
+        if depth > limits.NESTING:
+            raise BudgetError(f"gates are nested past the limit of {limits.NESTING} levels")
+        if (inner := getattr(gate, "base_op", None) or getattr(gate, "base_gate", None)) is not None:
+            return expanded_size(inner, known, depth + 1)
+        known[key] = 1
+        if not _home(gate).startswith(("qiskit.circuit.library", "qiskit.quantum_info")):
+            try:
+                body = getattr(gate, "definition", None)
+            except (QiskitError, ArithmeticError, ValueError):
+                body = None  # reported when the gate is expanded
+            if body is not None:
+                sizes = (
+                    1 if part.is_standard_gate() else expanded_size(part.operation, known, depth + 1)
+                    for part in body.data
+                )
+                known[key] = max(1, sum(sizes))
+        limits.check_limit(known[key], limits.GATES, f"gates in the expansion of '{gate.name}'")
+    return known[key]
+
+
+def _add_matrix(table: GateTable, gate: Any, qubits: Sequence[int], controls: Controls) -> bool:
+    """Add the gate's own matrix, unless it has none or is wide and better expanded."""
+    if not hasattr(gate, "__array__"):
+        return False
+    is_library = _home(gate).startswith("qiskit")
+    if len(qubits) > 3 and is_library and not isinstance(gate, UnitaryGate):
+        return False
+    if any(isinstance(angle, ParameterExpression) and angle.parameters for angle in gate.params):
+        if gate.base_class is not standard_class(gate.name):
+            return False
+        table.add_slot(gate.name, gate.params, qubits, controls)
+        return True
+    if _home(gate).startswith("qiskit.qasm2"):
+        return False  # its matrix is multiplied out from its definition, slowly
+    matrix = np.asarray(gate.to_matrix(), dtype=complex)
+    if np.abs(matrix @ matrix.conj().T - np.eye(2 ** len(qubits))).max() > 1e-6:
+        raise InputError(f"the matrix of '{gate.name}' is not unitary")
+    table.add(matrix, qubits, controls)
+    return True
+
+
+def _home(gate: Any) -> str:
+    return getattr(gate, "base_class", type(gate)).__module__ or ""
+
+
+def _is_plainly_controlled(gate: ControlledGate) -> bool:
+    """False for gates with ancillas or many targets, and for CU, whose base gate lacks its phase."""
+    base = gate.base_gate
+    return gate.num_qubits == gate.num_ctrl_qubits + base.num_qubits and not (base.name == "u" and gate.params[3:])
+
+
+def _controls(qubits: Sequence[int], count: int, state: int) -> Controls:
+    return tuple((qubits[index], state >> index & 1) for index in range(count))
+
+
+def _add_annotated(
+    table: GateTable, base: Any, modifiers: list[Any], qubits: Sequence[int], controls: Controls
+) -> None:
+    """Controls commute with inverses and powers, so they come off first."""
+    for modifier in reversed(modifiers):
+        if isinstance(modifier, ControlModifier):
+            controls += _controls(qubits, modifier.num_ctrl_qubits, modifier.ctrl_state)
+            qubits = qubits[modifier.num_ctrl_qubits :]
+    rest = [modifier for modifier in modifiers if not isinstance(modifier, ControlModifier)]
+    powers = [-1 if isinstance(modifier, InverseModifier) else modifier.power for modifier in rest]
+    is_bound = not any(isinstance(angle, ParameterExpression) for angle in getattr(base, "params", ()))
+    if any(abs(power) != 1 for power in powers) and is_bound and len(qubits) <= DENSE_QUBITS:
+        table.add(Operator(AnnotatedOperation(base, rest)).data, qubits, controls)
+    elif all(float(power).is_integer() for power in powers):
+        power = int(np.prod(powers, dtype=float))
+        limits.check_limit(abs(power) * expanded_size(base, {}), limits.GATES, "gates after expansion")
+        repeated = base if power > 0 else base.inverse()
+        for _ in range(abs(power)):
+            add_unitary(table, repeated, qubits, controls)
+    else:
+        raise InputError(f"a fractional power of '{base.name}' needs bound angles and at most {DENSE_QUBITS} qubits")
+
+
+def _swaps(pattern: list[int]) -> list[tuple[int, int]]:
+    holder = list(range(len(pattern)))
+    swaps = []
+    for place, wanted in enumerate(pattern):
+        if (source := holder.index(wanted, place)) != place:
+            holder[place], holder[source] = holder[source], holder[place]
+            swaps.append((place, source))
+    return swaps
+
+
+def _add_evolution(table: GateTable, gate: Any, qubits: Sequence[int], controls: Controls) -> None:
+    """The exact exponential, as in Qiskit's Statevector, or the gate's product formula where that is wide."""
+    parts = gate.operator if isinstance(gate.operator, list) else [gate.operator]
+    if all(isinstance(part, SparsePauliOp) for part in parts) or len(qubits) <= DENSE_QUBITS:
+        operator = SparsePauliOp.sum(
+            [part if isinstance(part, SparsePauliOp) else SparsePauliOp.from_sparse_observable(part) for part in parts]
+        )
+        x, z = operator.paulis.x.astype(np.float32), operator.paulis.z.astype(np.float32)
+        if x.any() and z.any() and ((x @ z.T + z @ x.T) % 2).any():
+            if len(qubits) <= DENSE_QUBITS:
+                exponential = functools.partial(_exponential, *np.linalg.eigh(operator.to_matrix()))
+                table.add_slot(exponential, [gate.time], qubits, controls)
+                return
+            warnings.warn(
+                f"a PauliEvolutionGate on {len(qubits)} qubits has terms that do not commute, so it runs as its "
+                "product formula; decompose it first to say that this is meant",
+                stacklevel=2,
+            )
+    add_circuit(table, definition_of(gate), qubits, controls)
+
+
+def _exponential(energies: Array, vectors: Array, time: float) -> Array:
+    return (vectors * np.exp(-1j * time * energies)) @ vectors.conj().T

@@ -1,0 +1,71 @@
+"""Turning command-line text into circuits, angles and observables."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from quenc_tn.circuits.ansatz import ANSATZES
+from quenc_tn.circuits.observables import parse_observable
+from quenc_tn.circuits.reading import read_circuit
+from quenc_tn.errors import InputError
+from quenc_tn.support.checks import generator, one_of
+from quenc_tn.support.files import read_text
+
+
+def is_file(text: str) -> bool:
+    try:
+        return bool(text) and Path(text).exists()
+    except (OSError, ValueError):
+        return False
+
+
+def is_generator(source: str) -> bool:
+    return not is_file(source) and re.fullmatch(r"[a-z_-]{2,}:[^/\\]*", source) is not None
+
+
+def circuit_from(source: str) -> QuantumCircuit:
+    if not is_generator(source):
+        return read_circuit(source)
+    name, _, size = source.partition(":")
+    build = ANSATZES[one_of(name, "ansatz", ANSATZES)]
+    if not (match := re.fullmatch(r"(\d{1,30})x(\d{1,30})", size)):
+        raise InputError(f"write an ansatz as NAME:QUBITSxLAYERS, such as {name}:300x4, not {source!r}")
+    return build(int(match[1]), int(match[2]))
+
+
+def circuit_and_angles(source: str, parameters: str | None, seed: int) -> tuple[QuantumCircuit, Any]:
+    circuit = circuit_from(source)
+    if parameters is None and is_generator(source):
+        return circuit, generator(seed).uniform(0, 2 * np.pi, circuit.num_parameters)
+    return circuit, None if parameters is None else angles_from(parameters)
+
+
+def angles_from(given: str) -> Any:
+    """Numbers apart by commas or spaces, a JSON list, or a JSON object by name; in place or in a file."""
+    text = read_text(given) if is_file(given) else given
+    try:
+        if text.lstrip().startswith(("[", "{")):
+            return json.loads(text)
+        return [float(word) for word in re.findall(r"[^\s,;]+", re.sub("#.*", "", text))]
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"--parameters {given[:60]} is neither a list of numbers nor a file of them: {error}"
+        ) from error
+
+
+def observable_from(given: str, num_qubits: int) -> SparsePauliOp:
+    if given == "tfi":
+        bonds = [("ZZ", [qubit, qubit + 1], -1) for qubit in range(num_qubits - 1)]
+        return SparsePauliOp.from_sparse_list(bonds + [("X", [q], -1) for q in range(num_qubits)], num_qubits)
+    if is_file(given) or re.search(r"/|\.[A-Za-z]{2,}$", given):
+        return parse_observable(read_text(given), num_qubits, given)
+    return parse_observable(given, num_qubits)
+
+
+def bitstring_from(given: str, num_qubits: int) -> str:
+    return {"zeros": "0" * num_qubits, "ones": "1" * num_qubits}.get(given, given)

@@ -1,0 +1,57 @@
+"""The `quenc-tn` command. Commands import the engine when they run, so that `--help` is quick."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from quenc_tn import __version__
+from quenc_tn.cli import simulation
+from quenc_tn.errors import QuencError
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+app.command()(simulation.simulate)
+app.command()(simulation.amplitude)
+app.command(context_settings={"ignore_unknown_options": True})(simulation.expect)  # an observable may start with -
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
+) -> None:
+    """Simulate wide, shallow quantum circuits with tensor networks."""
+    if version or context.invoked_subcommand is None:
+        print(f"quenc-tn {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. An expected failure prints one line and gives 2."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return app(arguments, prog_name="quenc-tn", standalone_mode=False) or 0
+    except QuencError as error:
+        _say(f"error: {error}")
+    except typer.TyperException as error:
+        _say(f"error: {getattr(error, 'format_message', error.__str__)()}")
+    except MemoryError:
+        _say("error: out of memory; lower --memory, or set --max-bond")
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 2
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    _say(f"warning: {message}")
+
+
+def _say(message: str) -> None:
+    line = " ".join(message.split())
+    print("quenc-tn:", "".join(c if c.isprintable() else "?" for c in line), file=sys.stderr)

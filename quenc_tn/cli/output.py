@@ -1,0 +1,76 @@
+"""Printing results and progress."""
+
+import contextlib
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+_SHOWN = 8
+_WIDTH = 64
+
+
+def report(result: Mapping[str, Any], as_json: bool, lines: Sequence[str] = ()) -> None:
+    """Print all of `result` as JSON; or its single values, then `lines`."""
+    if as_json:
+        print(json.dumps(_plain(result), allow_nan=False))
+        return
+    singles = {key: value for key, value in result.items() if isinstance(value, str | int | float)}
+    width = max(map(len, singles), default=0)
+    for key, value in singles.items():
+        shown = f"{value:.3g}" if key == "seconds" else f"{value:.12g}" if isinstance(value, float) else value
+        print(f"{key.replace('_', ' '):<{width}}  {shown}")
+    for line in lines:
+        print(line)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no infinity or NaN: they become null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def shortened(text: str) -> str:
+    return text if len(text) <= _WIDTH else f"{text[: _WIDTH // 2 - 2]}...{text[1 - _WIDTH // 2 :]}"
+
+
+def count_lines(counts: Mapping[str, int]) -> list[str]:
+    common = sorted(counts.items(), key=lambda item: -item[1])[:_SHOWN]
+    lines = [f"{shortened(key)}  {count}" for key, count in common]
+    if len(counts) > _SHOWN or len(common[0][0]) > _WIDTH:
+        lines.append(f"({len(counts):,} distinct outcomes; --json prints them in full)")
+    return ["", *lines]
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
+    """A bar on standard error, on a terminal only, that also says when kernels are compiling."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from numba.core import event
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task, began = bar.add_task(label, total=None, visible=False), time.monotonic()
+
+        class Compiling(event.Listener):
+            def on_start(self, _: Any) -> None:
+                bar.update(task, description="compiling kernels, once only", visible=True)
+
+            def on_end(self, _: Any) -> None:
+                pass
+
+        def update(done: int, total: int) -> None:
+            bar.update(task, description=label, completed=done, total=total, visible=time.monotonic() > began + 0.5)
+
+        with event.install_listener("numba:compile", Compiling()):
+            yield update

@@ -1,0 +1,20 @@
+"""`load`: opens any file that a `save` method wrote."""
+
+from typing import Any
+
+from quenc_tn.errors import FileError
+from quenc_tn.support.archive import read_archive, reporting_damage
+from quenc_tn.support.memory import memory_budget
+from quenc_tn.support.types import Memory, PathLike
+
+
+def load(path: PathLike, *, memory: Memory = None) -> Any:
+    """Read a saved `State`. `memory` is the budget for its later queries."""
+    budget, archive = memory_budget(memory), read_archive(path)
+    with reporting_damage(path):
+        if archive.kind == "state":
+            from quenc_tn.mps.exchange import load_tensors
+            from quenc_tn.mps.state import State
+
+            return State(load_tensors(archive), budget)
+    raise FileError(f"{path} holds a {archive.kind}, which load does not open")

@@ -1,0 +1,208 @@
+"""The working form of a matrix product state, and the moves that keep it canonical.
+
+    [site 0]--[site 1]-- ... --[site n-1]        a site's legs: (left, physical, right)
+        |         |                |
+
+Sites left of the centre are left-orthonormal and those right of it right-orthonormal, so the centre holds
+the norm, and the singular values of a cut beside it are Schmidt values. A site is replaced, never changed in
+place, so chains can share sites. `qubit_at` and `position` map between places in the chain and qubits.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.typed import List
+
+from quenc_tn.mps.lapack import as_element
+from quenc_tn.mps.linalg import conjugated, corner, gram_svd, lq, matmul, squared, svd, transposed
+from quenc_tn.support.jit import kernel, subkernel
+from quenc_tn.support.types import Array
+
+LEDGER = np.dtype(
+    [
+        ("max_bond", np.int64),
+        ("cutoff", np.float64),
+        ("epsilon", np.float64),
+        ("budget", np.float64),
+        ("may_reorder", np.bool_),
+        ("center", np.int64),
+        ("elements", np.int64),
+        ("largest_bond", np.int64),
+        ("log_fidelity", np.float64),
+        ("discarded", np.float64),
+        ("capped", np.bool_),
+        ("refused_bytes", np.float64),
+        ("work", np.float64),
+    ],
+    align=True,
+)
+"""A chain's settings, then its running totals. `refused_bytes` is set by a step that the budget stopped."""
+
+SVD_COPIES = 10
+"""The memory of a decomposition, in copies of its matrix."""
+
+_GRAM_FROM = 16
+
+
+class Chain(NamedTuple):
+    """`sites` is a typed list, whose methods would each compile if called from Python: use the kernels."""
+
+    sites: Any
+    qubit_at: Array
+    position: Array
+    ledger: Array
+
+
+def make_chain(sites: Sequence[Array], qubit_at: Array, ledger: Array) -> Chain:
+    ledger = ledger.copy()
+    ledger["elements"] = sum(site.size for site in sites)
+    ledger["largest_bond"] = max(ledger["largest_bond"][0], *(site.shape[2] for site in sites))
+    bonds = np.array([1, *(site.shape[2] for site in sites)])
+    typed = _unpack(np.concatenate(sites, axis=None), bonds)
+    return Chain(typed, qubit_at.copy(), np.argsort(qubit_at), ledger)
+
+
+def zeros_chain(qubit_at: Array, ledger: Array, dtype: Any) -> Chain:
+    ledger = ledger.copy()
+    ledger["elements"], ledger["largest_bond"] = 2 * len(qubit_at), 1
+    entries = np.tile(np.array([1, 0], dtype), len(qubit_at))
+    return Chain(_unpack(entries, np.ones(len(qubit_at) + 1, np.int64)), qubit_at.copy(), np.argsort(qubit_at), ledger)
+
+
+def copy_chain(chain: Chain) -> Chain:
+    return Chain(_copy(chain.sites), chain.qubit_at.copy(), chain.position.copy(), chain.ledger.copy())
+
+
+@kernel
+def _unpack(entries: Array, bonds: Array) -> Any:
+    sites = List()
+    start = 0
+    for place in range(len(bonds) - 1):
+        left, right = bonds[place], bonds[place + 1]
+        site = entries[start : start + 2 * left * right].reshape(2 * left, right)
+        sites.append(corner(site, 2 * left, right).reshape(left, 2, right))
+        start += site.size
+    return sites
+
+
+@kernel
+def _copy(sites: Any) -> Any:
+    copy = List()
+    for place in range(len(sites)):
+        copy.append(sites[place])
+    return copy
+
+
+@kernel
+def as_list(sites: Any) -> list[Array]:
+    return [sites[place] for place in range(len(sites))]
+
+
+@subkernel
+def put(chain: Chain, place: int, site: Array) -> None:
+    chain.ledger[0].elements += site.size - chain.sites[place].size
+    chain.sites[place] = site
+
+
+@subkernel
+def afford(chain: Chain, elements: float) -> bool:
+    """Whether `elements` more numbers fit the budget, beside the state and one copy of it for queries."""
+    ledger = chain.ledger[0]
+    needed = (2 * ledger.elements + elements) * chain.sites[0].itemsize
+    if needed > ledger.budget:
+        ledger.refused_bytes = needed
+    return ledger.refused_bytes == 0
+
+
+@subkernel
+def as_rows(site: Array) -> Array:
+    """The site as (left, physical * right)."""
+    return site.reshape(site.shape[0], 2 * site.shape[2])
+
+
+@subkernel
+def as_columns(site: Array) -> Array:
+    """The site as (left * physical, right)."""
+    return site.reshape(2 * site.shape[0], site.shape[2])
+
+
+@subkernel
+def put_rows(chain: Chain, place: int, matrix: Array) -> None:
+    put(chain, place, matrix.reshape(matrix.shape[0], 2, matrix.shape[1] // 2))
+
+
+@subkernel
+def put_columns(chain: Chain, place: int, matrix: Array) -> None:
+    put(chain, place, matrix.reshape(matrix.shape[0] // 2, 2, matrix.shape[1]))
+
+
+@kernel
+def move_center(chain: Chain, place: int) -> None:
+    """Make each site on the way orthonormal. Those sites need not be canonical beforehand."""
+    sites, ledger = chain.sites, chain.ledger[0]
+    for here in range(ledger.center, place):
+        weight, isometry = lq(transposed(as_columns(sites[here])))
+        put_columns(chain, here, transposed(isometry))
+        put_rows(chain, here + 1, matmul(transposed(weight), as_rows(sites[here + 1])))
+    for here in range(ledger.center, place, -1):
+        weight, isometry = lq(as_rows(sites[here]))
+        put_rows(chain, here, isometry)
+        put_columns(chain, here - 1, matmul(as_columns(sites[here - 1]), weight))
+    ledger.work += 50 * abs(place - ledger.center)
+    ledger.center = place
+
+
+@subkernel
+def _decompose(ledger: Any, matrix: Array) -> tuple[Array, Array]:
+    """The Gram matrix serves only where the bond cap cuts, at values that it resolves."""
+    rows, columns = matrix.shape
+    if ledger.capped and min(rows, columns) > ledger.max_bond and _GRAM_FROM <= columns <= 2 * rows:
+        values, vh, converged = gram_svd(matrix)
+        if converged and values[ledger.max_bond] > 30 * np.sqrt(ledger.epsilon) * values[0]:
+            return values, vh
+    for attempt in range(2):
+        values, vh, converged = svd(matrix, attempt > 0)
+        if converged:
+            return values, vh
+    raise np.linalg.LinAlgError("neither gesdd nor gesvd converged")
+
+
+@subkernel
+def truncate(chain: Chain, matrix: Array) -> tuple[Array, Array]:
+    """Split the centre into a weight of norm 1 and orthonormal rows, and book what is dropped."""
+    ledger = chain.ledger[0]
+    rows, columns = matrix.shape
+    ledger.work += 1000 + rows * columns * min(rows, columns)
+    values, vh = _decompose(ledger, matrix)
+    rank = 1
+    while rank < len(values) and values[rank] > ledger.cutoff * values[0]:
+        rank += 1
+    if rank > ledger.max_bond:
+        rank, ledger.capped = ledger.max_bond, True
+    kept, dropped = 0.0, 0.0
+    for index in range(len(values)):
+        if index < rank:
+            kept += np.float64(values[index]) ** 2
+        else:
+            dropped += np.float64(values[index]) ** 2
+    ledger.discarded += dropped / (kept + dropped)
+    ledger.log_fidelity += np.log1p(-dropped / (kept + dropped))
+    ledger.largest_bond = max(ledger.largest_bond, rank)
+    isometry = corner(vh, rank, columns)
+    weight = matmul(matrix, transposed(conjugated(isometry)))
+    scale = as_element(1 / np.sqrt(kept), weight)
+    for i in range(rows):
+        for j in range(rank):
+            weight[i, j] *= scale
+    return weight, isometry
+
+
+@subkernel
+def outcome_weights(site: Array) -> tuple[float, float]:
+    zero, one = 0.0, 0.0
+    for left in range(site.shape[0]):
+        for right in range(site.shape[2]):
+            zero += squared(site[left, 0, right])
+            one += squared(site[left, 1, right])
+    return zero, one

@@ -1,0 +1,152 @@
+"""Gates as matrix product operators. A piece has the legs (left, out, in, right), in double precision."""
+
+import numpy as np
+
+from quenc_tn.circuits.program import TARGET
+from quenc_tn.mps.lapack import as_element
+from quenc_tn.mps.linalg import corner, squared
+from quenc_tn.support.jit import subkernel
+from quenc_tn.support.types import Array
+
+ROUNDING = 1e-14
+"""Entries of a gate below this are rounding errors."""
+
+
+@subkernel
+def rank_factors(matrix: Array) -> tuple[Array, Array]:
+    """Factor through the matrix's rank, by elimination with full pivoting.
+
+    Unlike an SVD, this is exact on gates like CX, and keeps a real matrix real.
+    """
+    rows, columns = matrix.shape
+    rest = corner(matrix, rows, columns)
+    most = min(rows, columns)
+    left, right = np.zeros((rows, most), np.complex128), np.zeros((most, columns), np.complex128)
+    rank = 0
+    while rank < most:
+        largest, row, column = 0.0, 0, 0
+        for i in range(rows):
+            for j in range(columns):
+                if squared(rest[i, j]) > largest:
+                    largest, row, column = squared(rest[i, j]), i, j
+        if largest < ROUNDING**2:
+            break
+        inverse = rest[row, column].conjugate() * (1 / largest)
+        for j in range(columns):
+            right[rank, j] = rest[row, j]
+        for i in range(rows):
+            left[i, rank] = rest[i, column] * inverse
+            for j in range(columns):
+                rest[i, j] -= left[i, rank] * right[rank, j]
+        rank += 1
+    return corner(left, rows, max(rank, 1)), corner(right, max(rank, 1), columns)
+
+
+@subkernel
+def sorted_by_place(places: Array) -> Array:
+    order = np.empty(len(places), np.int64)
+    for operand in range(len(places)):
+        slot = operand
+        while slot > 0 and places[order[slot - 1]] > places[operand]:
+            order[slot] = order[slot - 1]
+            slot -= 1
+        order[slot] = operand
+    return order
+
+
+@subkernel
+def _paired_legs(matrix: Array, roles: Array, order: Array, controls: int) -> Array:
+    """The matrix as one row, with each target's out and in legs together, the leftmost target highest."""
+    size = len(matrix)
+    paired = np.empty((1, size * size), np.complex128)
+    for row in range(size):
+        for column in range(size):
+            index = 0
+            for operand in order:
+                if roles[operand] == TARGET:
+                    bit = operand - controls
+                    index = 4 * index + 2 * (row >> bit & 1) + (column >> bit & 1)
+            paired[0, index] = matrix[row, column] - (1 if controls and row == column else 0)
+    return paired
+
+
+@subkernel
+def _plus_identity(piece: Array, is_first: bool, is_last: bool) -> Array:
+    left, _, _, right = piece.shape
+    wider = np.zeros((1 if is_first else left + 1, 2, 2, 1 if is_last else right + 1), np.complex128)
+    for out in range(2):
+        wider[-1, out, out, -1] = 1
+        for a in range(left):
+            for b in range(right):
+                wider[a, out, 0, b] += piece[a, out, 0, b]
+                wider[a, out, 1, b] += piece[a, out, 1, b]
+    return wider
+
+
+@subkernel
+def gate_pieces(matrix: Array, roles: Array, order: Array) -> list[Array]:
+    """One piece for each operand, in `order`. Controls come before targets in `roles`.
+
+    A controlled gate is I + P (x) (U - I), so any number of controls adds just one to the bond.
+    """
+    controls = 0
+    for role in roles:
+        controls += role != TARGET
+    rest = _paired_legs(matrix, roles, order, controls)
+    pieces = []
+    for slot in range(len(order)):
+        bond, role = len(rest), roles[order[slot]]
+        if role != TARGET:
+            piece = np.zeros((bond, 2, 2, bond), np.complex128)
+            for passing in range(bond):
+                piece[passing, role, role, passing] = 1
+        elif rest.shape[1] == 4:
+            piece, rest = rest.reshape(bond, 2, 2, 1), np.zeros((1, 1), np.complex128)
+        else:
+            factor, rest = rank_factors(rest.reshape(4 * bond, rest.shape[1] // 4))
+            piece = factor.reshape(bond, 2, 2, len(rest))
+        pieces.append(_plus_identity(piece, slot == 0, slot == len(order) - 1) if controls else piece)
+    return pieces
+
+
+@subkernel
+def passing_piece(bond: int) -> Array:
+    """The piece for a site that a gate passes over."""
+    piece = np.zeros((bond, 2, 2, bond), np.complex128)
+    for passing in range(bond):
+        piece[passing, 0, 0, passing] = piece[passing, 1, 1, passing] = 1
+    return piece
+
+
+@subkernel
+def apply_piece(site: Array, piece: Array) -> Array:
+    """Multiply a piece onto a site. Its bonds become the higher digits of the site's bonds."""
+    left, _, right = site.shape
+    result = np.empty((piece.shape[0] * left, 2, piece.shape[3] * right), site.dtype)
+    for a in range(piece.shape[0]):
+        for b in range(piece.shape[3]):
+            for out in range(2):
+                from_zero, from_one = (as_element(piece[a, out, 0, b], site), as_element(piece[a, out, 1, b], site))
+                for i in range(left):
+                    row = result[a * left + i, out, b * right : (b + 1) * right]
+                    for j in range(right):
+                        row[j] = from_zero * site[i, 0, j] + from_one * site[i, 1, j]
+    return result
+
+
+@subkernel
+def gate_matrix(entries: Array) -> Array:
+    size = int(np.sqrt(len(entries)) + 0.5)
+    return entries.reshape(size, size)
+
+
+@subkernel
+def exchanged(matrix: Array, outputs: bool, inputs: bool) -> Array:
+    """A two-qubit matrix with its two outputs exchanged, or its inputs, or both."""
+    result = np.empty((4, 4), np.complex128)
+    for row in range(4):
+        for column in range(4):
+            from_row = 3 - row if outputs and 0 < row < 3 else row
+            from_column = 3 - column if inputs and 0 < column < 3 else column
+            result[row, column] = matrix[from_row, from_column]
+    return result

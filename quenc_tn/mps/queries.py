@@ -1,0 +1,99 @@
+"""Numbers from a list of sites. Sweeps rescale as they go and carry the logarithm, so nothing underflows."""
+
+import cmath
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+
+from quenc_tn.support.types import Array
+
+LOG_ZERO = complex(-math.inf, 0)
+
+
+def log_amplitude(sites: Sequence[Array], bits: Array) -> complex:
+    vector, exponent = np.ones(1, sites[0].dtype), 0.0
+    for site, bit in zip(sites, bits.tolist(), strict=True):
+        vector = vector @ site[:, bit]
+        if not (scale := float(np.abs(vector).max())):
+            return LOG_ZERO
+        vector /= scale
+        exponent += math.log(scale)
+    return exponent + cmath.log(vector[0])
+
+
+def log_overlap(bra: Sequence[Array], ket: Sequence[Array]) -> complex:
+    environment, exponent = np.ones((1, 1), ket[0].dtype), 0.0
+    for upper, lower in zip(bra, ket, strict=True):
+        environment = transfer(environment, upper, lower)
+        if not (scale := float(np.abs(environment).max())):
+            return LOG_ZERO
+        environment /= scale
+        exponent += math.log(scale)
+    return exponent + cmath.log(environment[0, 0])
+
+
+def transfer(environment: Array, bra: Array, ket: Array) -> Array:
+    """Move environments with the last two legs (bra, ket) over one site."""
+    opened = environment @ ket.reshape(len(ket), -1)
+    return bra.reshape(-1, bra.shape[2]).conj().T @ opened.reshape(*environment.shape[:-2], -1, ket.shape[2])
+
+
+def schmidt_spectra(canonical: Sequence[Array]) -> list[Array]:
+    """The Schmidt values at every bond of right-canonical sites, from the R factors of one QR sweep."""
+    (geqrf,) = scipy.linalg.get_lapack_funcs(["geqrf"], [canonical[0]])
+    weight = np.ones((1, 1), canonical[0].dtype)
+    spectra = []
+    for site in canonical[:-1]:
+        center = (weight @ site.reshape(len(site), -1)).reshape(-1, site.shape[2])
+        weight = np.triu(geqrf(center, lwork=32 * site.shape[2])[0][: site.shape[2]])
+        spectra.append(singular_values(weight))
+    return spectra
+
+
+def singular_values(matrix: Array) -> Array:
+    try:
+        values = np.linalg.svd(matrix, compute_uv=False)
+    except np.linalg.LinAlgError:
+        values = scipy.linalg.svd(matrix, compute_uv=False, lapack_driver="gesvd")
+    return values / np.linalg.norm(values.astype(float))
+
+
+def reduced_state(canonical: Sequence[Array], places: Sequence[int], *, diagonal: bool) -> Array:
+    """The density matrix of some places of right-canonical sites, or its diagonal. `places[0]` is the low bit."""
+    environments = np.ones((1, 1, 1), canonical[0].dtype)
+    blocks = [(0, 0), (1, 1)] if diagonal else [(0, 0), (0, 1), (1, 0), (1, 1)]
+    for place, site in enumerate(canonical[: max(places) + 1]):
+        if place in places:
+            parts = [site[:, column].conj().T @ environments @ site[:, row] for row, column in blocks]
+            environments = np.stack(parts, axis=1).reshape(-1, site.shape[2], site.shape[2])
+        else:
+            environments = transfer(environments, site, site)
+    traces = np.trace(environments, axis1=1, axis2=2)
+    axes = np.argsort(np.argsort(places))[::-1]
+    if diagonal:
+        return np.maximum(traces.real, 0).reshape([2] * len(places)).transpose(axes).ravel()
+    matrix = traces.reshape([2] * 2 * len(places)).transpose([*2 * axes, *2 * axes + 1])
+    return matrix.reshape(2 ** len(places), -1)
+
+
+def dense_vector(sites: Sequence[Array], qubit_at: Array) -> Array:
+    """Contract from both ends to the middle, so that no intermediate is larger than needed."""
+    middle = len(sites) // 2
+    left = right = np.ones((1, 1), sites[0].dtype)
+    for site in sites[:middle]:
+        left = (left @ site.reshape(len(site), -1)).reshape(-1, site.shape[2])
+    for site in reversed(sites[middle:]):
+        right = (site.reshape(-1, site.shape[2]) @ right).reshape(len(site), -1)
+    return (left @ right).reshape([2] * len(sites)).transpose(np.argsort(qubit_at)[::-1]).ravel()
+
+
+def entropy(schmidt_values: Array, order: float = 1) -> float:
+    """The Renyi entropy in bits; von Neumann's at order 1."""
+    weights = schmidt_values[schmidt_values**2 > 0] ** 2
+    if order == 1:
+        return abs(float(weights @ np.log2(weights)))
+    if order == math.inf:
+        return abs(math.log2(weights[0]))
+    return abs((order * math.log2(weights[0]) + math.log2(((weights / weights[0]) ** order).sum())) / (1 - order))

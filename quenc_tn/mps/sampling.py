@@ -1,0 +1,76 @@
+"""Drawing shots from a right-canonical state: all shots of a batch together, one product a site."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BitArray
+
+from quenc_tn.mps.chain import Chain, as_rows
+from quenc_tn.mps.lapack import as_element
+from quenc_tn.mps.linalg import matmul, squared
+from quenc_tn.support.jit import kernel
+from quenc_tn.support.threads import blas_threads_for, map_on_cores
+from quenc_tn.support.types import Array
+
+BATCH = 512
+"""Shots drawn together. Each batch has its own seed, so the number of threads does not change the result."""
+
+_THREADED_WORK = 2e7
+
+
+def sample_batches(chain: Chain, shots: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Yield arrays of bits, indexed by shot and qubit. The centre must be at place 0."""
+    seeds = rng.integers(2**63, size=-(-shots // BATCH))
+
+    def draw(batch: int) -> Array:
+        size = (len(chain.position), min(BATCH, shots - batch * BATCH))
+        return _draw(chain.sites, np.random.default_rng(seeds[batch]).random(size))[chain.position].T
+
+    is_long = shots * (chain.ledger["elements"][0] + 50 * len(chain.position)) > _THREADED_WORK
+    with blas_threads_for(chain.ledger["largest_bond"][0]):
+        yield from map_on_cores(draw, range(len(seeds)), None if is_long else 1)
+
+
+def pack_bits(bits: Array) -> Array:
+    """Rows of bits, lowest first, as the bytes of a `BitArray`."""
+    return np.packbits(np.ascontiguousarray(bits), axis=-1, bitorder="little")[..., ::-1]
+
+
+def as_bit_array(packed: list[Array], num_bits: int) -> BitArray:
+    return BitArray(np.concatenate(packed), num_bits)
+
+
+@kernel
+def _draw(sites: Any, chances: Array) -> Array:
+    """Shots that agree so far share one left vector, which makes states of low entropy cheap."""
+    shots = chances.shape[1]
+    bits = np.empty(chances.shape, np.uint8)
+    group = np.zeros(shots, np.int64)
+    vectors = np.ones((1, 1), sites[0].dtype)
+    for place in range(len(sites)):
+        right = sites[place].shape[2]
+        branches = matmul(vectors, as_rows(sites[place])).reshape(2 * len(vectors), right)
+        weights = np.empty(len(branches))
+        for branch in range(len(branches)):
+            total = 0.0
+            for j in range(right):
+                total += squared(branches[branch, j])
+            weights[branch] = total
+        renamed, taken, count = np.zeros(len(branches), np.int64), np.empty(shots, np.int64), 0
+        for shot in range(shots):
+            zero = 2 * group[shot]
+            bit = chances[place, shot] * (weights[zero] + weights[zero + 1]) >= weights[zero]
+            bits[place, shot] = bit
+            if not renamed[zero + bit]:
+                taken[count] = zero + bit
+                count += 1
+                renamed[zero + bit] = count
+            group[shot] = renamed[zero + bit] - 1
+        vectors = np.empty((count, right), branches.dtype)
+        for index in range(count):
+            branch = taken[index]
+            scale = as_element(1 / np.sqrt(weights[branch]), vectors)
+            for j in range(right):
+                vectors[index, j] = branches[branch, j] * scale
+    return bits

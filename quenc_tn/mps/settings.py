@@ -1,0 +1,60 @@
+"""What the user chooses about a simulation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from quenc_tn.errors import InputError
+from quenc_tn.mps.chain import LEDGER
+from quenc_tn.support.checks import fraction, one_of, whole_number
+from quenc_tn.support.memory import memory_budget
+from quenc_tn.support.types import Array, Memory
+
+DEFAULT_CUTOFF = {"double": 1e-12, "single": 2e-6}
+NO_CAP = 2**40
+
+
+@dataclass(frozen=True)
+class Settings:
+    max_bond: int | None
+    cutoff: float
+    budget: int
+    float_precision: str
+    build: str
+    reorder: bool | None
+
+    def dtype(self, is_real: bool) -> Any:
+        real = np.float64 if self.float_precision == "double" else np.float32
+        return np.dtype(real) if is_real else np.result_type(real, np.complex64)
+
+    def ledger(self) -> Array:
+        ledger = np.zeros(1, LEDGER)
+        ledger["max_bond"] = min(self.max_bond or NO_CAP, NO_CAP)
+        ledger["cutoff"] = self.cutoff
+        ledger["epsilon"] = np.finfo(self.dtype(is_real=True)).eps
+        ledger["budget"] = self.budget
+        ledger["may_reorder"] = self.reorder is not False
+        return ledger
+
+
+def make_settings(
+    *,
+    max_bond: int | None = None,
+    cutoff: float | None = None,
+    memory: Memory = None,
+    float_precision: str = "double",
+    build: str = "auto",
+    reorder: bool | None = None,
+) -> Settings:
+    one_of(float_precision, "float_precision", DEFAULT_CUTOFF)
+    if not isinstance(reorder, bool | None):
+        raise InputError(f"reorder must be True, False or None, not {reorder!r}")
+    return Settings(
+        max_bond=None if max_bond is None else whole_number(max_bond, "max_bond"),
+        cutoff=DEFAULT_CUTOFF[float_precision] if cutoff is None else fraction(cutoff, "cutoff"),
+        budget=memory_budget(memory),
+        float_precision=float_precision,
+        build=one_of(build, "build", ("auto", "exact", "sweep")),
+        reorder=reorder,
+    )

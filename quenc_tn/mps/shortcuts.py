@@ -1,0 +1,86 @@
+"""Gates that shrink because one of their qubits is not entangled: no SVD, at any distance."""
+
+import numpy as np
+
+from quenc_tn.circuits.program import TARGET
+from quenc_tn.mps.chain import Chain, outcome_weights
+from quenc_tn.mps.linalg import squared
+from quenc_tn.mps.operators import exchanged
+from quenc_tn.mps.updates import apply_single
+from quenc_tn.support.jit import kernel, subkernel
+from quenc_tn.support.types import Array
+
+
+@kernel
+def negligible_weight(chain: Chain) -> float:
+    """A squared norm that is rounding noise, and that the cutoff would drop in any case."""
+    return min(chain.ledger[0].cutoff, 32 * chain.ledger[0].epsilon) ** 2
+
+
+@subkernel
+def pure_state(site: Array, negligible: float) -> tuple[bool, complex, complex]:
+    """Whether the physical leg factors out of the site, and its two amplitudes if so."""
+    zero, one = outcome_weights(site)
+    overlap = 0j
+    for i in range(site.shape[0]):
+        for j in range(site.shape[2]):
+            overlap += site[i, 1, j] * site[i, 0, j].conjugate()
+    a, b = (zero + 0j, overlap) if zero >= one else (overlap.conjugate(), one + 0j)
+    scale = 1 / np.sqrt(squared(a) + squared(b))
+    a, b = a * scale, b * scale
+    residual = 0.0
+    for i in range(site.shape[0]):
+        for j in range(site.shape[2]):
+            residual += squared(a * site[i, 1, j] - b * site[i, 0, j])
+        if not residual <= negligible:
+            return False, a, b
+    return True, a, b
+
+
+@subkernel
+def apply_if_separable(chain: Chain, low: int, high: int, matrix: Array) -> bool:
+    """Apply a two-qubit gate as two single ones, if the qubit at `low` is unentangled before and after."""
+    negligible = negligible_weight(chain)
+    is_pure, a, b = pure_state(chain.sites[low], negligible)
+    if not is_pure:
+        return False
+    after = np.empty((2, 2, 2), np.complex128)  # (high out, low out, high in)
+    for row in range(4):
+        for column in range(2):
+            after[row >> 1, row & 1, column] = matrix[row, 2 * column] * a + matrix[row, 2 * column + 1] * b
+    is_pure, c, d = pure_state(after, negligible)
+    if not is_pure:
+        return False
+    on_low, on_high = np.empty((2, 2), np.complex128), np.empty((2, 2), np.complex128)
+    for column, before in enumerate((a.conjugate(), b.conjugate())):
+        on_low[0, column], on_low[1, column] = c * before, d * before
+        for row in range(2):
+            on_high[row, column] = c.conjugate() * after[row, 0, column] + d.conjugate() * after[row, 1, column]
+    apply_single(chain, low, on_low)
+    apply_single(chain, high, on_high)
+    return True
+
+
+@subkernel
+def apply_if_either_is_separable(chain: Chain, low: int, high: int, matrix: Array) -> bool:
+    return apply_if_separable(chain, low, high, matrix) or apply_if_separable(
+        chain, high, low, exchanged(matrix, True, True)
+    )
+
+
+@subkernel
+def without_known_controls(chain: Chain, qubits: Array, roles: Array) -> tuple[Array, Array]:
+    """Drop the controls that surely hold. No operand is left if one surely fails."""
+    kept_qubits, kept_roles = np.empty(len(qubits), np.int64), np.empty(len(qubits), np.int64)
+    count = 0
+    for operand in range(len(qubits)):
+        role = roles[operand]
+        if role != TARGET:
+            weights = outcome_weights(chain.sites[chain.position[qubits[operand]]])
+            if weights[role] <= negligible_weight(chain):
+                return kept_qubits[:0], kept_roles[:0]
+            if weights[1 - role] <= negligible_weight(chain):
+                continue
+        kept_qubits[count], kept_roles[count] = qubits[operand], role
+        count += 1
+    return kept_qubits[:count], kept_roles[:count]

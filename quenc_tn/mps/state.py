@@ -1,0 +1,246 @@
+"""The state that users get back."""
+
+import cmath
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BitArray
+
+from quenc_tn.circuits.observables import pauli_sum
+from quenc_tn.errors import InputError
+from quenc_tn.mps import environments, queries
+from quenc_tn.mps.chain import Chain, as_list, make_chain, move_center
+from quenc_tn.mps.evolution import Evolution
+from quenc_tn.mps.sampling import as_bit_array, pack_bits, sample_batches
+from quenc_tn.mps.settings import DEFAULT_CUTOFF, Settings, make_settings
+from quenc_tn.mps.updates import move_qubit
+from quenc_tn.support.checks import bits_by_qubit, fraction, generator, shot_count, whole_number
+from quenc_tn.support.memory import require_memory
+from quenc_tn.support.threads import blas_threads_for
+from quenc_tn.support.types import Array, PathLike, Progress, Seed
+
+
+@dataclass(frozen=True)
+class Tensors:
+    """A state of norm 1 in any gauge, with what truncation has cost it."""
+
+    sites: list[Array]
+    qubit_at: Array
+    phase: complex = 1
+    log_fidelity: float = 0
+    discarded: float = 0
+    build: str = "sweep"
+    center: int | None = None
+
+    @classmethod
+    def of(cls, evolution: Evolution) -> "Tensors":
+        ledger = evolution.ledger
+        return cls(
+            as_list(evolution.chain.sites),
+            evolution.chain.qubit_at.copy(),
+            complex(evolution.phase) / abs(evolution.phase),
+            float(ledger["log_fidelity"]),
+            float(ledger["discarded"]),
+            evolution.build,
+            int(ledger["center"]) if evolution.is_canonical else None,
+        )
+
+    @property
+    def is_real(self) -> bool:
+        return np.isrealobj(self.sites[0])
+
+    def chain(self, settings: Settings) -> Chain:
+        """A working copy, with its centre at place 0."""
+        dtype, ledger = settings.dtype(self.is_real), settings.ledger()
+        ledger["log_fidelity"], ledger["discarded"] = self.log_fidelity, self.discarded
+        is_canonical = self.center is not None and dtype == self.sites[0].dtype
+        ledger["center"] = self.center if is_canonical else len(self.sites) - 1
+        chain = make_chain([site.astype(dtype, copy=False) for site in self.sites], self.qubit_at, ledger)
+        with blas_threads_for(chain.ledger["largest_bond"][0]):
+            move_center(chain, 0)
+        return chain
+
+
+class State:
+    """A matrix product state, from `simulate` or `load`.
+
+    Bit order is Qiskit's: qubit 0 is the rightmost character and the lowest bit. Cut `k` lies between qubits
+    `k` and `k + 1`.
+    """
+
+    def __init__(self, tensors: Tensors, budget: int) -> None:
+        self._tensors = tensors
+        self._budget = budget
+
+    @property
+    def num_qubits(self) -> int:
+        return len(self._tensors.sites)
+
+    @property
+    def fidelity_estimate(self) -> float:
+        """The product over all truncations of the weight that each kept: 1.0 when nothing was cut."""
+        return math.exp(self._tensors.log_fidelity)
+
+    @property
+    def discarded_weight(self) -> float:
+        """The sum over all truncations of the squared Schmidt values that each dropped."""
+        return self._tensors.discarded
+
+    @property
+    def build(self) -> str:
+        """How the state was built: "exact" (no SVD) or "sweep"."""
+        return self._tensors.build
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of the tensors: real where the circuit is real up to a global phase."""
+        return self._tensors.sites[0].dtype
+
+    @functools.cached_property
+    def largest_bond(self) -> int:
+        """The largest bond of the arrays held, which sets the cost. `bond_dimensions` gives true ranks."""
+        return max(site.shape[2] for site in self._tensors.sites)
+
+    def amplitude(self, bits: str) -> complex:
+        """The amplitude of a bitstring, with its phase."""
+        return cmath.exp(self.log_amplitude(bits))
+
+    def log_amplitude(self, bits: str) -> complex:
+        """The natural logarithm of the amplitude, which never underflows. Its real part is -inf for zero."""
+        values = bits_by_qubit(bits, self.num_qubits)[self._tensors.qubit_at]
+        with blas_threads_for(self.largest_bond):
+            return self._with_phase(queries.log_amplitude(self._tensors.sites, values), self._tensors.phase)
+
+    def sample(self, shots: int, seed: Seed = 0, *, progress: Progress = None) -> BitArray:
+        """Measure every qubit, `shots` times."""
+        shots, rng = shot_count(shots), generator(seed)
+        require_memory(2 * shots * -(-self.num_qubits // 8), self._budget, f"{shots:,} shots", "take fewer")
+        packed, done = [], 0
+        for bits in sample_batches(self._canonical, shots, rng):
+            packed.append(pack_bits(bits))
+            done += len(bits)
+            if progress:
+                progress(done, shots)
+        return as_bit_array(packed, self.num_qubits)
+
+    def expectation(self, observable: Any) -> float:
+        """The expectation value of a Hermitian `SparsePauliOp`, or of text such as "0.5 Z0 Z1 - X2"."""
+        operator = pauli_sum(observable, self.num_qubits)
+        max_width = min(self._budget // 2, 2**28) // (8 * self.largest_bond**2 * self.dtype.itemsize)
+        with blas_threads_for(self.largest_bond):
+            return sum(
+                environments.expectation(self._tensors.sites, automaton)
+                for automaton in environments.automata(operator, self._tensors.qubit_at, max_width)
+            )
+
+    def marginal(self, qubits: Sequence[int]) -> Array:
+        """The probabilities of the outcomes of a few qubits. `qubits[0]` is the lowest bit of the index."""
+        return self._reduced(qubits, diagonal=True).astype(float)
+
+    def reduced_density_matrix(self, qubits: Sequence[int]) -> Array:
+        """The density matrix of a few qubits. `qubits[0]` is the lowest bit of the index."""
+        return self._reduced(qubits, diagonal=False).astype(complex)
+
+    def overlap(self, other: "State") -> complex:
+        """The inner product <self|other>."""
+        if not isinstance(other, State) or other.num_qubits != self.num_qubits:
+            raise InputError(f"an overlap needs another State of {self.num_qubits} qubits, not {other!r}")
+        ket = other._sites_in(self._tensors.qubit_at)
+        with blas_threads_for(max(self.largest_bond, other.largest_bond)):
+            logarithm = queries.log_overlap(self._tensors.sites, ket)
+        return cmath.exp(self._with_phase(logarithm, other._tensors.phase / self._tensors.phase))
+
+    def schmidt_values(self, cut: int, cutoff: float | None = None) -> Array:
+        """The Schmidt values at a cut, largest first, down to `cutoff` times the largest (default 1e-12)."""
+        if self.num_qubits == 1:
+            raise InputError("a state of one qubit has no cut")
+        values = self._spectra[whole_number(cut, "cut", 0, self.num_qubits - 2)]
+        floor = DEFAULT_CUTOFF[self._float_precision] if cutoff is None else fraction(cutoff, "cutoff")
+        return values[values > floor * values[0]]
+
+    def bond_dimensions(self, cutoff: float | None = None) -> list[int]:
+        """The Schmidt rank at each cut, counting as `schmidt_values` does."""
+        return [len(self.schmidt_values(cut, cutoff)) for cut in range(self.num_qubits - 1)]
+
+    def entropies(self, order: float = 1) -> Array:
+        """The entanglement entropy at each cut in bits: von Neumann's, or Renyi's of another order."""
+        if not isinstance(order, Real) or not float(order) >= 0:
+            raise InputError(f"the order of an entropy must be at least 0, not {order!r}")
+        return np.array([queries.entropy(self.schmidt_values(cut), order) for cut in range(self.num_qubits - 1)])
+
+    def to_statevector(self) -> Array:
+        """All amplitudes, indexed as in Qiskit's `Statevector`."""
+        job = f"a statevector of {self.num_qubits} qubits"
+        require_memory(48 * 2 ** min(self.num_qubits, 900), self._budget, job, "ask for amplitudes or samples")
+        return np.complex128(self._tensors.phase) * queries.dense_vector(self._tensors.sites, self._tensors.qubit_at)
+
+    def to_quimb(self) -> Any:
+        """A quimb `MatrixProductState` whose site `i` is qubit `i`. It shares our arrays, which are read-only."""
+        from quenc_tn.mps.exchange import to_quimb
+
+        return to_quimb(self._sites_in(np.arange(self.num_qubits)), self._tensors.phase)
+
+    def save(self, path: PathLike) -> None:
+        """Write a `.npz` file that `load` reads."""
+        from quenc_tn.mps.exchange import save_tensors
+
+        save_tensors(path, self._tensors)
+
+    def __repr__(self) -> str:
+        return (
+            f"State(num_qubits={self.num_qubits}, largest_bond={self.largest_bond}, dtype={self.dtype}, "
+            f"fidelity_estimate={self.fidelity_estimate:.6g})"
+        )
+
+    @property
+    def _float_precision(self) -> str:
+        return "double" if np.finfo(self.dtype).bits == 64 else "single"
+
+    @property
+    def _lossless(self) -> Settings:
+        return make_settings(memory=max(self._budget, 2), float_precision=self._float_precision)
+
+    @functools.cached_property
+    def _canonical(self) -> Chain:
+        return self._tensors.chain(self._lossless)
+
+    @functools.cached_property
+    def _spectra(self) -> list[Array]:
+        order = np.arange(self.num_qubits)
+        is_ordered = np.array_equal(order, self._tensors.qubit_at)
+        sites = as_list(self._canonical.sites) if is_ordered else self._sites_in(order)
+        with blas_threads_for(self.largest_bond):
+            return queries.schmidt_spectra(sites)
+
+    def _sites_in(self, order: Array) -> list[Array]:
+        """The same state with the qubits in `order`; right-canonical if any had to move."""
+        if np.array_equal(order, self._tensors.qubit_at):
+            return self._tensors.sites
+        chain = self._tensors.chain(self._lossless)
+        for place, qubit in enumerate(order):
+            with blas_threads_for(chain.ledger["largest_bond"][0]):
+                move_qubit(chain, chain.position[qubit], place)
+            advice = "simulate with reorder=False and a max_bond"
+            require_memory(chain.ledger["refused_bytes"][0], self._budget, "restoring the qubit order", advice)
+        with blas_threads_for(chain.ledger["largest_bond"][0]):
+            move_center(chain, 0)
+        return as_list(chain.sites)
+
+    def _reduced(self, qubits: Sequence[int], *, diagonal: bool) -> Array:
+        if np.ndim(qubits) != 1 or not len(qubits) or len(set(qubits)) != len(qubits):
+            raise InputError(f"expected a list of distinct qubits, not {qubits!r}")
+        chosen = [whole_number(qubit, "a qubit", 0, self.num_qubits - 1) for qubit in qubits]
+        needed = 6 * (2 if diagonal else 4) ** min(len(chosen), 400) * self.largest_bond**2 * self.dtype.itemsize
+        require_memory(needed, self._budget, f"the state of {len(chosen)} qubits", "ask for fewer qubits")
+        chain = self._canonical
+        with blas_threads_for(self.largest_bond):
+            return queries.reduced_state(as_list(chain.sites), chain.position[chosen].tolist(), diagonal=diagonal)
+
+    @staticmethod
+    def _with_phase(logarithm: complex, phase: complex) -> complex:
+        return complex(logarithm.real, math.remainder(logarithm.imag + cmath.phase(phase), math.tau))

@@ -1,0 +1,138 @@
+"""Running a program's steps. Shots stay together, and split only where a measurement has two outcomes.
+
+A measurement is put off until something depends on it: a gate or reset on its qubit, or a read of its clbit.
+Those still open at the end are sampled together.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from quenc_tn.circuits.program import Apply, Classical, Measure, Program, Reset, Step, Store
+from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.mps.evolution import Evolution
+from quenc_tn.mps.fusion import Fused, fuse
+from quenc_tn.support import limits
+
+
+@dataclass
+class Branch:
+    """The shots that have had the same outcomes so far."""
+
+    evolution: Evolution
+    shots: int
+    step: int = 0
+    memory: int = 0
+    awaited: dict[int, int] = field(default_factory=dict)
+    """The qubit that each clbit is still to be read from."""
+    measured: set[int] = field(default_factory=set)
+    """Qubits that were measured, and have not collapsed yet."""
+    repeats: int = 0
+
+    def write(self, clbit: int, value: int) -> None:
+        self.memory = self.memory & ~(1 << clbit) | value << clbit
+        self.awaited.pop(clbit, None)
+
+    def copy(self) -> "Branch":
+        return replace(self, evolution=self.evolution.copy(), awaited=dict(self.awaited), measured=set(self.measured))
+
+
+class Interpreter:
+    """Without `rng`, a circuit that would branch is refused."""
+
+    def __init__(
+        self, program: Program, rng: np.random.Generator | None, on_pause: Callable[[Branch, float], None]
+    ) -> None:
+        self._program = program
+        self._rng = rng
+        self._on_pause = on_pause
+        self._blocks: dict[Apply, tuple[Fused, frozenset[int]]] = {}
+        self._waiting: list[Branch] = []
+
+    def leaves(self, evolution: Evolution, shots: int) -> Iterator[Branch]:
+        """Run to the end. The smaller part of a split goes first, so at most log2(shots) states wait."""
+        steps = self._program.steps
+        self._waiting = [Branch(evolution, shots)]
+        while self._waiting:
+            branch = self._waiting.pop()
+            self._share_budget(branch)
+            while branch.step < len(steps):
+                branch.step = self._run(branch, steps[branch.step])
+            yield branch
+
+    def _run(self, branch: Branch, step: Step) -> int:
+        """Return the next step. A branch that splits off midway repeats this one, which is harmless."""
+        if isinstance(step, Measure):
+            branch.awaited[step.clbit] = step.qubit
+            branch.measured.add(step.qubit)
+        elif isinstance(step, Apply):
+            self._apply(branch, step)
+        elif isinstance(step, Reset):
+            self._settle(branch, branch.measured & {step.qubit})
+            if not branch.evolution.reset_if_unentangled(step.qubit):
+                self._collapse(branch, step.qubit, "reset")
+                branch.evolution.reset_if_unentangled(step.qubit)
+        elif isinstance(step, Store):
+            value = self._evaluate(branch, step.value)
+            for place, clbit in enumerate(step.clbits):
+                branch.write(clbit, value >> place & 1)
+        elif step.unless is None or not self._evaluate(branch, step.unless):
+            branch.repeats += step.target <= branch.step
+            if branch.repeats > limits.WHILE_ITERATIONS:
+                raise BudgetError(f"'while_loop' ran past the limit of {limits.WHILE_ITERATIONS:,} iterations")
+            return step.target
+        return branch.step + 1
+
+    def _apply(self, branch: Branch, step: Apply) -> None:
+        gates = self._program.gates
+        if step not in self._blocks:
+            fused = fuse(gates, step.start, step.stop, self._program.num_qubits)
+            self._blocks[step] = fused, frozenset(fused.gates.qubits.tolist())
+        fused, qubits = self._blocks[step]
+        self._settle(branch, branch.measured & qubits)
+        branch.evolution.apply(
+            fused, lambda share: self._on_pause(branch, (step.start + share * (step.stop - step.start)) / gates.size)
+        )
+
+    def _evaluate(self, branch: Branch, value: Classical) -> int:
+        self._settle(branch, {branch.awaited[clbit] for clbit in branch.awaited.keys() & value.reads})
+        return value.evaluate(branch.memory)
+
+    def _settle(self, branch: Branch, qubits: Iterable[int]) -> None:
+        for qubit in sorted(qubits, key=branch.evolution.chain.position.__getitem__):
+            self._collapse(branch, qubit, "measure")
+
+    def _collapse(self, branch: Branch, qubit: int, cause: str) -> None:
+        chance = branch.evolution.chance_of_one(qubit)
+        if chance in (0, 1):
+            _keep(branch, qubit, int(chance))
+            return
+        if self._rng is None:
+            raise InputError(
+                f"the mid-circuit '{cause}' on qubit {qubit} has a random outcome, so the circuit has no single "
+                "final state; sample it with run, or --shots"
+            )
+        ones = int(self._rng.binomial(branch.shots, chance))
+        if ones in (0, branch.shots):
+            _keep(branch, qubit, int(ones > 0))
+            return
+        larger = branch.copy()
+        rarer = int(2 * ones < branch.shots)
+        branch.shots, larger.shots = sorted((ones, branch.shots - ones))
+        _keep(branch, qubit, rarer)
+        _keep(larger, qubit, 1 - rarer)
+        self._waiting.append(larger)
+        self._share_budget(branch)
+
+    def _share_budget(self, branch: Branch) -> None:
+        evolution = branch.evolution
+        held = sum(waiting.evolution.nbytes for waiting in self._waiting)
+        evolution.ledger["budget"] = evolution.settings.budget - held
+
+
+def _keep(branch: Branch, qubit: int, outcome: int) -> None:
+    branch.evolution.collapse(qubit, outcome)
+    branch.measured.discard(qubit)
+    for clbit in [clbit for clbit, source in branch.awaited.items() if source == qubit]:
+        branch.write(clbit, outcome)

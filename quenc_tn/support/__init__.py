@@ -1,0 +1,1 @@
+"""What every layer needs: limits, memory, threads, files and compiled kernels."""

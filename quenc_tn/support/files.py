@@ -1,0 +1,92 @@
+"""Reading text as people save it, and writing files so that a failure leaves the old one whole."""
+
+import codecs
+import contextlib
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from quenc_tn.errors import FileError, InputError
+from quenc_tn.support import limits
+from quenc_tn.support.types import PathLike
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a file path, not {type(path).__name__}")
+    return Path(path)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        with as_path(path).open("rb") as file:
+            limits.check_limit(os.fstat(file.fileno()).st_size, limits.FILE_BYTES, f"bytes in {path}")
+            chunks: list[bytes] = []
+            while chunk := file.read(2**24):  # a pipe has no size to check beforehand
+                chunks.append(chunk)
+                limits.check_limit(sum(map(len, chunks)), limits.FILE_BYTES, f"bytes in {path}")
+    except OSError as error:
+        raise FileError(f"{path}: {error.strerror or error}") from error
+    return b"".join(chunks)
+
+
+def decode(data: bytes) -> str:
+    """Text with LF line ends. A byte that is not UTF-8 becomes U+FFFD, which is harmless in a comment."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 3:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a")
+    return re.sub("\r+\n|\r", "\n", text).replace("\xa0", " ")
+
+
+def read_text(path: PathLike) -> str:
+    return decode(read_bytes(path))
+
+
+def check_writable(path: PathLike) -> None:
+    """Fail now, not after the work, where `path` cannot be written."""
+    with _scratch_beside(path) as (_, scratch):
+        scratch.touch()
+
+
+@contextlib.contextmanager
+def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
+    with _scratch_beside(path) as (target, scratch):
+        with scratch.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic_write(path) as file:
+        file.write(text.encode())
+
+
+@contextlib.contextmanager
+def _scratch_beside(path: PathLike) -> Iterator[tuple[Path, Path]]:
+    target = as_path(path).resolve()
+    scratch = target.parent / f".quenc-tn-{secrets.token_hex(8)}.tmp"
+    try:
+        if target.exists() and not target.is_file():
+            raise FileError(f"cannot write {path}: it is a folder or a device, not a file")
+        yield target, scratch
+    except OSError as error:
+        raise FileError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()

@@ -1,0 +1,16 @@
+"""Sizes past which input is refused before anything is allocated."""
+
+from quenc_tn.errors import BudgetError
+
+FILE_BYTES = 2**30
+QUBITS = 100_000
+CLBITS = 1_000_000
+GATES = 10_000_000
+NESTING = 100
+SHOTS = 100_000_000
+WHILE_ITERATIONS = 10_000
+
+
+def check_limit(value: int, limit: int, what: str) -> None:
+    if value > limit:
+        raise BudgetError(f"{value:,} {what} is past the limit of {limit:,}")

@@ -1,0 +1,72 @@
+"""BLAS thread counts. Threads slow small matrices down, so cores go to independent work instead."""
+
+import contextlib
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+THREADED_BOND = 256
+"""The bond from which BLAS is faster on its own threads."""
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class _SerialBlas:
+    """A limit that lifts when the last of any overlapping calls leaves it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._limit: Any = None
+
+    @functools.cached_property
+    def _controller(self) -> ThreadpoolController:
+        import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
+
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+_SERIAL = _SerialBlas()
+
+
+@contextlib.contextmanager
+def blas_threads_for(bond: int) -> Iterator[None]:
+    with _SERIAL if bond < THREADED_BOND else contextlib.nullcontext():
+        yield
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_on_cores(
+    function: Callable[[Item], Result], items: Sequence[Item], workers: int | None = None
+) -> Iterator[Result]:
+    """Yield results in order, from threads that each use a serial BLAS."""
+    workers = min(workers or core_count(), len(items))
+    if workers <= 1:
+        yield from map(function, items)
+        return
+    with _SERIAL, ThreadPoolExecutor(workers) as pool:
+        try:
+            yield from pool.map(function, items)
+        finally:
+            pool.shutdown(cancel_futures=True)

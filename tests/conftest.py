@@ -1,0 +1,43 @@
+import json
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from quenc_tn.cli.main import main
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=30, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def private_cache(tmp_path_factory, monkeypatch):
+    monkeypatch.setitem(os.environ, "QUENC_TN_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
+class Command:
+    def __init__(self, capsys):
+        self.capsys = capsys
+
+    def text(self, *arguments):
+        code = main([str(argument) for argument in arguments])
+        printed = self.capsys.readouterr()
+        assert code == 0, printed.err
+        return printed.out
+
+    def json(self, *arguments):
+        return json.loads(self.text(*arguments, "--json"))
+
+    def error(self, *arguments):
+        code = main([str(argument) for argument in arguments])
+        printed = self.capsys.readouterr()
+        assert (code, printed.out) == (2, "")
+        assert printed.err.count("\n") == 1
+        return printed.err
+
+
+@pytest.fixture
+def command(capsys):
+    return Command(capsys)
