@@ -18,6 +18,9 @@ _MODULES = {
     "circuits.ansatz": ["sequential_ansatz", "simultaneous_ansatz", "warm_start_ansatz"],
     "circuits.reading": ["read_circuit"],
     "mps.state": ["State"],
+    "provider.backend": ["MPSBackend"],
+    "provider.estimator": ["MPSEstimator"],
+    "provider.sampler": ["MPSSampler"],
     "simulation.shots": ["Counts", "run"],
     "simulation.states": ["simulate"],
 }

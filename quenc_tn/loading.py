@@ -8,9 +8,9 @@ from quenc_tn.support.memory import memory_budget
 from quenc_tn.support.types import Memory, PathLike
 
 
-def load(path: PathLike, *, memory: Memory = None) -> Any:
-    """Read a saved `State`. `memory` is the budget for its later queries."""
-    budget, archive = memory_budget(memory), read_archive(path)
+def load(path: PathLike, *, max_memory: Memory = None) -> Any:
+    """Read a saved `State`. `max_memory` is the budget for its later queries."""
+    budget, archive = memory_budget(max_memory), read_archive(path)
     with reporting_damage(path):
         if archive.kind == "state":
             from quenc_tn.mps.exchange import load_tensors

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_pauli_list, random_unitary
+from qiskit_aer import AerSimulator
 from scipy.stats import chisquare
 
 import quenc_tn as qt
@@ -93,3 +94,25 @@ def assert_distribution(counts, probabilities):
         observed, expected = [*observed, shots - sum(observed)], [*expected, shots - sum(expected)]
     if len(observed) > 1:
         assert chisquare(observed, expected, sum_check=False).pvalue > 1e-4
+
+
+def aer_counts(circuit, shots, method="statevector"):
+    simulator = AerSimulator(method=method, seed_simulator=5, max_memory_mb=-1, max_parallel_threads=1)
+    basis = ["u", "cx", "ccx", "cswap", "h", "x", "rz", "ry", "rx", "cz", "p"]
+    if "for_loop" not in circuit.count_ops():
+        circuit = transpile(circuit, basis_gates=basis, optimization_level=0)
+    return simulator.run(circuit, shots=shots).result().get_counts()
+
+
+def assert_same_distribution(first, second):
+    """Two samples agree in their key layout, their common outcomes, each bit and each pair of neighbouring bits."""
+    assert len({key.replace("1", "0") for key in [*first, *second]}) == 1
+    common = [key for key in {*first, *second} if first.get(key, 0) + second.get(key, 0) >= 20]
+    means, shots = [], np.array([sum(first.values()), sum(second.values())])
+    for counts, total in zip((first, second), shots, strict=True):
+        bits = np.array([[int(bit) for bit in key.replace(" ", "")] for key in counts])
+        tallies = np.array(list(counts.values())) @ np.hstack([bits, bits[:, 1:] ^ bits[:, :-1]])
+        means.append(np.append(tallies, [counts.get(key, 0) for key in common]) / total)
+    pooled = shots @ means / shots.sum()
+    spread = np.sqrt(np.maximum(pooled * (1 - pooled), 0) * (1 / shots).sum())
+    assert (abs(means[0] - means[1]) <= 4.7 * spread + 1e-12).all()

@@ -103,7 +103,11 @@ def measure(case: Case, contender: Contender, timeout: float) -> Timing | None:
         receiver.recv()
         return Timing(contender, *receiver.recv())
     except EOFError:
-        raise SystemExit(f"{contender.tool} ({contender.settings}) failed on {case.name}") from None
+        process.join()
+        print(
+            f"({contender.tool}, {contender.settings} threads={contender.threads}, died with code {process.exitcode})"
+        )
+        return None
     finally:
         process.kill()
         process.join()

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -72,6 +73,7 @@ def quimb_circuit(circuit: QuantumCircuit, max_bond: int | None = None) -> Any:
     matrices = [instruction.matrix for instruction in circuit.data]
     is_real = not any(matrix.imag.any() for matrix in matrices)
     dtype = "float64" if is_real else "complex128"
+    warnings.simplefilter("ignore", np.exceptions.ComplexWarning)  # quimb casts its complex |0> to the real type
     peer = qtn.CircuitMPS(circuit.num_qubits, max_bond=max_bond, cutoff=1e-16, dtype=dtype)
     wires = {qubit: index for index, qubit in enumerate(circuit.qubits)}
     for instruction, matrix in zip(circuit.data, matrices, strict=True):

@@ -65,7 +65,7 @@ class _Lowering:
     def add_block(
         self, circuit: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[Any], outer: dict[Any, Any]
     ) -> None:
-        wires = dict(zip(circuit.qubits, qubits, strict=True))
+        wire_of = dict(zip(circuit.qubits, qubits, strict=True)).__getitem__
         scope = {**outer, **dict(zip(circuit.clbits, clbits, strict=True))}
         for variable in circuit.iter_declared_vars():
             start, self._memory_size = self._memory_size, self._memory_size + width_of(variable.type)
@@ -74,17 +74,17 @@ class _Lowering:
         add_phase(self.table, circuit.global_phase)
         held, add_qubits, add_matrix = self._held_qubits, self.table.qubits.append, self.table.matrices.append
         for instruction in circuit.data:
-            operands = [wires[qubit] for qubit in instruction.qubits]
+            operands = [*map(wire_of, instruction.qubits)]
             if instruction.is_standard_gate():
                 if held and not held.isdisjoint(operands):
                     self.flush()
                 if not 0 < len(operands) <= 2:
                     add_unitary(self.table, instruction.operation, operands)
-                elif instruction.is_parameterized():
+                elif (matrix := instruction.matrix) is None:
                     self.table.add_slot(instruction.name, instruction.params, operands)
                 else:
                     add_qubits(operands)
-                    add_matrix(instruction.matrix)
+                    add_matrix(matrix)
             elif instruction.name == "measure" and instruction.clbits:
                 self._held.append(Measure(operands[0], scope[instruction.clbits[0]][0]))
                 held.add(operands[0])

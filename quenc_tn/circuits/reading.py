@@ -1,4 +1,4 @@
-"""Circuit files: OpenQASM 2, OpenQASM 3 and QPY, told apart by their content."""
+"""Circuit files: OpenQASM 2, OpenQASM 3, QPY and qsim, told apart by their content."""
 
 import contextlib
 import io
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 
+from quenc_tn.circuits.qsim import parse_qsim
 from quenc_tn.circuits.repairs import repair_state_preparation
 from quenc_tn.errors import BudgetError, FileError, QuencError
 from quenc_tn.support import limits
@@ -21,11 +22,14 @@ _REGISTER = re.compile(r"\b(?:([qc])reg\s+\w+|(qubit|bit))\s*\[([^\]]*)\]")
 
 
 def read_circuit(path: PathLike) -> QuantumCircuit:
-    """Read an OpenQASM 2, OpenQASM 3 or QPY file."""
+    """Read an OpenQASM 2, OpenQASM 3, QPY or qsim file."""
     data = read_bytes(path)
     if data.startswith(b"QISKIT"):
         return _read_qpy(path, data)
-    source = repair_state_preparation(_with_includes(Path(path), decode(data)))
+    text = decode(data)
+    if re.match(r"(?:\s|#.*+)*+[0-9]+[ \t]*(?:#|\n|$)", text):
+        return parse_qsim(text, path)
+    source = repair_state_preparation(_with_includes(Path(path), text))
     if not source.strip():
         raise FileError(f"{path}: the file holds no circuit")
     _check_registers(path, source)

@@ -58,7 +58,7 @@ class GateTable:
             self.controls[len(self.qubits)] = [value for _, value in controls]
             targets = [*(qubit for qubit, _ in controls), *targets]
         self.qubits.append(targets)
-        self.matrices.append(matrix)
+        self.matrices.append(np.ascontiguousarray(matrix, complex))
 
     def add_slot(
         self, maker: str | Callable[..., Array], angles: Any, targets: Sequence[int], controls: Controls = ()
@@ -67,14 +67,14 @@ class GateTable:
         self.add(np.zeros(4 ** len(targets)), targets, controls)
 
     def finish(self) -> Gates:
-        starts = np.cumsum([0, *map(len, self.qubits)])
+        starts = np.fromiter(itertools.accumulate(map(len, self.qubits), initial=0), np.int64, len(self.qubits) + 1)
         qubits = np.fromiter(itertools.chain.from_iterable(self.qubits), np.int64, starts[-1])
         roles = np.full(len(qubits), TARGET)
         targets = np.diff(starts)
         for gate, values in self.controls.items():
             roles[starts[gate] : starts[gate] + len(values)] = values
             targets[gate] -= len(values)
-        entries = np.concatenate([np.zeros(0), *self.matrices], axis=None, dtype=complex)
+        entries = np.frombuffer(bytearray().join(map(np.ndarray.tobytes, self.matrices)), complex)
         gates = Gates(starts, qubits, roles, np.concatenate(([0], np.cumsum(4**targets))), entries)
         for entry in np.flatnonzero(~np.isfinite(entries)):
             operands, _ = gates.operands(int(np.searchsorted(gates.offsets, entry, "right")) - 1)

@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except typer.TyperException as error:
         _say(f"error: {getattr(error, 'format_message', error.__str__)()}")
     except MemoryError:
-        _say("error: out of memory; lower --memory, or set --max-bond")
+        _say("error: out of memory; lower --max-memory, or set --max-bond")
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except BrokenPipeError:

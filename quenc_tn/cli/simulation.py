@@ -20,7 +20,7 @@ def simulate(
     seed: options.Seed = 0,
     max_bond: options.MaxBond = None,
     cutoff: options.Cutoff = None,
-    memory: options.Memory = None,
+    max_memory: options.Memory = None,
     float_precision: options.FloatPrecision = "double",
     as_json: options.Json = False,
 ) -> None:
@@ -34,7 +34,7 @@ def simulate(
     if shots is not None:
         shot_count(shots)
     circuit, angles = circuit_and_angles(source, parameters, seed)
-    engine = {"max_bond": max_bond, "cutoff": cutoff, "memory": memory, "float_precision": float_precision}
+    engine = {"max_bond": max_bond, "cutoff": cutoff, "max_memory": max_memory, "float_precision": float_precision}
     result: dict[str, Any] = {"qubits": circuit.num_qubits}
     lines, run, began = [], qt.run, time.perf_counter()
     with progress_bar("simulating") as progress:
@@ -65,7 +65,7 @@ def amplitude(
     seed: options.Seed = 0,
     max_bond: options.MaxBond = None,
     cutoff: options.Cutoff = None,
-    memory: options.Memory = None,
+    max_memory: options.Memory = None,
     float_precision: options.FloatPrecision = "double",
     as_json: options.Json = False,
 ) -> None:
@@ -79,7 +79,7 @@ def amplitude(
     bitstrings = [bitstring_from(given, circuit.num_qubits) for given in bits]
     for bitstring in bitstrings:
         bits_by_qubit(bitstring, circuit.num_qubits)
-    engine = {"max_bond": max_bond, "cutoff": cutoff, "memory": memory, "float_precision": float_precision}
+    engine = {"max_bond": max_bond, "cutoff": cutoff, "max_memory": max_memory, "float_precision": float_precision}
     with progress_bar("simulating") as progress:
         state = qt.simulate(circuit, angles, **engine, progress=progress)
     rows, lines = [], [""]
@@ -109,7 +109,7 @@ def expect(
     seed: options.Seed = 0,
     max_bond: options.MaxBond = None,
     cutoff: options.Cutoff = None,
-    memory: options.Memory = None,
+    max_memory: options.Memory = None,
     float_precision: options.FloatPrecision = "double",
     as_json: options.Json = False,
 ) -> None:
@@ -118,7 +118,7 @@ def expect(
 
     circuit, angles = circuit_and_angles(source, parameters, seed)
     operator = observable_from(observable, circuit.num_qubits)
-    engine = {"max_bond": max_bond, "cutoff": cutoff, "memory": memory, "float_precision": float_precision}
+    engine = {"max_bond": max_bond, "cutoff": cutoff, "max_memory": max_memory, "float_precision": float_precision}
     with progress_bar("simulating") as progress:
         state = qt.simulate(circuit, angles, **engine, progress=progress)
     result = {"value": state.expectation(operator), "qubits": circuit.num_qubits, "terms": len(operator)}

@@ -50,7 +50,7 @@ def automata(observable: SparsePauliOp, qubit_at: Array, max_width: int) -> Iter
 
 def _automaton(letters: Array, weights: Array) -> list[Transitions]:
     num_sites = letters.shape[1]
-    terms, places = np.nonzero(letters)
+    terms, places = np.divmod(np.flatnonzero(letters != 0), num_sites)
     is_last = np.diff(terms, append=-1) != 0
     moves: list[list[tuple[int, int, int, complex]]] = [[] for _ in range(num_sites)]
     moves[0].append((START, DONE, 0, weights.sum(where=~letters.any(axis=1))))

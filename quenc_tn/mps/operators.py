@@ -128,9 +128,9 @@ def apply_piece(site: Array, piece: Array) -> Array:
             for out in range(2):
                 from_zero, from_one = (as_element(piece[a, out, 0, b], site), as_element(piece[a, out, 1, b], site))
                 for i in range(left):
-                    row = result[a * left + i, out, b * right : (b + 1) * right]
+                    row, start = np.uint64(a * left + i), np.uint64(b * right)  # unsigned: no check for wrapping
                     for j in range(right):
-                        row[j] = from_zero * site[i, 0, j] + from_one * site[i, 1, j]
+                        result[row, out, start + np.uint64(j)] = from_zero * site[i, 0, j] + from_one * site[i, 1, j]
     return result
 
 

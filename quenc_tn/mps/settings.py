@@ -42,7 +42,7 @@ def make_settings(
     *,
     max_bond: int | None = None,
     cutoff: float | None = None,
-    memory: Memory = None,
+    max_memory: Memory = None,
     float_precision: str = "double",
     build: str = "auto",
     reorder: bool | None = None,
@@ -53,7 +53,7 @@ def make_settings(
     return Settings(
         max_bond=None if max_bond is None else whole_number(max_bond, "max_bond"),
         cutoff=DEFAULT_CUTOFF[float_precision] if cutoff is None else fraction(cutoff, "cutoff"),
-        budget=memory_budget(memory),
+        budget=memory_budget(max_memory),
         float_precision=float_precision,
         build=one_of(build, "build", ("auto", "exact", "sweep")),
         reorder=reorder,

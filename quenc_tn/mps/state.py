@@ -203,7 +203,7 @@ class State:
 
     @property
     def _lossless(self) -> Settings:
-        return make_settings(memory=max(self._budget, 2), float_precision=self._float_precision)
+        return make_settings(max_memory=max(self._budget, 2), float_precision=self._float_precision)
 
     @functools.cached_property
     def _canonical(self) -> Chain:

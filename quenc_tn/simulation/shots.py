@@ -62,7 +62,7 @@ def run(
     parameters: Any = None,
     max_bond: int | None = None,
     cutoff: float | None = None,
-    memory: Memory = None,
+    max_memory: Memory = None,
     float_precision: str = "double",
     progress: Progress = None,
 ) -> Counts:
@@ -70,7 +70,7 @@ def run(
 
     A circuit with no measurement has every qubit measured at its end. The options are those of `simulate`.
     """
-    settings = make_settings(max_bond=max_bond, cutoff=cutoff, memory=memory, float_precision=float_precision)
+    settings = make_settings(max_bond=max_bond, cutoff=cutoff, max_memory=max_memory, float_precision=float_precision)
     shots, rng = shot_count(shots), generator(seed)
     program = lower(circuit).bind(parameters)
     widths = [register.size for register in circuit.cregs]

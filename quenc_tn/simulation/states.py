@@ -26,7 +26,7 @@ def simulate(
     *,
     cutoff: float | None = None,
     initial_state: Any = None,
-    memory: Memory = None,
+    max_memory: Memory = None,
     float_precision: str = "double",
     build: str = "auto",
     reorder: bool | None = None,
@@ -39,14 +39,19 @@ def simulate(
         max_bond: the most Schmidt values kept at a cut. With none, the state is exact to the cutoff.
         cutoff: Schmidt values below this share of the largest are dropped. The default is 1e-12.
         initial_state: a `State` or a quimb `MatrixProductState` to start from, in place of all zeros.
-        memory: the budget, as a size ("2GB") or a share of free memory ("25%"). The default is half.
+        max_memory: the budget, as a size ("2GB") or a share of free memory ("25%"). The default is half.
         float_precision: "double" or "single".
         build: "exact" (no SVD), "sweep", or "auto" to choose from the circuit.
         reorder: whether qubits may change places inside the chain. By default they may, unless `max_bond` cuts.
         progress: called with the work done and the work in all.
     """
     settings = make_settings(
-        max_bond=max_bond, cutoff=cutoff, memory=memory, float_precision=float_precision, build=build, reorder=reorder
+        max_bond=max_bond,
+        cutoff=cutoff,
+        max_memory=max_memory,
+        float_precision=float_precision,
+        build=build,
+        reorder=reorder,
     )
     program = lower(circuit, from_zeros=initial_state is None).bind(parameters)
     start = None if initial_state is None else as_state(initial_state, program.num_qubits, settings.budget)

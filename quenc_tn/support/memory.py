@@ -45,7 +45,7 @@ def memory_budget(memory: Memory) -> int:
                 return memory_budget(float(match[1]) / 100)
     elif isinstance(memory, Real) and 0 < memory < math.inf:
         return int(memory * free_memory() if memory <= 1 else memory)
-    raise InputError(f"memory must be a size such as '2GB' or a share such as '25%', not {memory!r}")
+    raise InputError(f"max_memory must be a size such as '2GB' or a share such as '25%', not {memory!r}")
 
 
 def format_bytes(size: float) -> str:

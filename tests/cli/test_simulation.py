@@ -60,5 +60,5 @@ def test_an_unbound_parameter(command, tmp_path):
 def test_a_circuit_too_entangled_for_the_budget(command, tmp_path):
     qasm2.dump(brickwork(24, 16, 0), tmp_path / "c.qasm")
     assert "too entangled for the memory budget of 5 MB" in command.error(
-        "simulate", tmp_path / "c.qasm", "--memory", "5MB"
+        "simulate", tmp_path / "c.qasm", "--max-memory", "5MB"
     )

@@ -88,7 +88,7 @@ def test_overlap(seed):
 
 def test_a_wide_observable_is_split_to_fit_the_budget():
     circuit, observable = brickwork(8, 6, 1), random_observable(8, 300, 1)
-    value = qt.simulate(circuit, memory="300kB").expectation(observable)
+    value = qt.simulate(circuit, max_memory="300kB").expectation(observable)
     assert_close(value, Statevector(circuit).expectation_value(observable).real)
 
 

@@ -59,9 +59,9 @@ def test_a_cap_above_the_rank_changes_nothing():
 
 def test_the_memory_estimate_respects_the_cap():
     circuit = brickwork(50, 16, 0)
-    assert qt.simulate(circuit, max_bond=64, memory="30MB").largest_bond == 64
+    assert qt.simulate(circuit, max_bond=64, max_memory="30MB").largest_bond == 64
     with pytest.raises(qt.BudgetError, match=r"too entangled.*max_bond"):
-        qt.simulate(circuit, memory="10MB")
+        qt.simulate(circuit, max_memory="10MB")
     with pytest.raises(qt.BudgetError, match="sweep"):
         qt.simulate(circuit, build="exact")
 
@@ -90,7 +90,7 @@ def test_the_fallback_svd_is_right_and_failure_is_noticed(dtype):
 
 @pytest.mark.parametrize(
     "options",
-    [{"max_bond": 0}, {"max_bond": 2.5}, {"cutoff": 1}, {"cutoff": np.nan}, {"build": "exakt"}, {"memory": "lots"}],
+    [{"max_bond": 0}, {"max_bond": 2.5}, {"cutoff": 1}, {"cutoff": np.nan}, {"build": "exakt"}, {"max_memory": "lots"}],
 )
 def test_bad_options_are_named(options):
     with pytest.raises(qt.InputError, match=next(iter(options))):

@@ -1,0 +1,1 @@
+"""Qiskit's backend and primitive interfaces on this engine."""

@@ -1,0 +1,53 @@
+"""Running one lowered circuit at many parameter sets."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from quenc_tn.errors import BudgetError
+from quenc_tn.mps.settings import Settings
+from quenc_tn.support.checks import generator
+from quenc_tn.support.threads import core_count, map_on_cores
+from quenc_tn.support.types import Array, Seed
+
+Result = TypeVar("Result")
+
+_WORTH_THREADS = 0.02
+"""Seconds for one set, below which threads would mostly wait for the interpreter lock."""
+
+
+def parameter_sets(pub: Any) -> Array:
+    """One row for each set, in the order of `circuit.parameters`."""
+    values = pub.parameter_values
+    return values.as_array(pub.circuit.parameters).reshape(values.size, pub.circuit.num_parameters)
+
+
+def seeds_for(seed: Seed, count: int) -> Sequence[int]:
+    """A whole number seeds every set alike, as in Qiskit's reference primitives; a generator runs on."""
+    rng = generator(seed)
+    return [int(seed)] * count if isinstance(seed, int | np.integer) else rng.integers(2**63, size=count).tolist()
+
+
+def map_sets(function: Callable[[int, Settings], Result], count: int, settings: Settings) -> list[Result]:
+    """Call `function` for each index. Threads share the budget; sets that need all of it run alone."""
+    began = time.perf_counter()
+    results = [function(0, settings)] if count else []
+    if count > 2 and time.perf_counter() - began > _WORTH_THREADS:
+        share = dataclasses.replace(settings, budget=settings.budget // core_count())
+        try:
+            return results + list(map_on_cores(lambda index: function(index, share), range(1, count)))
+        except BudgetError:
+            pass
+    return results + [function(index, settings) for index in range(1, count)]
+
+
+def error_metadata(results: Sequence[Any]) -> dict[str, Any]:
+    """The worst case over the sets."""
+    return {
+        "largest_bond": max((result.largest_bond for result in results), default=1),
+        "fidelity_estimate": min((result.fidelity_estimate for result in results), default=1.0),
+        "discarded_weight": max((result.discarded_weight for result in results), default=0.0),
+    }
