@@ -5,12 +5,9 @@ first used, since Qiskit, numba and quimb are slow to load.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 __version__ = "0.1.0"
-
-if TYPE_CHECKING:
-    pass
 
 _MODULES = {
     "errors": ["BudgetError", "FileError", "InputError", "QuencError"],
@@ -21,6 +18,9 @@ _MODULES = {
     "provider.backend": ["MPSBackend"],
     "provider.estimator": ["MPSEstimator"],
     "provider.sampler": ["MPSSampler"],
+    "networks.settings": ["Search"],
+    "simulation.methods": ["Comparison"],
+    "simulation.values": ["amplitude", "expectation", "log_amplitude", "plan", "to_network"],
     "simulation.shots": ["Counts", "run"],
     "simulation.states": ["simulate"],
 }

@@ -1,7 +1,14 @@
 import argparse
 import importlib
 
-SUITES = {"ladder": "shallow", "other_shallow": "shallow", "scaling": "shallow", "cold_start": "shallow"}
+SUITES = {
+    "ladder": "shallow",
+    "other_shallow": "shallow",
+    "scaling": "shallow",
+    "cold_start": "shallow",
+    "wide_files": "general",
+    "brickwork": "general",
+}
 
 
 def main() -> None:

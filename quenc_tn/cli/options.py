@@ -1,6 +1,9 @@
 """Arguments that several commands share."""
 
-from typing import Annotated
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -8,7 +11,7 @@ Source = Annotated[
     str,
     Argument(
         metavar="CIRCUIT",
-        help="An OpenQASM 2, OpenQASM 3 or QPY file, or an ansatz as NAME:QUBITSxLAYERS, such as sequential:300x5.",
+        help="An OpenQASM, QPY or qsim file, or an ansatz as NAME:QUBITSxLAYERS, such as sequential:300x5.",
     ),
 ]
 Parameters = Annotated[
@@ -21,3 +24,22 @@ Cutoff = Annotated[float | None, Option(help="Drop Schmidt values below this sha
 Memory = Annotated[str | None, Option(help="The budget: a size (2GB) or a share of free memory. [default: 50%]")]
 FloatPrecision = Annotated[str, Option(help="double or single.")]
 Json = Annotated[bool, Option("--json", help="Print the whole result as JSON.")]
+
+
+def group(name: str, gather: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options of `gather`, and pass it their result as the argument `name`."""
+    shared = inspect.signature(gather).parameters
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def with_group(**given: Any) -> None:
+            gathered = gather(**{option: given[option] for option in shared})
+            command(**{name: gathered}, **{option: given[option] for option in own if option != name})
+
+        own = inspect.signature(command).parameters
+        every = [each.replace(kind=each.KEYWORD_ONLY) for each in {**own, **shared}.values() if each.name != name]
+        vars(with_group)["__signature__"] = inspect.Signature(every)
+        with_group.__annotations__ = {each.name: each.annotation for each in every}
+        return with_group
+
+    return decorate

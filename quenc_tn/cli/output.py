@@ -37,6 +37,10 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def error_of(result: Any) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in ("largest_bond", "fidelity_estimate", "discarded_weight")}
+
+
 def shortened(text: str) -> str:
     return text if len(text) <= _WIDTH else f"{text[: _WIDTH // 2 - 2]}...{text[1 - _WIDTH // 2 :]}"
 

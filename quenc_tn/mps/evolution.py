@@ -24,6 +24,15 @@ EXACT_BOND = 128
 """The largest bond bound for which the exact build is chosen unasked."""
 
 
+SECONDS_PER_WORK = 3e-9
+_PAUSE_SECONDS = 0.15
+"""How often the compiled loop hands back to Python, for progress and Ctrl-C."""
+
+
+class Overrun(Exception):
+    """A run fell behind its allowance."""
+
+
 @dataclass
 class Evolution:
     chain: Chain
@@ -117,46 +126,30 @@ class Evolution:
     def _start(self, gates: Gates) -> bool:
         """Lay out the chain for the first gates, and build their state exactly if that is cheap."""
         settings, order = self.settings, np.arange(len(self.chain.position))
-        bounds = self._exact_bounds(gates, order)
+        bounds = exact_bounds(gates, order, settings, self.is_real)
         if bounds is None and settings.reorder is not False:
             order = choose_order(gates, len(order))
-            bounds = self._exact_bounds(gates, order) if (np.diff(order) != 1).any() else None
+            bounds = exact_bounds(gates, order, settings, self.is_real) if (np.diff(order) != 1).any() else None
         self.chain = zeros_chain(order, self.chain.ledger, settings.dtype(self.is_real))
         if bounds is not None:
             apply_exactly(self.chain, gates)
             self.ledger["largest_bond"], self.is_canonical = bounds.max(), False
         return bounds is not None
 
-    def _exact_bounds(self, gates: Gates, order: Array) -> Array | None:
-        settings = self.settings
-        if settings.build == "sweep":
-            return None
-        is_forced = settings.build == "exact"
-        most = min(settings.max_bond or np.inf, 2.0**40 if is_forced else EXACT_BOND)
-        bounds = bond_bounds(gates, np.argsort(order), float(most))
-        sizes = 2 * settings.dtype(self.is_real).itemsize * bounds[:-1] * bounds[1:]
-        needed = 2 * sizes.sum() + 4 * sizes.max()
-        if is_forced:
-            require_memory(needed, settings.budget, "the exact build", "use build='sweep'")
-            if bounds.max() > most:
-                raise InputError(f"the exact build passes max_bond={settings.max_bond}; use build='sweep'")
-            return bounds
-        left = np.arange(len(bounds))
-        full_rank = 2.0 ** np.minimum(np.minimum(left, left[::-1]), 20)
-        is_tight = (bounds**3).sum() <= 4 * (np.minimum(bounds, np.maximum(full_rank, 8)) ** 3).sum()
-        wants_all = settings.cutoff <= DEFAULT_CUTOFF[settings.float_precision]
-        return bounds if bounds.max() <= most and is_tight and wants_all and needed <= settings.budget else None
-
     def _sweep(self, gates: Gates, on_pause: Callable[[float], None]) -> None:
         self.canonicalise()
         self.build = "sweep"
         order, following = (schedule(gates, self.chain.position), following_gates(gates, len(self.chain.position)))
-        done = 0
+        done, seconds, allowance = 0, 0.0, self.settings.allowance or np.inf
+        pause = min(_PAUSE_SECONDS, allowance / 30) / SECONDS_PER_WORK
         while done < gates.size:
             with blas_threads_for(self.ledger["largest_bond"]):
-                done = advance(self.chain, gates, following, order, done)
+                done = advance(self.chain, gates, following, order, done, pause)
             if self.ledger["refused_bytes"]:
                 raise BudgetError(self._refusal(done / gates.size))
+            seconds += SECONDS_PER_WORK * self.ledger["work"]
+            if done < gates.size and seconds > allowance * max(done / gates.size, 0.1):
+                raise Overrun
             on_pause(done / gates.size)
 
     def _refusal(self, share: float) -> str:
@@ -166,6 +159,30 @@ class Evolution:
             f"{bond}, {share:.0%} through the gates, the next needs {format_bytes(self.ledger['refused_bytes'])}; "
             f"set max_bond (try {max(bond // 2, 1)}) to truncate, or raise the memory budget"
         )
+
+
+def exact_bounds(gates: Gates, order: Array, settings: Settings, is_real: bool) -> Array | None:
+    """The bonds of the exact build, where that is the one to use."""
+    if settings.build == "sweep":
+        return None
+    is_forced = settings.build == "exact"
+    most = min(settings.max_bond or np.inf, 2.0**40 if is_forced else EXACT_BOND)
+    bounds = bond_bounds(gates, np.argsort(order), float(most))
+    sizes = 2 * settings.dtype(is_real).itemsize * bounds[:-1] * bounds[1:]
+    needed = 2 * sizes.sum() + 4 * sizes.max()
+    if is_forced:
+        require_memory(needed, settings.budget, "the exact build", "use build='sweep'")
+        if bounds.max() > most:
+            raise InputError(f"the exact build passes max_bond={settings.max_bond}; use build='sweep'")
+        return bounds
+    is_tight = (bounds**3).sum() <= 4 * (np.minimum(bounds, np.maximum(full_ranks(len(order)), 8)) ** 3).sum()
+    wants_all = settings.cutoff <= DEFAULT_CUTOFF[settings.float_precision]
+    return bounds if bounds.max() <= most and is_tight and wants_all and needed <= settings.budget else None
+
+
+def full_ranks(num_qubits: int) -> Array:
+    left = np.arange(num_qubits + 1)
+    return 2.0 ** np.minimum(np.minimum(left, left[::-1]), 80)
 
 
 @kernel

@@ -23,6 +23,20 @@ def log_amplitude(sites: Sequence[Array], bits: Array) -> complex:
     return exponent + cmath.log(vector[0])
 
 
+def log_amplitudes(sites: Sequence[Array], bits: Array, qubit_at: Array) -> Array:
+    """`bits` is by qubit, and a 2 leaves one open. The lowest open qubit is the lowest bit of the result's index."""
+    if bits.max() < 2:
+        return np.array([log_amplitude(sites, bits[qubit_at])])
+    rows, exponent = np.ones((1, 1), sites[0].dtype), 0.0
+    for site, bit in zip(sites, bits[qubit_at].tolist(), strict=True):
+        rows = (rows @ (site[:, bit] if bit < 2 else site.reshape(len(site), -1))).reshape(-1, site.shape[2])
+        rows /= (scale := float(np.abs(rows).max()) or 1.0)
+        exponent += math.log(scale)
+    opened = qubit_at[bits[qubit_at] == 2]
+    with np.errstate(divide="ignore"):
+        return exponent + np.log(rows.astype(complex).reshape([2] * len(opened)).transpose(np.argsort(-opened)).ravel())
+
+
 def log_overlap(bra: Sequence[Array], ket: Sequence[Array]) -> complex:
     environment, exponent = np.ones((1, 1), ket[0].dtype), 0.0
     for upper, lower in zip(bra, ket, strict=True):

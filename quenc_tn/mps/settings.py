@@ -23,6 +23,12 @@ class Settings:
     float_precision: str
     build: str
     reorder: bool | None
+    allowance: float | None = None
+    """Seconds of modelled work. A run that falls behind this pace is given up."""
+
+    @property
+    def truncates(self) -> bool:
+        return self.max_bond is not None or self.cutoff > DEFAULT_CUTOFF[self.float_precision]
 
     def dtype(self, is_real: bool) -> Any:
         real = np.float64 if self.float_precision == "double" else np.float32

@@ -12,8 +12,6 @@ from quenc_tn.support.jit import inlined, kernel, subkernel
 from quenc_tn.support.types import Array
 
 _LOOKAHEAD = 4
-_WORK_BETWEEN_RETURNS = 5e7
-"""The loop hands back to Python about every tenth of a second, for progress and Ctrl-C."""
 
 
 def schedule(gates: Gates, position: Array) -> Array:
@@ -148,11 +146,11 @@ def _apply_gate(chain: Chain, gates: Gates, following: Array, gate: int, heading
 
 
 @kernel
-def advance(chain: Chain, gates: Gates, following: Array, order: Array, done: int) -> int:
-    """Apply `order[done:]` until the work is done, refused or due for a pause. Return the new `done`."""
+def advance(chain: Chain, gates: Gates, following: Array, order: Array, done: int, pause: float) -> int:
+    """Apply `order[done:]` until all is done, a gate is refused or the work reaches `pause`. Return the new `done`."""
     ledger = chain.ledger[0]
     ledger.work, was_capped, ahead = 0, ledger.capped, done
-    while done < len(order) and ledger.work < _WORK_BETWEEN_RETURNS and ledger.capped == was_capped:
+    while done < len(order) and ledger.work < pause and ledger.capped == was_capped:
         while ahead <= done or (
             ahead < len(order) and gates.starts[order[ahead] + 1] - gates.starts[order[ahead]] == 1
         ):

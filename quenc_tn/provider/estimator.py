@@ -8,24 +8,33 @@ from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveR
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.quantum_info import SparsePauliOp
 
+from contraction.search import Search
 from quenc_tn.circuits.lowering import lower
 from quenc_tn.mps.settings import Settings, make_settings
+from quenc_tn.networks.settings import Contracting
 from quenc_tn.provider.sets import error_metadata, map_sets, parameter_sets
-from quenc_tn.simulation.states import final_state
+from quenc_tn.simulation.methods import answer, check_method
+from quenc_tn.simulation.questions import Expectations
 from quenc_tn.support.checks import generator
 from quenc_tn.support.types import Memory, Seed
+
+
+def _contracting(settings: Settings) -> Contracting:
+    return Contracting(settings.budget, settings.float_precision, Search())
 
 
 class MPSEstimator(BaseEstimatorV2):
     """Qiskit's estimator interface. Values are exact, plus normal noise where a precision above 0 is asked for.
 
-    The options and the metadata are those of `MPSSampler`.
+    `method` is that of `expectation`, and the metadata names the one that ran. The other options and the rest of
+    the metadata are those of `MPSSampler`.
     """
 
     def __init__(
         self,
         *,
         default_precision: float = 0.0,
+        method: str = "auto",
         seed: Seed = None,
         max_bond: int | None = None,
         cutoff: float | None = None,
@@ -37,6 +46,8 @@ class MPSEstimator(BaseEstimatorV2):
         self._settings = make_settings(
             max_bond=max_bond, cutoff=cutoff, max_memory=max_memory, float_precision=float_precision
         )
+
+        self._method = check_method(method, self._settings, _contracting(self._settings))
 
     @property
     def default_precision(self) -> float:
@@ -66,11 +77,10 @@ class MPSEstimator(BaseEstimatorV2):
         values = np.zeros(len(set_at))
 
         def estimate(index: int, settings: Settings) -> Any:
-            state = final_state(template.bind(sets[index]), settings)
-            values[entries_of[index]] = [
-                state.expectation(observables[each]) for each in observable_at[entries_of[index]]
-            ]
-            return state
+            question = Expectations([observables[each] for each in observable_at[entries_of[index]]])
+            found = answer(template.bind(sets[index]), question, self._method, settings, _contracting(settings))
+            values[entries_of[index]] = found.values
+            return found
 
         answers = map_sets(estimate, len(sets), self._settings)
         if pub.precision:
@@ -78,6 +88,7 @@ class MPSEstimator(BaseEstimatorV2):
         metadata = {
             "target_precision": pub.precision,
             "circuit_metadata": pub.circuit.metadata,
+            "method": ", ".join(sorted({each.method for each in answers})),
             **error_metadata(answers),
         }
         return PubResult(DataBin(evs=values.reshape(pub.shape), stds=np.zeros(pub.shape), shape=pub.shape), metadata)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
 from qiskit.circuit import ParameterVector
-from qiskit.circuit.library import efficient_su2, real_amplitudes
+from qiskit.circuit.library import efficient_su2
 from qiskit.primitives import BackendEstimatorV2, BackendSamplerV2, StatevectorEstimator, StatevectorSampler
 from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
 from scipy.optimize import minimize
@@ -14,7 +14,6 @@ from tests.oracles import (
     assert_distribution,
     assert_same_distribution,
     brickwork,
-    ising_chain,
     mixed_circuit,
     random_observable,
 )

@@ -1,0 +1,142 @@
+"""The commands `amplitude`, `expect` and `plan`."""
+
+import cmath
+import dataclasses
+import math
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from quenc_tn.cli import options
+from quenc_tn.cli.output import error_of, progress_bar, report, shortened
+
+_OBSERVABLE = "Terms such as '0.5 Z0 Z1 - X2', a file of them, or tfi for the critical Ising chain."
+_BITS = "Bitstrings with qubit 0 on the right, or zeros, or ones. A * leaves a qubit open."
+Method = Annotated[str, Option(help="mps, contract, or auto to choose by predicted cost.")]
+Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler, for slices and batches.")]
+Checkpoint = Annotated[str | None, Option(help="A file that keeps finished slices. The same command resumes.")]
+
+
+def _engine(
+    max_bond: options.MaxBond = None,
+    cutoff: options.Cutoff = None,
+    max_memory: options.Memory = None,
+    float_precision: options.FloatPrecision = "double",
+    max_seconds: Annotated[float, Option(help="Refuse a contraction that is predicted to take longer.")] = 3600,
+    optimizer: Annotated[str, Option(help="Path search: hyper-greedy, partition or opt_einsum.")] = "hyper-greedy",
+    objective: Annotated[str, Option(help="What the path minimises: space, time or both.")] = "both",
+    costmod: Annotated[float | None, Option(help="Fix hyper-greedy's weight of result against operands.")] = None,
+    temperature: Annotated[float | None, Option(help="Fix hyper-greedy's noise.")] = None,
+    repeats: Annotated[int | None, Option(help="Path trials. By default, as many as are worth it.")] = None,
+    search_seconds: Annotated[float | None, Option(help="The longest path search.")] = None,
+    search_seed: Annotated[int, Option(help="The seed of the path search.")] = 0,
+    min_slices: Annotated[int, Option(help="Slice at least this finely, to feed a cluster.")] = 1,
+) -> dict[str, Any]:
+    from contraction.search import Search
+
+    return {
+        "max_bond": max_bond,
+        "cutoff": cutoff,
+        "max_memory": max_memory,
+        "float_precision": float_precision,
+        "max_seconds": max_seconds,
+        "search": Search(optimizer, objective, costmod, temperature, repeats, search_seconds, search_seed, min_slices),
+    }
+
+
+def _asked(circuit: Any, question: Any, method: str, **engine: Any) -> tuple[Any, dict[str, Any]]:
+    from quenc_tn.simulation.values import ask
+
+    with progress_bar("simulating") as progress:
+        chosen: Any = engine | {"progress": progress}
+        found = ask(circuit, question, method, chosen)
+    summary = {"qubits": circuit.num_qubits, "method": found.method, "reason": found.reason}
+    return found.values, summary | (error_of(found) if found.method == "mps" else {"fidelity_estimate": 1.0})
+
+
+@options.group("engine", _engine)
+def amplitude(
+    source: options.Source,
+    bits: Annotated[list[str], Argument(help=_BITS)],
+    engine: dict[str, Any],
+    method: Method = "auto",
+    parameters: options.Parameters = None,
+    seed: options.Seed = 0,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
+    as_json: options.Json = False,
+) -> None:
+    """Give the amplitudes of bitstrings."""
+    from quenc_tn.cli.inputs import bitstring_from, circuit_and_angles
+    from quenc_tn.simulation.questions import Amplitudes
+
+    circuit, angles = circuit_and_angles(source, parameters, seed)
+    patterns = [bitstring_from(given, circuit.num_qubits) for given in bits]
+    question = Amplitudes(patterns, circuit.num_qubits)
+    engine |= {"parameters": angles, "executor": scheduler, "checkpoint": checkpoint}
+    logarithms, summary = _asked(circuit, question, method, **engine)
+    rows, lines = [], [""]
+    for pattern, row in zip(patterns, logarithms.tolist(), strict=True):
+        for number, logarithm in enumerate(row):
+            bitstring = pattern.replace("*", "{}").format(*f"{number:0{pattern.count('*')}b}")
+            value, log10, phase = cmath.exp(logarithm), logarithm.real / math.log(10), logarithm.imag
+            rows.append(
+                {"bits": bitstring, "real": value.real, "imag": value.imag, "log10_magnitude": log10, "phase": phase}
+            )
+            shown = f"10^{log10:.12g} at phase {phase:.12g}" if -math.inf < log10 < -300 else f"{value:.12g}"
+            lines.append(f"{shortened(bitstring)}  {shown}")
+    report(summary | {"amplitudes": rows}, as_json, lines)
+
+
+@options.group("engine", _engine)
+def expect(
+    source: options.Source,
+    observable: Annotated[str, Argument(help=_OBSERVABLE)],
+    engine: dict[str, Any],
+    method: Method = "auto",
+    parameters: options.Parameters = None,
+    seed: options.Seed = 0,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
+    as_json: options.Json = False,
+) -> None:
+    """Give the expectation value of a Pauli sum."""
+    from quenc_tn.circuits.observables import pauli_sum
+    from quenc_tn.cli.inputs import circuit_and_angles, observable_from
+    from quenc_tn.simulation.questions import Expectations
+
+    circuit, angles = circuit_and_angles(source, parameters, seed)
+    operator = observable_from(observable, circuit.num_qubits)
+    engine |= {"parameters": angles, "executor": scheduler, "checkpoint": checkpoint}
+    values, summary = _asked(circuit, Expectations([pauli_sum(operator, circuit.num_qubits)]), method, **engine)
+    report({"value": float(values[0]), "terms": len(operator)} | summary, as_json)
+
+
+@options.group("engine", _engine)
+def plan(
+    source: options.Source,
+    engine: dict[str, Any],
+    bits: Annotated[list[str] | None, Argument(help=f"{_BITS} All zeros by default.")] = None,
+    observable: Annotated[str | None, Option(help=_OBSERVABLE)] = None,
+    parameters: options.Parameters = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Compare the engines' predicted costs for amplitudes or an observable, without running either."""
+    from quenc_tn.cli.inputs import bitstring_from, circuit_and_angles, observable_from
+    from quenc_tn.simulation import values
+    from quenc_tn.support.memory import format_bytes
+
+    circuit, angles = circuit_and_angles(source, parameters, seed)
+    patterns = [bitstring_from(given, circuit.num_qubits) for given in bits] if bits else None
+    operator = None if observable is None else observable_from(observable, circuit.num_qubits)
+    found = values.plan(circuit, patterns, operator, parameters=angles, **engine)
+    if as_json:
+        return report(dataclasses.asdict(found), as_json)
+    space, time = math.log2(max(found.space_cost, 1)), math.log10(max(found.time_cost, 1))
+    costs = {
+        "mps": f"at most about {found.mps_seconds:.2g} s, with a bond of at most {found.bond_bound:.4g}",
+        "contract": f"about {found.contract_seconds:.2g} s, with S = 2^{space:.1f} and C = 10^{time:.1f}",
+        "slices": f"{found.slices:,}, of {format_bytes(min(found.peak_bytes, 10**300))} each",
+    }
+    report(costs | {"choice": f"{found.method}: {found.reason}"}, as_json)

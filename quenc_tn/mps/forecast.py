@@ -1,0 +1,31 @@
+"""What building a state would cost, judged from the gates alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quenc_tn.circuits.program import Program
+from quenc_tn.mps.evolution import SECONDS_PER_WORK, exact_bounds, full_ranks
+from quenc_tn.mps.exact import bond_bounds
+from quenc_tn.mps.fusion import fuse
+from quenc_tn.mps.settings import Settings
+from quenc_tn.support.types import Array
+
+
+class Forecast(NamedTuple):
+    """Unless the build is exact, these are upper bounds, which a structured circuit stays far below."""
+
+    bonds: Array
+    seconds: float
+    is_exact: bool
+
+
+def forecast(program: Program, settings: Settings) -> Forecast:
+    gates, _, is_real = fuse(program.gates, 0, program.gates.size, program.num_qubits)
+    order = np.arange(program.num_qubits)
+    if (bonds := exact_bounds(gates, order, settings, is_real)) is not None:
+        return Forecast(bonds, 2e-6 * gates.size + 1e-8 * float((bonds**2).sum()), is_exact=True)
+    products = np.minimum(bond_bounds(gates, order, np.inf), 1e300)
+    bonds = np.minimum(np.minimum(products, full_ranks(len(order))), settings.max_bond or np.inf)
+    updates = 1 + np.log2(products / bonds)
+    return Forecast(bonds, 1e-5 * gates.size + SECONDS_PER_WORK * float(updates @ (2 * bonds) ** 3), is_exact=False)

@@ -1,0 +1,1 @@
+"""Circuits as tensor networks, for exact contraction."""

@@ -1,0 +1,68 @@
+"""Light cones: the gates that a Pauli string's expectation value depends on."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from quenc_tn.networks.operations import Operation, pauli_image
+
+_ALL = 0b111
+_COMMUTES = (_ALL, 0b001, 0b010, 0b100)
+"""The mask of the Paulis that each letter commutes with."""
+
+
+class Cone(NamedTuple):
+    """The value is `sign` times that of `letters` after `operations` alone."""
+
+    sign: int
+    letters: dict[int, int]
+    operations: list[Operation]
+
+
+class Cones:
+    """Walks back from the observable.
+
+    Two operators commute if, on each qubit that they share, both commute with the same Pauli. A gate that commutes
+    in this way with all that is kept, and with the string, is dropped; so a layer of RZZ gates widens the cone by one
+    step in any order. One that commutes with all that is kept, and maps the string to another, goes into the string.
+    """
+
+    def __init__(self, operations: Sequence[Operation]) -> None:
+        self._operations = operations
+        self._on_qubit: dict[int, list[int]] = defaultdict(list)
+        for number, operation in enumerate(operations):
+            for qubit in operation.qubits:
+                self._on_qubit[qubit].append(number)
+
+    def of(self, string: dict[int, int]) -> Cone:
+        sign, letters, kept = 1, dict(string), []
+        masks = dict.fromkeys(letters, _ALL)  # what the kept gates commute with, on each qubit reached
+        queue = sorted(-number for qubit in masks for number in self._on_qubit[qubit])
+        current = len(self._operations)
+        while queue:
+            if (number := -heapq.heappop(queue)) == current:
+                continue
+            current, operation = number, self._operations[number]
+            qubits = operation.qubits
+            held = [masks.get(qubit, _ALL) for qubit in qubits]
+            present = tuple([letters.get(qubit, 0) for qubit in qubits])
+            if _commute(operation.commutes, [m & _COMMUTES[p] for m, p in zip(held, present, strict=True)]):
+                continue
+            is_free = len(qubits) <= 2 and not operation.controls and _commute(operation.commutes, held)
+            if image := is_free and pauli_image(operation.matrix.tobytes(), present):
+                sign *= image[0]
+                letters.update(zip(qubits, image[1], strict=True))
+            else:
+                kept.append(operation)
+            for qubit, mask, own in zip(qubits, held, operation.commutes, strict=True):
+                if qubit not in masks:
+                    for earlier in self._on_qubit[qubit]:
+                        if earlier < number:
+                            heapq.heappush(queue, -earlier)
+                masks[qubit] = mask if image else mask & own
+        return Cone(sign, {qubit: letter for qubit, letter in letters.items() if letter}, kept[::-1])
+
+
+def _commute(first: list[int], second: list[int]) -> bool:
+    return all(a & b or _ALL in (a, b) for a, b in zip(first, second, strict=True))

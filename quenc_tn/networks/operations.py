@@ -1,0 +1,140 @@
+"""A unitary program as merged gates, with the structure that makes a network small."""
+
+import functools
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from quenc_tn.circuits.program import TARGET, Apply, Gates, Measure, Program
+from quenc_tn.errors import InputError
+from quenc_tn.support.types import Array
+
+ROUNDING = 1e-14
+PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
+"""I, X, Z and Y: a letter is x + 2 z. A set of letters is a mask with one bit for each of the last three."""
+
+_IDENTITY = np.eye(2, dtype=complex)
+_EXCHANGE = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
+
+
+@dataclass(slots=True)
+class Operation:
+    """`qubits` lists the controls, which must have the values in `controls`, and then the targets."""
+
+    qubits: list[int]
+    controls: list[int]
+    matrix: Array
+    sources: list[int] = field(default_factory=list)
+    """For each target, the target whose input value it always puts out, or -1."""
+    commutes: list[int] = field(default_factory=list)
+    """For each qubit, the mask of the Paulis on it that the gate commutes with."""
+
+
+@dataclass(frozen=True)
+class Unitary:
+    num_qubits: int
+    operations: list[Operation]
+    phase: complex
+    is_real: bool
+
+
+def obstacle(program: Program) -> str | None:
+    """The name of an instruction that keeps the program from being one unitary."""
+    measured: set[int] = set()
+    for step in program.steps:
+        if isinstance(step, Measure):
+            measured.add(step.qubit)
+        elif not isinstance(step, Apply):
+            return {"Reset": "'reset'", "Store": "'store'"}.get(type(step).__name__, "control flow")
+        elif measured and measured.intersection(
+            program.gates.qubits[program.gates.starts[step.start] : program.gates.starts[step.stop]].tolist()
+        ):
+            return "a mid-circuit 'measure'"
+    return None
+
+
+def unitary_of(program: Program) -> Unitary:
+    if found := obstacle(program):
+        raise InputError(f"contraction needs a unitary circuit, but this one has {found}; use method='mps'")
+    operations, phase = _merged(program.gates)
+    by_size = defaultdict(list)
+    for operation in operations:
+        by_size[len(operation.matrix)].append(operation)
+    is_real = True
+    for alike in by_size.values():
+        matrices = np.array([operation.matrix for operation in alike])
+        is_real = is_real and not matrices.imag.any()
+        for operation, sources, commutes in zip(alike, *_structure(matrices), strict=True):
+            operation.sources, operation.commutes = sources, [0b010] * len(operation.controls) + commutes
+    return Unitary(program.num_qubits, operations, phase, is_real)
+
+
+def _merged(gates: Gates) -> tuple[list[Operation], complex]:
+    """Join runs of gates on one qubit, and on one pair. A pair takes in only the single gates between its own.
+
+    So CX RZ CX becomes one diagonal gate, and a diagonal gate stays diagonal.
+    """
+    operations: list[Operation] = []
+    singles: dict[int, Array] = {}
+    last: dict[int, Operation] = {}
+    phase = 1 + 0j
+    starts, offsets, all_qubits, roles = (c.tolist() for c in (gates.starts, gates.offsets, gates.qubits, gates.roles))
+    for (first, stop), (low, high) in zip(itertools.pairwise(starts), itertools.pairwise(offsets), strict=True):
+        qubits, entries = all_qubits[first:stop], gates.entries[low:high]
+        if not qubits:
+            phase *= entries[0]
+            continue
+        if len(qubits) == 1:
+            earlier = singles.get(qubits[0])
+            singles[qubits[0]] = entries.reshape(2, 2) if earlier is None else entries.reshape(2, 2) @ earlier
+            continue
+        controls = [role for role in roles[first:stop] if role != TARGET]
+        matrix, pair = entries.reshape(1 << len(qubits) - len(controls), -1), last.get(qubits[0])
+        if (
+            pair
+            and pair is last.get(qubits[1])
+            and len(qubits) == len(pair.qubits) == 2
+            and not controls + pair.controls
+        ):
+            between = np.kron(singles.pop(pair.qubits[1], _IDENTITY), singles.pop(pair.qubits[0], _IDENTITY))
+            pair.matrix = (matrix if qubits == pair.qubits else matrix[_EXCHANGE]) @ between @ pair.matrix
+            continue
+        operations += [Operation([qubit], [], singles.pop(qubit)) for qubit in qubits if qubit in singles]
+        operations.append(Operation(qubits, controls, matrix))
+        last.update(dict.fromkeys(qubits, operations[-1]))
+    return operations + [Operation([qubit], [], matrix) for qubit, matrix in singles.items()], phase
+
+
+def _structure(matrices: Array) -> tuple[list[list[int]], list[list[int]]]:
+    count, size, _ = matrices.shape
+    width = size.bit_length() - 1
+    bits = np.arange(size)[:, None] >> np.arange(width) & 1
+    is_present = np.abs(matrices) > ROUNDING
+    sources, commutes = np.full((count, width), -1), np.zeros((count, width), int)
+    for out in range(width):
+        for source in range(width):
+            sources[~is_present[:, bits[:, out, None] != bits[:, source]].any(axis=1), out] = source
+        flipped, signs = np.arange(size) ^ 1 << out, 1 - 2 * bits[:, out]
+        by_x = matrices[:, flipped][:, :, flipped]
+        for bit, image in enumerate((by_x, matrices * np.outer(signs, signs), by_x * np.outer(signs, signs))):
+            commutes[:, out] |= (np.abs(image - matrices).max(axis=(1, 2)) <= ROUNDING) << bit
+    return sources.tolist(), commutes.tolist()
+
+
+@functools.lru_cache(maxsize=4096)
+def pauli_image(matrix_bytes: bytes, letters: tuple[int, ...]) -> tuple[int, tuple[int, ...]] | None:
+    """The sign and letters of G^dagger P G, if that is one Pauli string, as it always is for a Clifford gate."""
+    strings, basis = _pauli_basis(len(letters))
+    matrix = np.frombuffer(matrix_bytes, complex).reshape(basis.shape[1:])
+    image = matrix.conj().T @ basis[strings.index(letters)] @ matrix
+    weights = np.einsum("kij,ji->k", basis, image).real / len(matrix)
+    (present,) = np.nonzero(np.abs(weights) > ROUNDING)
+    return (round(weights[present[0]]), strings[present[0]]) if len(present) == 1 else None
+
+
+@functools.cache
+def _pauli_basis(width: int) -> tuple[list[tuple[int, ...]], Array]:
+    strings = list(itertools.product(range(4), repeat=width))
+    return strings, np.array([functools.reduce(np.kron, PAULIS[list(letters[::-1])]) for letters in strings])

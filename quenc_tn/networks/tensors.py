@@ -1,0 +1,158 @@
+"""From gates to tensors. A wire keeps its index through any gate that leaves its value alone."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from contraction.network import Network
+from quenc_tn.networks.cones import Cone
+from quenc_tn.networks.operations import PAULIS, ROUNDING, Operation, Unitary
+from quenc_tn.support.types import Array
+
+OPEN = 2
+"""In a row of bits, a qubit that is left open."""
+
+_ZERO = 0
+"""The index of a wire that still holds its first value, 0."""
+
+_DENSE_CONTROLS = 3
+
+
+class Ket:
+    """The tensors of gates applied to all zeros, with the index that each qubit ends on."""
+
+    def __init__(self, operations: Sequence[Operation]) -> None:
+        self.arrays: list[Array] = []
+        self.legs: list[list[int]] = []
+        self.wires: dict[int, int] = {}
+        self._fresh = itertools.count(1)
+        for operation in operations:
+            self._apply(operation)
+
+    def _apply(self, operation: Operation) -> None:
+        count, sources = len(operation.controls), operation.sources
+        before = [self.wires.get(qubit, _ZERO) for qubit in operation.qubits]
+        if not count:
+            tensor, legs = operation.matrix, list[int]()
+        else:
+            legs, values = self._few_controls(before[:count], operation.controls)
+            tensor = np.tile(np.eye(len(operation.matrix), dtype=complex), (*[2] * len(values), 1, 1))
+            tensor[tuple(values)] = operation.matrix
+            sources = [source if source == target else -1 for target, source in enumerate(sources)]
+        after = [next(self._fresh) if source < 0 else before[count + source] for source in sources]
+        self.wires.update(zip(operation.qubits[count:], after, strict=True))
+        legs += after[::-1] + before[count:][::-1]
+        may_split = not count and sources == [-1, -1] and _ZERO not in legs
+        if may_split and (halves := _split(tensor.tobytes())):
+            bond = next(self._fresh)
+            self._add(halves[0], [legs[0], legs[2], bond])
+            self._add(halves[1], [bond, legs[1], legs[3]])
+        else:
+            self._add(tensor.reshape((2,) * len(legs)), legs)
+
+    def _few_controls(self, legs: list[int], values: list[int]) -> tuple[list[int], list[int]]:
+        """Join controls by AND tensors, so that the gate's own tensor stays small."""
+        while len(legs) > _DENSE_CONTROLS:
+            both, conjunction = next(self._fresh), np.zeros((2, 2, 2), complex)
+            conjunction[:, :, 0] = 1
+            conjunction[values[0], values[1]] = 0, 1
+            self._add(conjunction, [*legs[:2], both])
+            legs, values = [both, *legs[2:]], [1, *values[2:]]
+        return legs, values
+
+    def _add(self, tensor: Array, legs: list[int]) -> None:
+        if _ZERO in legs:
+            tensor = tensor[(*[0 if index == _ZERO else slice(None) for index in legs], ...)]
+            legs = [index for index in legs if index != _ZERO]
+        if len(distinct := list(dict.fromkeys(legs))) < len(legs):
+            tensor = np.einsum(tensor, [distinct.index(index) for index in legs], range(len(distinct)))
+        self.arrays.append(tensor)
+        self.legs.append(distinct)
+
+
+@functools.lru_cache(maxsize=64)
+def _split(matrix_bytes: bytes) -> tuple[Array, Array] | None:
+    """A two-qubit gate of operator Schmidt rank 2 as (out, in, bond) and (bond, out, in), high qubit first."""
+    paired = np.frombuffer(matrix_bytes, complex).reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)
+    u, values, vh = np.linalg.svd(paired if paired.imag.any() else paired.real)
+    return None if values[2] > ROUNDING else ((u[:, :2] * values[:2]).reshape(2, 2, 2), vh[:2].reshape(2, 2, 2))
+
+
+def amplitude_network(unitary: Unitary, bits: Array, real_type: Any) -> Network:
+    """A batch with one network for each row of bits, less the global phase. All rows leave the same qubits open."""
+    ket = Ket(unitary.operations)
+    fixed, output, arrays, inputs = {}, [], [], []
+    possible = np.ones(len(bits))
+    for qubit in reversed(range(unitary.num_qubits)):
+        index, column = ket.wires.get(qubit, _ZERO), bits[:, qubit]
+        if column[0] == OPEN and index == _ZERO:
+            arrays.append(np.array([[1.0, 0]]))
+            inputs.append([index := -qubit - 1])
+        if column[0] == OPEN:
+            output.append(index)
+        elif index == _ZERO:
+            possible *= column == 0
+        else:
+            fixed[index] = column
+    for array, legs in zip(ket.arrays, ket.legs, strict=True):
+        if axes := [axis for axis, index in enumerate(legs) if index in fixed]:
+            others = [axis for axis in range(len(legs)) if axis not in axes]
+            arrays.append(array.transpose(axes + others)[tuple(fixed[legs[axis]] for axis in axes)])
+            inputs.append([legs[axis] for axis in others])
+        else:
+            arrays.append(array[None])
+            inputs.append(legs)
+    return Network.of(_typed([*arrays, possible], unitary.is_real, real_type), [*inputs, []], output, len(bits))
+
+
+def expectation_network(cone: Cone, is_real: bool, real_type: Any) -> Network | None:
+    """<0| cone^dagger letters cone |0>, less the cone's sign; or nothing where that is plainly 0."""
+    ket = Ket(cone.operations)
+    if is_real and list(cone.letters.values()).count(3) % 2:
+        return None
+    arrays, inputs, shared = [*ket.arrays, np.ones(())], [*ket.legs, []], set(ket.wires.values())
+    turn = 1 + 0j
+    for qubit, letter in sorted(cone.letters.items()):
+        if (index := ket.wires.get(qubit, _ZERO)) == _ZERO:
+            if letter != 2:
+                return None
+        elif letter == 2:
+            arrays.append(np.array([1.0, -1]))
+            inputs.append([index])
+        else:
+            shared.remove(index)
+            arrays.append(PAULIS[letter] * (1j if letter == 3 else 1))
+            inputs.append([-index, index])
+            turn *= -1j if letter == 3 else 1
+    arrays[len(ket.arrays)] = np.array(turn)
+    arrays += [array.conj() for array in ket.arrays]
+    inputs += [[index if index in shared else -index for index in legs] for legs in ket.legs]
+    return Network.of(_typed([array[None] for array in arrays], is_real, real_type), inputs, [])
+
+
+def _typed(arrays: list[Array], is_real: bool, real_type: Any) -> list[Array]:
+    if is_real:
+        return [array.real.astype(real_type) for array in arrays]
+    dtype = np.result_type(real_type, np.complex64)
+    return [array.astype(dtype, copy=False) for array in arrays]
+
+
+def quimb_network(unitary: Unitary) -> Any:
+    """The state as a quimb network with the outer indices k0, k1, ..., and no index on more than two tensors."""
+    import quimb.tensor as qtn
+
+    ket = Ket(unitary.operations)
+    tensors = [
+        qtn.Tensor(a.copy(), [f"i{index}" for index in legs]) for a, legs in zip(ket.arrays, ket.legs, strict=True)
+    ]
+    for qubit in range(unitary.num_qubits):
+        index = ket.wires.get(qubit, _ZERO)
+        end = (np.array([1.0, 0]), []) if index == _ZERO else (np.eye(2), [f"i{index}"])
+        tensors.append(qtn.Tensor(end[0] * (1 if qubit else unitary.phase), [*end[1], f"k{qubit}"], f"I{qubit}"))
+    network = qtn.TensorNetwork(tensors).hyperinds_resolve("mps", sorter=None)
+    return network.view_as_(
+        qtn.TensorNetworkGenVector, sites=range(unitary.num_qubits), site_tag_id="I{}", site_ind_id="k{}"
+    )

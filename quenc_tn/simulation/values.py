@@ -1,0 +1,121 @@
+"""`amplitude`, `expectation` and `plan`: single values, by either engine."""
+
+import warnings
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from contraction.search import Search
+from quenc_tn.circuits.lowering import check_circuit, lower
+from quenc_tn.circuits.observables import pauli_sum
+from quenc_tn.circuits.program import Program
+from quenc_tn.errors import InputError
+from quenc_tn.mps.settings import Settings, make_settings
+from quenc_tn.networks.operations import unitary_of
+from quenc_tn.networks.settings import MAX_SECONDS, Contracting
+from quenc_tn.networks.tensors import quimb_network
+from quenc_tn.simulation.methods import Answer, Comparison, answer, compare
+from quenc_tn.simulation.questions import Amplitudes, Expectations, Question
+from quenc_tn.support.checks import one_of
+from quenc_tn.support.types import Array, Memory, PathLike, Progress
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments that these functions share. `amplitude` describes them."""
+
+    parameters: Any
+    max_bond: int | None
+    cutoff: float | None
+    max_memory: Memory
+    float_precision: str
+    search: Search | None
+    max_seconds: float
+    executor: Any
+    array_library: str
+    checkpoint: PathLike | None
+    progress: Progress
+
+
+def amplitude(circuit: QuantumCircuit, bits: Any, method: str = "auto", **options: Unpack[Options]) -> Any:
+    """The amplitude of a bitstring, as a complex number.
+
+    Args:
+        bits: a bitstring, or a list of them for an array of amplitudes. `*` leaves a qubit open, which adds an
+            axis over the values of the open qubits, the lowest qubit as the lowest bit.
+        method: "mps", "contract", or "auto" to choose by predicted cost.
+        parameters, max_bond, cutoff, max_memory, float_precision, progress: as in `simulate`.
+        search: a `Search`, which says how the contraction path is found.
+        max_seconds: a contraction that is predicted to take longer is refused. The default is an hour.
+        executor: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, for slices and batches.
+        array_library: "numpy", or another that autoray knows, such as "jax".
+        checkpoint: a file that keeps finished slices. The same call resumes from it.
+    """
+    check_circuit(circuit)
+    question = Amplitudes(bits, circuit.num_qubits)
+    return question.shaped(np.exp(_exact_or_warned(ask(circuit, question, method, options))))
+
+
+def log_amplitude(circuit: QuantumCircuit, bits: Any, method: str = "auto", **options: Unpack[Options]) -> Any:
+    """The natural logarithm of `amplitude`, which never underflows."""
+    check_circuit(circuit)
+    question = Amplitudes(bits, circuit.num_qubits)
+    return question.shaped(_exact_or_warned(ask(circuit, question, method, options)))
+
+
+def expectation(circuit: QuantumCircuit, observable: Any, method: str = "auto", **options: Unpack[Options]) -> float:
+    """The expectation value of a `SparsePauliOp`, or of text such as "Z0 Z1". The options are `amplitude`'s."""
+    check_circuit(circuit)
+    question = Expectations([pauli_sum(observable, circuit.num_qubits)])
+    return float(_exact_or_warned(ask(circuit, question, method, options))[0])
+
+
+def plan(circuit: QuantumCircuit, bits: Any = None, observable: Any = None, **options: Unpack[Options]) -> Comparison:
+    """Predict each engine's cost for an observable, or for amplitudes (of all zeros by default). Nothing is run."""
+    check_circuit(circuit)
+    if observable is None:
+        question: Question = Amplitudes("0" * circuit.num_qubits if bits is None else bits, circuit.num_qubits)
+    elif bits is None:
+        question = Expectations([pauli_sum(observable, circuit.num_qubits)])
+    else:
+        raise InputError("a plan is for bits or for an observable, not both")
+    program, settings, contracting = _prepared(circuit, options)
+    return compare(program, question, settings, contracting)
+
+
+def to_network(circuit: QuantumCircuit, parameters: Any = None) -> Any:
+    """The circuit's final state as a quimb tensor network, with the outer index `k{i}` for qubit `i`."""
+    return quimb_network(unitary_of(lower(circuit).bind(parameters)))
+
+
+def ask(circuit: QuantumCircuit, question: Question, method: str, options: Options) -> Answer:
+    program, settings, contracting = _prepared(circuit, options)
+    return answer(program, question, method, settings, contracting, options.get("progress"))
+
+
+def _prepared(circuit: QuantumCircuit, options: Options) -> tuple[Program, Settings, Contracting]:
+    for name in options:
+        one_of(name, "option", Options.__annotations__)
+    settings = make_settings(
+        max_bond=options.get("max_bond"),
+        cutoff=options.get("cutoff"),
+        max_memory=options.get("max_memory"),
+        float_precision=options.get("float_precision", "double"),
+    )
+    contracting = Contracting(
+        settings.budget,
+        settings.float_precision,
+        options.get("search") or Search(),
+        options.get("max_seconds", MAX_SECONDS),
+        options.get("executor"),
+        options.get("array_library", "numpy"),
+        options.get("checkpoint"),
+    )
+    return lower(circuit).bind(options.get("parameters")), settings, contracting
+
+
+def _exact_or_warned(found: Answer) -> Array:
+    """A bare number cannot carry its error."""
+    if found.fidelity_estimate < 1 - 1e-7:
+        warnings.warn(f"the state was truncated: its fidelity estimate is {found.fidelity_estimate:.8g}", stacklevel=3)
+    return found.values

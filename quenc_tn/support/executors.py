@@ -1,0 +1,44 @@
+"""Where independent tasks run: on this machine's cores, on the user's executor, or on a Dask cluster."""
+
+import contextlib
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import Any
+
+from quenc_tn.errors import InputError
+from quenc_tn.support.extras import optional
+from quenc_tn.support.threads import blas_threads_for, core_count
+
+_CONNECT_SECONDS = 10
+
+
+def check_executor(executor: Any) -> None:
+    if not (isinstance(executor, Executor | str | None) or hasattr(executor, "get_executor")):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor, a Dask client or a Dask scheduler's address, "
+            f"not {type(executor).__name__}"
+        )
+
+
+@contextlib.contextmanager
+def open_executor(executor: Any, local_workers: int) -> Iterator[Executor | None]:
+    """With none given, up to `local_workers` threads; or nothing, where that would be one."""
+    check_executor(executor)
+    if isinstance(executor, str):
+        with _connect(executor) as client:
+            yield client.get_executor(pure=False)
+    elif executor is not None:
+        yield executor if isinstance(executor, Executor) else executor.get_executor(pure=False)
+    elif (workers := min(local_workers, core_count())) > 1:
+        with blas_threads_for(1), ThreadPoolExecutor(workers) as pool:
+            yield pool
+    else:
+        yield None
+
+
+def _connect(address: str) -> Any:
+    distributed = optional("distributed", "dask")
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from error

@@ -1,0 +1,13 @@
+"""Optional dependencies."""
+
+import importlib
+from typing import Any
+
+from quenc_tn.errors import InputError
+
+
+def optional(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(f"this needs {module}; install it with: pip install 'quenc-tn[{extra}]'") from error
