@@ -8,6 +8,10 @@ SUITES = {
     "cold_start": "shallow",
     "wide_files": "general",
     "brickwork": "general",
+    "kicked_ising": "contracting",
+    "sycamore": "contracting",
+    "ladder_contraction": "contracting",
+    "auto": "contracting",
 }
 
 
