@@ -9,7 +9,7 @@ from quenc_tn.support.types import Memory, PathLike
 
 
 def load(path: PathLike, *, max_memory: Memory = None) -> Any:
-    """Read a saved `State`. `max_memory` is the budget for its later queries."""
+    """Read a saved `State` or `Solution`. `max_memory` is the budget for a state's later queries."""
     budget, archive = memory_budget(max_memory), read_archive(path)
     with reporting_damage(path):
         if archive.kind == "state":
@@ -17,4 +17,8 @@ def load(path: PathLike, *, max_memory: Memory = None) -> Any:
             from quenc_tn.mps.state import State
 
             return State(load_tensors(archive), budget)
+        if archive.kind == "solution":
+            from quenc_tn.training.solution import load_solution
+
+            return load_solution(archive)
     raise FileError(f"{path} holds a {archive.kind}, which load does not open")

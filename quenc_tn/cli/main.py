@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from quenc_tn import __version__
-from quenc_tn.cli import simulation, values
+from quenc_tn.cli import simulation, solving, values
 from quenc_tn.errors import QuencError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -17,6 +17,7 @@ app.command()(simulation.simulate)
 app.command()(values.amplitude)
 app.command(context_settings={"ignore_unknown_options": True})(values.expect)  # an observable may start with -
 app.command()(values.plan)
+app.command()(solving.solve)
 
 
 @app.callback(invoke_without_command=True)

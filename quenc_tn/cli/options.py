@@ -23,6 +23,14 @@ MaxBond = Annotated[int | None, Option(help="The most Schmidt values kept at a c
 Cutoff = Annotated[float | None, Option(help="Drop Schmidt values below this share of the largest. [default: 1e-12]")]
 Memory = Annotated[str | None, Option(help="The budget: a size (2GB) or a share of free memory. [default: 50%]")]
 FloatPrecision = Annotated[str, Option(help="double or single.")]
+Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")]
+Checkpoint = Annotated[str | None, Option(help="A file that keeps finished work. The same command resumes from it.")]
+Save = Annotated[str | None, Option(help="Write the result to this .npz file.")]
+Kind = Annotated[str | None, Option(help="maxcut, qubo or ising, where the file does not show it.")]
+Steps = Annotated[int | None, Option(help="The most training steps.")]
+LearningRate = Annotated[float | None, Option(help="The first step size.")]
+Restarts = Annotated[int | None, Option(help="Independent runs, of which the best is kept.")]
+TrainingSeconds = Annotated[float | None, Option(help="Stop training after about this long.")]
 Json = Annotated[bool, Option("--json", help="Print the whole result as JSON.")]
 
 

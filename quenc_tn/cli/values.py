@@ -13,8 +13,6 @@ from quenc_tn.cli.output import error_of, progress_bar, report, shortened
 _OBSERVABLE = "Terms such as '0.5 Z0 Z1 - X2', a file of them, or tfi for the critical Ising chain."
 _BITS = "Bitstrings with qubit 0 on the right, or zeros, or ones. A * leaves a qubit open."
 Method = Annotated[str, Option(help="mps, contract, or auto to choose by predicted cost.")]
-Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler, for slices and batches.")]
-Checkpoint = Annotated[str | None, Option(help="A file that keeps finished slices. The same command resumes.")]
 
 
 def _engine(
@@ -62,8 +60,8 @@ def amplitude(
     method: Method = "auto",
     parameters: options.Parameters = None,
     seed: options.Seed = 0,
-    scheduler: Scheduler = None,
-    checkpoint: Checkpoint = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
     as_json: options.Json = False,
 ) -> None:
     """Give the amplitudes of bitstrings."""
@@ -96,8 +94,8 @@ def expect(
     method: Method = "auto",
     parameters: options.Parameters = None,
     seed: options.Seed = 0,
-    scheduler: Scheduler = None,
-    checkpoint: Checkpoint = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
     as_json: options.Json = False,
 ) -> None:
     """Give the expectation value of a Pauli sum."""

@@ -1,0 +1,123 @@
+"""The command `solve`."""
+
+import csv
+import re
+import time
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import quenc_tn as qt
+from quenc_tn.cli import options
+from quenc_tn.cli.output import progress_bar, report, shortened
+from quenc_tn.errors import InputError
+
+if TYPE_CHECKING:
+    from quenc_tn.problems.kinds import Problem
+
+
+def problem_from(source: str, kind: str | None, seed: int) -> "Problem":
+    from quenc_tn.cli.inputs import is_generator
+    from quenc_tn.problems.graphs import GRAPHS
+    from quenc_tn.problems.reading import read_problem
+    from quenc_tn.support.checks import generator, one_of
+
+    if not is_generator(source):
+        return read_problem(source, kind)
+    name, _, size = source.partition(":")
+    build = GRAPHS[one_of(name, "graph", GRAPHS)]
+    if not re.fullmatch(r"[1-9]\d{0,30}", size) or kind not in (None, "maxcut"):
+        raise InputError(f"a built-in graph is a MaxCut, written as NAME:NODES, such as {name}:64")
+    return build(int(size), generator(seed))
+
+
+def _pairs(given: list[str], problem: "Problem") -> list[list[int]]:
+    """Nodes are named as in the file."""
+    index = {str(name): number for number, name in enumerate(problem.names)} if given else {}
+    pairs = [[name.strip() for name in next(csv.reader([" ".join(text.split())]), [])] for text in given]
+    for text, pair in zip(given, pairs, strict=True):
+        if len(pair) != 2 or not all(name in index for name in pair):
+            raise InputError(f"--constraint {text} must be two of the problem's nodes, with a comma between")
+    return [[index[name] for name in pair] for pair in pairs]
+
+
+def solve(
+    source: Annotated[str, Argument(metavar="PROBLEM", help="A file, or complete:NODES, star:NODES or sparse:NODES.")],
+    kind: options.Kind = None,
+    constraint: Annotated[list[str] | None, Option(help="Two nodes that must differ, as A,B. Repeat for more.")] = None,
+    start: Annotated[str | None, Option(help="Bits to start from, first variable first, or a file of them.")] = None,
+    polish: Annotated[str | None, Option(help="Hand the answer to local, anneal, tabu, cplex or scip.")] = None,
+    polish_seconds: Annotated[float, Option(help="The time limit of a MIP solver.")] = 60,
+    compare: Annotated[
+        list[str] | None, Option(help="Also run random, goemans-williamson, anneal or brute-force. Repeat for more.")
+    ] = None,
+    ansatz: Annotated[str | None, Option(help="sequential, simultaneous, or warm-start with --start.")] = None,
+    layers: Annotated[int | None, Option(help="By default, chosen from the size.")] = None,
+    cost: Annotated[str, Option(help="annealed, or the paper's plain.")] = "annealed",
+    optimizer: Annotated[str, Option(help="adam, or gd for gradient descent.")] = "adam",
+    steps: options.Steps = None,
+    learning_rate: options.LearningRate = None,
+    restarts: options.Restarts = None,
+    shots: Annotated[int | None, Option(help="Train on this many shots a circuit.")] = None,
+    target: Annotated[float | None, Option(help="Stop once the value is this good.")] = None,
+    max_seconds: options.TrainingSeconds = None,
+    record_bond: Annotated[int | None, Option(help="Record the largest bond every so many steps.")] = None,
+    seed: options.Seed = 0,
+    max_memory: options.Memory = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
+    save: options.Save = None,
+    as_json: options.Json = False,
+) -> None:
+    """Solve a MaxCut, QUBO or Ising problem with QuEnc."""
+    from quenc_tn.cli.inputs import is_file
+    from quenc_tn.support.files import check_writable, read_text
+
+    if save is not None:
+        check_writable(save)
+    problem = problem_from(source, kind, seed)
+    pairs = _pairs(constraint or [], problem)
+    if start is not None:
+        start = re.sub(r"[\s,;\[\]]", "", read_text(start) if is_file(start) else start)
+    others = {method: qt.baseline(problem, method, seed, pairs).value for method in compare or []}
+    began = time.perf_counter()
+    with progress_bar("training") as progress:
+        solution = qt.solve(
+            problem,
+            layers,
+            seed,
+            pairs,
+            start,
+            shots,
+            polish,
+            ansatz=ansatz,
+            cost=cost,
+            optimizer=optimizer,
+            steps=steps,
+            learning_rate=learning_rate,
+            restarts=restarts,
+            target=target,
+            max_seconds=max_seconds,
+            polish_seconds=polish_seconds,
+            record_bond=record_bond,
+            max_memory=max_memory,
+            executor=scheduler,
+            checkpoint=checkpoint,
+            progress=progress,
+        )
+    if save is not None:
+        solution.save(save)
+    report_solution(solution, as_json, {"seconds": time.perf_counter() - began, "baselines": others})
+    if solution.stop == "interrupted":
+        raise Exit(130)
+
+
+def report_solution(solution: Any, as_json: bool, more: dict[str, Any]) -> None:
+    problem, encoding = solution.problem, solution._encoding
+    result = {"kind": problem.kind, "variables": problem.num_variables, "value": solution.value}
+    result |= {"quenc_value": solution.quenc_value, "qubits": encoding.num_qubits + len(encoding.substitution.pairs)}
+    result |= {"layers": encoding.layers, "pass_probability": solution.pass_probability, "stop": solution.stop}
+    result |= {"bits": solution.bits, "assignment": solution.assignment, "history": solution.history} | more
+    ones = ", ".join(str(name) for name, bit in result["assignment"].items() if bit)
+    lines = ["", f"bits: {shortened(''.join(map(str, solution.bits.tolist())))}", f"set to 1: {shortened(ones)}"]
+    report(result, as_json, lines + [f"{method}: {value:.12g}" for method, value in more.get("baselines", {}).items()])

@@ -1,0 +1,1 @@
+"""MaxCut, QUBO and Ising problems, their files and their conversions."""

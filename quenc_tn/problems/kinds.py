@@ -1,0 +1,214 @@
+"""The three kinds of problem. All are over bits x, and a spin is s = 2x - 1."""
+
+import functools
+from collections.abc import Hashable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from quenc_tn.errors import InputError
+from quenc_tn.support import limits
+from quenc_tn.support.types import Array
+
+Names = Sequence[Hashable] | None
+
+
+class Problem:
+    """`names` has each variable's name, its index by default."""
+
+    kind: ClassVar[str]
+    _sign: ClassVar[int] = 1
+    """The energy that is minimised is this times the value."""
+
+    def __init__(self, matrix: Any, offset: float, names: Names) -> None:
+        self._matrix = _square(matrix)
+        self.num_variables: int = self._matrix.shape[0]
+        self.offset = float(_real(offset, "the offset", ()))
+        self.names = range(self.num_variables) if names is None else names if isinstance(names, range) else list(names)
+        if len(self.names) != self.num_variables or (
+            isinstance(self.names, list) and len({*self.names}) < len(self.names)
+        ):
+            raise InputError(f"names must be {self.num_variables} distinct values, one for each variable")
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.num_variables} variables>"
+
+    def value(self, bits: Any) -> float:
+        """The cut or the energy of an array of 0 and 1, or of a string that starts with variable 0."""
+        return self._value(as_bits(bits, self.num_variables).astype(float)) + self.offset
+
+    def _value(self, bits: Array) -> float:
+        raise NotImplementedError
+
+    def to_ising(self) -> "Ising":
+        """The same energy for every assignment. A cut's energy is minus its value."""
+        raise NotImplementedError
+
+    def to_qubo(self) -> "Qubo":
+        """The same energy for every assignment."""
+        ising = self.to_ising()
+        linear = 2 * ising.h - 4 * ising.J.sum(axis=1)
+        return Qubo(4 * ising.J + sparse.diags_array(linear), ising.offset - ising.h.sum() + ising.J.sum(), self.names)
+
+    def to_maxcut(self) -> "MaxCut":
+        """A value of minus the energy. Fields add a last node, and a variable is 1 where it is on that node's side."""
+        ising = self.to_ising()
+        weights, names = 4 * ising.J, self.names
+        if ising.h.any():
+            column = sparse.csr_array(2 * ising.h[:, None])
+            weights = sparse.block_array([[weights, column], [column.T, None]])
+            taken = set(names)
+            names = [*names, next(name for name in range(len(names), 2 * len(names) + 1) if name not in taken)]
+        return MaxCut(weights, -ising.offset - weights.sum() / 4, names)
+
+
+class MaxCut(Problem):
+    """Maximise `offset` plus the weight of the edges between the two sides, each counted once.
+
+    `weights` is a symmetric or triangular matrix, or a NetworkX graph. Self-loops are never cut, and are dropped.
+    """
+
+    kind, _sign = "maxcut", -1
+
+    def __init__(self, weights: Any, offset: float = 0, names: Names = None) -> None:
+        if hasattr(weights, "edges"):
+            weights, nodes = _of_graph(weights)
+            names = nodes if names is None else names
+        super().__init__(weights, offset, names)
+        upper, lower = sparse.triu(self._matrix, 1), sparse.tril(self._matrix, -1).T
+        if upper.nnz and lower.nnz and abs(upper - lower).max() > 1e-12 * abs(upper).max():
+            raise InputError(
+                "the weights are neither symmetric nor triangular; add the transpose, or take one triangle"
+            )
+        edges = upper if upper.nnz else lower
+        self._matrix = self.weights = sparse.csr_array(edges + edges.T)
+
+    def _value(self, bits: Array) -> float:
+        return float(bits @ (self.weights @ (1 - bits)))
+
+    def to_ising(self) -> "Ising":
+        return Ising(np.zeros(self.num_variables), self.weights / 4, -self.offset - self.weights.sum() / 4, self.names)
+
+    def to_maxcut(self) -> "MaxCut":
+        return self
+
+
+class Qubo(Problem):
+    """Minimise `x @ matrix @ x + offset`."""
+
+    kind = "qubo"
+
+    def __init__(self, matrix: Any, offset: float = 0, names: Names = None) -> None:
+        super().__init__(matrix, offset, names)
+        self.matrix = self._matrix
+
+    def _value(self, bits: Array) -> float:
+        return float(bits @ (self.matrix @ bits))
+
+    def to_ising(self) -> "Ising":
+        fields = (self.matrix.sum(axis=0) + self.matrix.sum(axis=1)) / 4
+        return Ising(fields, self.matrix / 4, self.offset + self.matrix.sum() / 4, self.names)
+
+    def to_qubo(self) -> "Qubo":
+        return self
+
+
+class Ising(Problem):
+    """Minimise `h @ s + s @ J @ s + offset`. `J` is kept symmetric, with its diagonal moved to the offset."""
+
+    kind = "ising"
+
+    def __init__(self, h: Any, J: Any, offset: float = 0, names: Names = None) -> None:
+        super().__init__(J, offset, names)
+        self.h = _real(h, "h", (self.num_variables,))
+        self.offset += float(self._matrix.trace())
+        upper = (sparse.triu(self._matrix, 1) + sparse.tril(self._matrix, -1).T) / 2
+        self._matrix = self.J = sparse.csr_array(upper + upper.T)
+
+    def _value(self, bits: Array) -> float:
+        spins = 2 * bits - 1
+        return float(spins @ (self.h + self.J @ spins))
+
+    def to_ising(self) -> "Ising":
+        return self
+
+    @functools.cached_property
+    def _scale(self) -> float:
+        """The root mean square of the field on a spin, when the others are random."""
+        largest = max(np.abs(self.h).max(), np.abs(self.J.data).max(initial=0))
+        if not largest:
+            return 1.0
+        return largest * float(
+            np.sqrt((((self.h / largest) ** 2).sum() + ((2 * self.J.data / largest) ** 2).sum()) / len(self.h))
+        )
+
+
+KINDS: dict[str, type[Problem]] = {"maxcut": MaxCut, "qubo": Qubo, "ising": Ising}
+
+
+def as_problem(given: Any) -> Problem:
+    """A NetworkX graph as a `MaxCut`, or a dimod binary quadratic model as a `Qubo` or an `Ising`."""
+    if isinstance(given, Problem):
+        return given
+    if hasattr(given, "edges"):
+        return MaxCut(given)
+    if not hasattr(given, "to_numpy_vectors"):
+        raise InputError(
+            f"expected a MaxCut, Qubo or Ising, a NetworkX graph or a dimod model, not {type(given).__name__}"
+        )
+    names = _ordered(given.variables)
+    linear, (rows, columns, weights), offset = given.to_numpy_vectors(names)
+    matrix = sparse.coo_array((weights.astype(float), (rows, columns)), shape=(len(names), len(names)))
+    if given.vartype.name == "SPIN":
+        return Ising(linear, matrix, offset, names)
+    return Qubo(matrix + sparse.diags_array(linear.astype(float)), offset, names)
+
+
+def as_bits(given: Any, count: int) -> Array:
+    bits = np.array([ord(c) - ord("0") for c in given]) if isinstance(given, str) else _real(given, "the bits")
+    if bits.shape != (count,):
+        raise InputError(f"expected {count} bits, one for each variable, not {bits.size}")
+    if ((bits != 0) & (bits != 1)).any():
+        raise InputError("bits must be 0 or 1")
+    return bits.astype(np.int8)
+
+
+def _ordered(names: Any) -> list[Hashable]:
+    """Whole numbers are sorted, so that nodes 0 to N - 1 are their own indices."""
+    return sorted(names) if all(isinstance(name, int | np.integer) for name in names) else list(names)
+
+
+def _of_graph(graph: Any) -> tuple[Any, list[Hashable]]:
+    """Parallel edges and the two directions of an edge add up."""
+    names = _ordered(graph.nodes)
+    index, edges = {name: number for number, name in enumerate(names)}, list(graph.edges(data="weight", default=1))
+    ends = np.sort(np.array([(index[a], index[b]) for a, b, _ in edges], int).reshape(-1, 2))
+    weights = _real([weight for _, _, weight in edges], "the edge weights")
+    return sparse.coo_array((weights, ends.T), shape=(len(names), len(names))), names
+
+
+def _real(given: Any, name: str, shape: tuple[int, ...] | None = None) -> Array:
+    try:
+        if np.iscomplexobj(given):
+            raise TypeError("found a complex number")
+        array = np.array(given, float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must hold real numbers: {error}") from error
+    if shape is not None and array.shape != shape:
+        raise InputError(f"{name} must have the shape {shape}, not {array.shape}")
+    if not (np.abs(array) < 1e290).all():
+        raise InputError(f"found a NaN, infinite or overflowing number in {name}")
+    return array
+
+
+def _square(given: Any) -> Any:
+    matrix = given if sparse.issparse(given) else _real(given, "the matrix")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        raise InputError(f"the matrix must be square and not empty, not of shape {matrix.shape}")
+    limits.check_limit(matrix.shape[0], limits.VARIABLES, "variables")
+    matrix = sparse.csr_array(matrix, copy=True)
+    matrix.data = _real(matrix.data, "the matrix")
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,1 @@
+"""Training circuits: QuEnc, pre-training, and the hand-off to classical solvers."""

@@ -1,0 +1,70 @@
+"""Classical answers to compare QuEnc with."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.optimize
+
+from quenc_tn.problems.constraints import index_pairs, substitution
+from quenc_tn.problems.kinds import Ising, as_problem
+from quenc_tn.support import limits
+from quenc_tn.support.checks import generator, one_of
+from quenc_tn.support.memory import memory_budget, require_memory
+from quenc_tn.support.threads import blas_threads_for
+from quenc_tn.support.types import Array, Seed
+from quenc_tn.training.polishing import by_sampler
+
+_ROUNDINGS, _BRUTE_FORCE_VARIABLES = 100, 30
+
+
+class Baseline(NamedTuple):
+    bits: Array
+    value: float
+
+
+def baseline(problem: Any, method: str, seed: Seed = 0, constraints: Any = None) -> Baseline:
+    """Solve by "random", "goemans-williamson" (the best of 100 roundings), "anneal" or "brute-force"."""
+    problem, rng = as_problem(problem), generator(seed)
+    free = substitution(index_pairs(constraints, problem), problem, keep_pairs=False)
+    with blas_threads_for(1):
+        bits = free.expanded(METHODS[one_of(method, "baseline", METHODS)](free.reduced(problem), rng))
+    return Baseline(bits, problem.value(bits))
+
+
+def _goemans_williamson(ising: Ising, rng: np.random.Generator) -> Array:
+    """The semidefinite relaxation in Burer and Monteiro's low-rank form, rounded by random hyperplanes."""
+    graph = Ising(ising.h / ising._scale, ising.J / ising._scale).to_maxcut()
+    count = graph.num_variables
+    shape = count, min(math.ceil(math.sqrt(2 * count)) + 1, 64)
+    require_memory(400 * math.prod(shape), memory_budget(None), "Goemans-Williamson", "use the baseline anneal")
+
+    def relaxed(flat: Array) -> tuple[float, Array]:
+        norms = np.linalg.norm(flat.reshape(shape), axis=1, keepdims=True)
+        pull = graph.weights @ (vectors := flat.reshape(shape) / norms)
+        along = (pull * vectors).sum(axis=1, keepdims=True)
+        return along.sum() / 2, ((pull - along * vectors) / norms).ravel()
+
+    first = rng.normal(size=math.prod(shape)) / math.sqrt(shape[1])
+    found = scipy.optimize.minimize(relaxed, first, jac=True, method="L-BFGS-B", options={"ftol": 1e-7, "maxcor": 5})
+    sides = max((found.x.reshape(shape) @ rng.normal(size=(shape[1], _ROUNDINGS)) > 0).T, key=graph.value)
+    return (sides == sides[-1])[: ising.num_variables].astype(np.int8)
+
+
+def _brute_force(ising: Ising, _: np.random.Generator) -> Array:
+    """Every assignment of the low variables at once, for each assignment of the others."""
+    count, couplings = ising.num_variables, ising.J
+    limits.check_limit(count, _BRUTE_FORCE_VARIABLES, "variables for brute force")
+    cut, couplings = min(count, 15), couplings.toarray()
+    low, high = (2.0 * (np.arange(2**size)[:, None] >> np.arange(size) & 1) - 1 for size in (cut, count - cut))
+    own = ((low @ couplings[:cut, :cut] + ising.h[:cut]) * low).sum(axis=1)
+    best = [np.append(low[np.argmin(own + low @ (2 * couplings[:cut, cut:] @ spins))], spins) for spins in high]
+    return (min(best, key=lambda spins: spins @ (ising.h + couplings @ spins)) > 0).astype(np.int8)
+
+
+METHODS = {
+    "random": lambda ising, rng: rng.integers(2, size=ising.num_variables, dtype=np.int8),
+    "goemans-williamson": _goemans_williamson,
+    "anneal": lambda ising, rng: by_sampler(ising, None, "anneal", int(rng.integers(2**31))),
+    "brute-force": _brute_force,
+}

@@ -1,0 +1,59 @@
+"""A QUBO on CPLEX or SCIP, with a MIP start."""
+
+import numpy as np
+from scipy import sparse
+
+from quenc_tn.problems.kinds import Qubo
+from quenc_tn.support.extras import optional
+from quenc_tn.support.types import Array
+
+
+class SolverError(Exception):
+    """The solver refused the problem."""
+
+
+def _terms(qubo: Qubo) -> list[tuple[int, int, float]]:
+    upper = sparse.coo_array(sparse.triu(qubo.matrix + qubo.matrix.T, 1))
+    return list(zip(upper.row.tolist(), upper.col.tolist(), upper.data.tolist(), strict=True))
+
+
+def by_cplex(qubo: Qubo, start: Array | None, seconds: float) -> Array:
+    """The community edition stops at 1,000 variables."""
+    cplex = optional("cplex", "cplex")
+    try:
+        with cplex.Cplex() as model:
+            for stream in ("log", "results", "warning", "error"):
+                getattr(model, f"set_{stream}_stream")(None)
+            model.variables.add(obj=qubo.matrix.diagonal().tolist(), types="B" * qubo.num_variables)
+            if terms := _terms(qubo):
+                model.objective.set_quadratic_coefficients(terms)
+            if start is not None:
+                model.MIP_starts.add([list(range(len(start))), start.tolist()], model.MIP_starts.effort_level.auto)
+            model.parameters.timelimit.set(seconds)
+            model.solve()
+            return np.round(model.solution.get_values()).astype(np.int8)
+    except cplex.exceptions.CplexError as error:
+        raise SolverError(str(error)) from error
+
+
+def by_scip(qubo: Qubo, start: Array, seconds: float) -> Array:
+    """SCIP takes a quadratic objective only as a bound on one more variable, which the start must set too."""
+    scip = optional("pyscipopt", "scip")
+    model = scip.Model()
+    model.hideOutput()
+    bits, energy = [model.addVar(vtype="B") for _ in start], model.addVar(lb=None)
+    linear = scip.quicksum(weight * bit for weight, bit in zip(qubo.matrix.diagonal().tolist(), bits, strict=True))
+    model.addCons(linear + scip.quicksum(weight * bits[i] * bits[j] for i, j, weight in _terms(qubo)) <= energy)
+    model.setObjective(energy)
+    known = model.createSol()
+    for variable, value in zip([*bits, energy], [*start.tolist(), qubo.value(start) - qubo.offset], strict=True):
+        model.setSolVal(known, variable, value)
+    model.addSol(known)
+    model.setParam("limits/time", min(seconds, 1e20))
+    model.optimize()
+    if not model.getNSols():
+        raise SolverError(f"SCIP ended with the status {model.getStatus()}")
+    return np.round([model.getVal(bit) for bit in bits]).astype(np.int8)
+
+
+SOLVERS = {"cplex": by_cplex, "scip": by_scip}

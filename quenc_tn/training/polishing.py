@@ -1,0 +1,79 @@
+"""Handing an answer to a classical solver. Constraints are substituted away first, so every solver keeps them."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from quenc_tn.errors import InputError
+from quenc_tn.problems.constraints import substitution
+from quenc_tn.problems.kinds import Ising, Problem
+from quenc_tn.support.checks import one_of, positive_number
+from quenc_tn.support.extras import optional
+from quenc_tn.support.types import Array
+from quenc_tn.training import mip
+
+_TABU_VARIABLES = 10_000
+_ANNEAL_WORK = 2e9
+"""Sweeps times couplings."""
+
+
+def check_polish(polish: Any, problem: Problem, seconds: float) -> str | None:
+    """Fails before training, not after it."""
+    positive_number(seconds, "polish_seconds")
+    if polish is None or polish is False:
+        return None
+    method = one_of("anneal" if polish is True else polish, "polish", ("local", "anneal", "tabu", *mip.SOLVERS))
+    if method in mip.SOLVERS:
+        optional({"cplex": "cplex", "scip": "pyscipopt"}[method], method)
+    if method == "tabu" and problem.num_variables > _TABU_VARIABLES:
+        raise InputError(f"tabu search holds a dense matrix, and takes at most {_TABU_VARIABLES:,} variables")
+    return method
+
+
+def polished(problem: Problem, pairs: Array, bits: Array, method: str, seed: int, seconds: float) -> Array:
+    free = substitution(pairs, problem, keep_pairs=False)
+    ising, start = free.reduced(problem), free.restricted(bits)
+    try:
+        if method in mip.SOLVERS:
+            found = mip.SOLVERS[method](Ising(ising.h / ising._scale, ising.J / ising._scale).to_qubo(), start, seconds)
+        else:
+            found = by_sampler(ising, start, method, seed)
+    except mip.SolverError as error:
+        warnings.warn(f"the answer is not polished: {error}", stacklevel=3)
+        return bits
+    return free.expanded(min(start, found, key=ising.value))
+
+
+def by_sampler(ising: Ising, start: Array | None, method: str, seed: int) -> Array:
+    """Annealing from a start begins part of the way down the temperatures, so that some of the start survives."""
+    import dimod
+    from dwave import samplers
+
+    count, upper = ising.num_variables, sparse.coo_array(sparse.triu(ising.J))
+    if not (upper.nnz or ising.h.any()):
+        return np.zeros(count, np.int8)
+    quadratic = upper.row, upper.col, 2 * upper.data / ising._scale
+    model = dimod.BQM.from_numpy_vectors(ising.h / ising._scale, quadratic, 0, "SPIN")
+    options: dict[str, Any] = {"seed": seed % 2**31}
+    if start is not None:
+        options |= {"initial_states": (2 * start[None] - 1, range(count)), "initial_states_generator": "tile"}
+    if method == "anneal":
+        sweeps = int(np.clip(_ANNEAL_WORK / (ising.J.nnz + 10 * count), 100, 40_000))
+        reads = int(np.clip(sweeps // 1000, 1, 20))
+        options |= {
+            "num_sweeps": sweeps // reads,
+            "num_reads": reads,
+            "beta_range": (0.5 if start is None else BETA, 12),
+        }
+        samples = samplers.SimulatedAnnealingSampler().sample(model, **options)
+    elif method == "tabu":
+        samples = samplers.TabuSampler().sample(model, timeout=None, num_restarts=10, **options)
+    else:
+        samples = samplers.SteepestDescentSolver().sample(model, large_sparse_opt=count > 10_000, **options)
+    best = samples.first.sample
+    return np.array([best[variable] > 0 for variable in range(count)], np.int8)
+
+
+BETA = 1.2

@@ -1,0 +1,151 @@
+"""Training runs that advance in rounds.
+
+A round is a fixed number of steps of each restart, so a seed gives one result on any executor, and after any resume.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import math
+import time
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from contraction.executors import as_finished
+from quenc_tn.simulation.states import simulate
+from quenc_tn.support.archive import reporting_damage
+from quenc_tn.support.checkpoints import Checkpoint
+from quenc_tn.support.executors import open_executor
+from quenc_tn.support.threads import blas_threads_for
+from quenc_tn.support.types import Array, Progress
+from quenc_tn.training.cost import Simulation, sampled
+from quenc_tn.training.optimizers import adam_step
+from quenc_tn.training.schedule import Schedule, first_angles, step_seconds
+
+_ROUND_SECONDS, _WORTH_THREADS = 0.25, 3e-4
+_PATIENCE, _TOLERANCE = 100, 1e-6
+
+
+@dataclass(frozen=True)
+class Run:
+    """`history` has a row for each step: the cost, the decoded energy, and the largest bond or NaN."""
+
+    angles: Array
+    moments: Array
+    history: Array
+    best_angles: Array
+    best_energy: float
+
+
+class Stops(NamedTuple):
+    energy: float = -math.inf
+    seconds: float = math.inf
+
+
+def first_run(simulation: Simulation, schedule: Schedule, number: int) -> Run:
+    encoding = simulation.encoding
+    angles = first_angles(encoding, np.random.default_rng([schedule.seed, number]))
+    best = angles if encoding.start is None else np.zeros_like(angles)
+    energy = simulation.cost.energy(encoding.decoded(simulation.weights(best)))
+    return Run(angles, np.zeros((2, len(angles))), np.zeros((0, 3)), best, energy)
+
+
+def advance(simulation: Simulation, schedule: Schedule, number: int, run: Run, steps: int, target: float) -> Run:
+    encoding, cost = simulation.encoding, simulation.cost
+    angles, moments, best_angles, best_energy, rows = (
+        run.angles,
+        run.moments.copy(),
+        run.best_angles,
+        run.best_energy,
+        [],
+    )
+    for step in range(len(run.history), min(len(run.history) + steps, schedule.steps)):
+        softness = schedule.softness(step, encoding)
+        if schedule.shots is None:
+            found = simulation.by_adjoint(angles, softness)
+        else:
+            rng = np.random.default_rng([schedule.seed, number, step + 1])
+            found = simulation.by_shots(angles, softness, functools.partial(sampled, shots=schedule.shots, rng=rng))
+        if (energy := cost.energy(encoding.decoded(found.weights))) <= best_energy:
+            best_angles, best_energy = angles, energy
+        is_due = schedule.record_bond and step % schedule.record_bond == 0
+        bond = max(simulate(encoding.circuit(), angles).bond_dimensions()) if is_due else math.nan
+        rows.append((found.cost, energy, bond))
+        if best_energy <= target:
+            break
+        gradient = found.gradient / (cost.scale * math.sqrt(encoding.substitution.num_free))
+        direction = adam_step(gradient, moments, step) if schedule.optimizer == "adam" else gradient
+        angles = angles - schedule.rate(step) * direction
+    return Run(angles, moments, np.concatenate([run.history, np.reshape(rows, (-1, 3))]), best_angles, best_energy)
+
+
+def _has_converged(run: Run, schedule: Schedule) -> bool:
+    """An annealed cost changes to its last step."""
+    costs = run.history[:, 0]
+    if schedule.cost != "plain" or len(costs) < 2 * _PATIENCE:
+        return False
+    return bool(np.ptp(costs[-_PATIENCE:]) <= _TOLERANCE * np.ptp(costs))
+
+
+def train(
+    simulation: Simulation,
+    schedule: Schedule,
+    restarts: int,
+    stops: Stops,
+    *,
+    executor: Any,
+    room: int,
+    checkpoint: Checkpoint,
+    progress: Progress,
+) -> tuple[list[Run], str]:
+    """The runs, and why they stopped. `room` is how many fit in memory at once."""
+    deadline, encoding = time.monotonic() + stops.seconds, simulation.encoding
+    seconds = step_seconds(encoding.num_qubits, encoding.num_angles, schedule.shots)
+    steps = int(np.clip(_ROUND_SECONDS / seconds, 1, _PATIENCE))
+    workers = min(restarts, room) if seconds > _WORTH_THREADS and schedule.shots is None else 1
+    with blas_threads_for(1), open_executor(executor, workers) as pool:
+        runs = _resumed(checkpoint) or [first_run(simulation, schedule, number) for number in range(restarts)]
+        try:
+            while min(run.best_energy for run in runs) > stops.energy:
+                active = [
+                    n
+                    for n, run in enumerate(runs)
+                    if len(run.history) < schedule.steps and not _has_converged(run, schedule)
+                ]
+                if not active:
+                    return runs, "converged" if all(_has_converged(run, schedule) for run in runs) else "steps"
+                behind = min(len(runs[number].history) for number in active)
+                tasks = [
+                    (n, (simulation, schedule, n, runs[n], steps, stops.energy))
+                    for n in active
+                    if len(runs[n].history) == behind
+                ]
+                with contextlib.closing(as_finished(advance, tasks, pool)) as results:
+                    for number, run in results:
+                        runs[number] = run
+                        if time.monotonic() > deadline:
+                            return runs, "time limit"
+                checkpoint.save(lambda: _contents(runs))
+                if progress:
+                    progress(max(len(run.history) for run in runs), schedule.steps)
+            return runs, "target"
+        except KeyboardInterrupt:
+            return runs, "interrupted"
+        finally:
+            checkpoint.save(lambda: _contents(runs), now=True)
+
+
+def _contents(runs: list[Run]) -> tuple[dict[str, Any], dict[str, Array]]:
+    arrays = {f"{name}_{n}": np.asarray(value) for n, run in enumerate(runs) for name, value in vars(run).items()}
+    return {"restarts": len(runs)}, arrays
+
+
+def _resumed(checkpoint: Checkpoint) -> list[Run]:
+    if not (saved := checkpoint.saved):
+        return []
+    with reporting_damage(str(checkpoint.path)):
+        arrays: Any = saved.arrays
+        names = [field.name for field in dataclasses.fields(Run)]
+        return [Run(*(arrays[f"{name}_{n}"][()] for name in names)) for n in range(saved.header["restarts"])]
