@@ -12,6 +12,9 @@ SUITES = {
     "sycamore": "contracting",
     "ladder_contraction": "contracting",
     "auto": "contracting",
+    "quenc_gradient": "solving",
+    "quenc_quality": "solving",
+    "quenc_scale": "solving",
 }
 
 

@@ -110,9 +110,7 @@ def _past_heading(rows: list[Row]) -> tuple[list[Row], tuple[int, int, int] | No
             return rows[start:], counts, columns
         elif len(numbers) == 2 and not counts and not has_weight and (is_weighted or numbers[1] == 0 == len(rows) - 1):
             counts = (numbers[0], numbers[1], line)
-        elif (counts and numbers) or not (
-            len(fields) < 2 or (is_weighted and not has_weight and not numbers) or (is_numbered and not numbers)
-        ):
+        elif len(fields) > 1 and (numbers or not (is_numbered or (is_weighted and not has_weight))):
             return rows[start:], counts, columns
     return [], counts, columns
 

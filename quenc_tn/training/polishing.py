@@ -17,6 +17,8 @@ from quenc_tn.training import mip
 _TABU_VARIABLES = 10_000
 _ANNEAL_WORK = 2e9
 """Sweeps times couplings."""
+_HOT, _WARM, _COLD = 0.5, 1.2, 12
+"""Inverse temperatures, where the typical field on a spin is 1."""
 
 
 def check_polish(polish: Any, problem: Problem, seconds: float) -> str | None:
@@ -65,7 +67,7 @@ def by_sampler(ising: Ising, start: Array | None, method: str, seed: int) -> Arr
         options |= {
             "num_sweeps": sweeps // reads,
             "num_reads": reads,
-            "beta_range": (0.5 if start is None else BETA, 12),
+            "beta_range": (_HOT if start is None else _WARM, _COLD),
         }
         samples = samplers.SimulatedAnnealingSampler().sample(model, **options)
     elif method == "tabu":
@@ -74,6 +76,3 @@ def by_sampler(ising: Ising, start: Array | None, method: str, seed: int) -> Arr
         samples = samplers.SteepestDescentSolver().sample(model, large_sparse_opt=count > 10_000, **options)
     best = samples.first.sample
     return np.array([best[variable] > 0 for variable in range(count)], np.int8)
-
-
-BETA = 1.2

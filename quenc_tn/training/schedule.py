@@ -8,12 +8,12 @@ import numpy as np
 from quenc_tn.support.types import Array
 from quenc_tn.training.encoding import Encoding
 
-SOFTNESS = (10.0, 0.1)
+_SOFTNESS = (15.0, 0.15)
 """At the first and the last step, in units of one variable's mean weight."""
-_ANGLES_PER_VARIABLE, _LEAST_LAYERS = 2.0, 8
+_ANGLES_PER_VARIABLE, _LEAST_LAYERS = 2.5, 8
 _STEPS, _STEPS_WITH_SHOTS = 3000, 200
 _SECONDS, _RESTART_SECONDS, _MOST_RESTARTS = 40.0, 2.0, 8
-RATE, DECAY = 0.3, 0.1
+_RATE, _DECAY = 0.6, 0.3
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,12 @@ class Schedule:
     record_bond: int | None
 
     def softness(self, step: int, encoding: Encoding) -> float:
-        first, last = SOFTNESS
+        first, last = _SOFTNESS
         annealed = first * (last / first) ** (step / max(self.steps, 1)) / 2 ** (encoding.num_qubits - 1)
         return annealed if self.cost == "annealed" else 0.0
 
     def rate(self, step: int) -> float:
-        return self.learning_rate * DECAY ** (step / max(self.steps, 1))
+        return self.learning_rate * _DECAY ** (step / max(self.steps, 1))
 
 
 def step_seconds(num_qubits: int, num_angles: int, shots: int | None = None) -> float:
@@ -61,7 +61,7 @@ def default_restarts(encoding: Encoding, steps: int, shots: int | None) -> int:
 
 
 def default_rate(encoding: Encoding, optimizer: str) -> float:
-    rate = RATE / math.sqrt(max(encoding.layers, 1))
+    rate = _RATE / math.sqrt(max(encoding.layers, 1))
     return rate if optimizer == "adam" else 4 * rate
 
 
