@@ -9,7 +9,7 @@ from quenc_tn.support.types import Memory, PathLike
 
 
 def load(path: PathLike, *, max_memory: Memory = None) -> Any:
-    """Read a saved `State` or `Solution`. `max_memory` is the budget for a state's later queries."""
+    """Read a saved `State`, `Solution` or `Pretrained`. `max_memory` is the budget for a state's later queries."""
     budget, archive = memory_budget(max_memory), read_archive(path)
     with reporting_damage(path):
         if archive.kind == "state":
@@ -21,4 +21,8 @@ def load(path: PathLike, *, max_memory: Memory = None) -> Any:
             from quenc_tn.training.solution import load_solution
 
             return load_solution(archive)
+        if archive.kind == "pretrained":
+            from quenc_tn.training.pretrained import load_pretrained
+
+            return load_pretrained(archive)
     raise FileError(f"{path} holds a {archive.kind}, which load does not open")

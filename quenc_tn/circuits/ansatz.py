@@ -1,5 +1,7 @@
 """The hardware-efficient ansatz circuits of QuEnc."""
 
+from collections.abc import Sequence
+
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
 
@@ -42,6 +44,20 @@ def warm_start_ansatz(num_qubits: int, layers: int) -> QuantumCircuit:
     for layer in range(layers):
         _rotate(circuit, "ry", angles, layer)
         _entangle(circuit, range(num_qubits - 1)[:: -1 if layer % 2 else 1])
+    return circuit
+
+
+def identity_layers(num_qubits: int, layers: int, rotations: Sequence[str], name: str) -> QuantumCircuit:
+    """In each layer, rotations on all qubits and CZ on all neighbours. At zero angles, two layers cancel."""
+    circuit, _ = _blank(num_qubits, layers, name, len(rotations))
+    if layers % 2:
+        raise InputError(f"layers are the identity only in pairs, so their number must be even, not {layers}")
+    angles = ParameterVector(name, num_qubits * (layers + 1) * len(rotations))
+    for layer in range(layers + 1):
+        for row, gate in enumerate(rotations, layer * len(rotations)):
+            _rotate(circuit, gate, angles, row)
+        for qubit in [*range(0, num_qubits - 1, 2), *range(1, num_qubits - 1, 2)] if layer < layers else []:
+            circuit.cz(qubit, qubit + 1)
     return circuit
 
 

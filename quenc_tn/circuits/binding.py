@@ -48,6 +48,20 @@ class Angles:
             angles[row] = self._value_of(expression, values)
         return angles
 
+    def pull_back(self, values: Array, slopes: Array) -> Array:
+        """The gradient by the parameters, from that by the angles."""
+        gradient = np.bincount(self._sources, slopes[self._rows], len(values)).astype(float)
+        for row, column, factor in self._derivatives:
+            is_open = isinstance(factor, ParameterExpression)
+            gradient[column] += slopes[row] * (self._value_of(factor, values) if is_open else complex(factor).real)
+        return gradient
+
+    @functools.cached_property
+    def _derivatives(self) -> list[tuple[int, int, Any]]:
+        return [
+            (row, self._columns[p], angle.gradient(p)) for row, angle in self._expressions for p in angle.parameters
+        ]
+
     def _value_of(self, expression: ParameterExpression, values: Array) -> float:
         try:
             value = complex(expression.bind_all({p: values[self._columns[p]] for p in expression.parameters}))

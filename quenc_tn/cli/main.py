@@ -1,5 +1,6 @@
 """The `quenc-tn` command. Commands import the engine when they run, so that `--help` is quick."""
 
+import io
 import os
 import sys
 import warnings
@@ -32,6 +33,8 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. An expected failure prints one line and gives 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -61,6 +61,10 @@ def read_table(text: str, source: str) -> Table:
         if len(chosen) != width or "" in chosen:
             form = "node node weight" if width == 3 else "node node"
             raise FileError(f"{source}, line {line}: expected '{form}', not {' '.join(fields)[:60]!r}")
+        if "\ufffd" in chosen[0] + chosen[1]:
+            raise FileError(f"{source}, line {line}: a node's name is not valid UTF-8; save the file as UTF-8")
+        if not lines and width == 2 and chosen[1].lower() == "weight":
+            raise FileError(f"{source}, line {line}: there is a weight column, but only one column of nodes")
         ends.extend([labels.setdefault(chosen[0], len(labels)), labels.setdefault(chosen[1], len(labels))])
         weights.append(numbers.read(chosen[2], line) if width == 3 else 1.0)
         lines.append(line)

@@ -2,7 +2,7 @@
 
 The MPS forecast is only an upper bound, and the contraction's cost is known only after work that the MPS may
 not need. So that work is done in three stages of rising cost. Before each, and before the contraction itself,
-the MPS gets a trial as long as what would follow, and is stopped as soon as it falls behind that pace.
+the MPS gets a trial of a share of what would follow, and is stopped as soon as it falls behind that pace.
 """
 
 import dataclasses
@@ -24,8 +24,9 @@ from quenc_tn.support.checks import one_of
 from quenc_tn.support.types import Array, Progress
 
 METHODS = ("auto", "mps", "contract")
-_LAST_TRIAL_SECONDS = 30.0
-"""What the MPS gets where contraction is out of reach too."""
+_TRIAL_SHARE = 0.3
+_LAST_TRIAL_SECONDS = 100.0
+"""Stands in for the time of a contraction that is out of reach."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,9 @@ def answer(
                 )
             if not is_exact and seconds > 2 * tried:
                 tried = seconds
-                return by_state(f"the MPS stayed small, and contraction needs {seconds:.2g} s or more", seconds)
+                return by_state(
+                    f"the MPS stayed small, and contraction needs {seconds:.2g} s or more", _TRIAL_SHARE * seconds
+                )
         except (Overrun, BudgetError):
             pass
         return None

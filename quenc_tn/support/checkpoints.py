@@ -1,14 +1,15 @@
 """Files that let a long job resume."""
 
+import dataclasses
 import hashlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from quenc_tn.errors import FileError
-from quenc_tn.support.archive import Archive, read_archive, write_archive
+from quenc_tn.support.archive import Archive, read_archive, reporting_damage, write_archive
 from quenc_tn.support.files import as_path, check_writable
 from quenc_tn.support.types import Array, PathLike
 
@@ -43,3 +44,16 @@ class Checkpoint:
             header, arrays = contents()
             write_archive(self.path, Archive(self._kind, {"job": self._job, **header}, arrays))
             self._due = began + 20 * (time.monotonic() - began)
+
+    def save_records(self, records: Sequence[Any], *, now: bool = False) -> None:
+        """Save dataclasses whose fields are arrays, numbers or text."""
+        fields = ((f"{name}_{n}", value) for n, record in enumerate(records) for name, value in vars(record).items())
+        self.save(lambda: ({"records": len(records)}, {key: np.asarray(value) for key, value in fields}), now=now)
+
+    def records(self, kind: Any) -> list[Any]:
+        if not self.saved:
+            return []
+        with reporting_damage(str(self.path)):
+            names, arrays = [field.name for field in dataclasses.fields(kind)], self.saved.arrays
+            rows = ([arrays[f"{name}_{n}"] for name in names] for n in range(self.saved.header["records"]))
+            return [kind(*(value if value.ndim else value.item() for value in row)) for row in rows]

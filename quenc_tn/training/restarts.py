@@ -4,7 +4,6 @@ A round is a fixed number of steps of each restart, so a seed gives one result o
 """
 
 import contextlib
-import dataclasses
 import functools
 import math
 import time
@@ -15,7 +14,6 @@ import numpy as np
 
 from contraction.executors import as_finished
 from quenc_tn.simulation.states import simulate
-from quenc_tn.support.archive import reporting_damage
 from quenc_tn.support.checkpoints import Checkpoint
 from quenc_tn.support.executors import open_executor
 from quenc_tn.support.threads import blas_threads_for
@@ -106,7 +104,7 @@ def train(
     steps = int(np.clip(_ROUND_SECONDS / seconds, 1, _PATIENCE))
     workers = min(restarts, room) if seconds > _WORTH_THREADS and schedule.shots is None else 1
     with blas_threads_for(1), open_executor(executor, workers) as pool:
-        runs = _resumed(checkpoint) or [first_run(simulation, schedule, number) for number in range(restarts)]
+        runs = checkpoint.records(Run) or [first_run(simulation, schedule, number) for number in range(restarts)]
         try:
             while min(run.best_energy for run in runs) > stops.energy:
                 active = [
@@ -127,25 +125,11 @@ def train(
                         runs[number] = run
                         if time.monotonic() > deadline:
                             return runs, "time limit"
-                checkpoint.save(lambda: _contents(runs))
+                checkpoint.save_records(runs)
                 if progress:
                     progress(max(len(run.history) for run in runs), schedule.steps)
             return runs, "target"
         except KeyboardInterrupt:
             return runs, "interrupted"
         finally:
-            checkpoint.save(lambda: _contents(runs), now=True)
-
-
-def _contents(runs: list[Run]) -> tuple[dict[str, Any], dict[str, Array]]:
-    arrays = {f"{name}_{n}": np.asarray(value) for n, run in enumerate(runs) for name, value in vars(run).items()}
-    return {"restarts": len(runs)}, arrays
-
-
-def _resumed(checkpoint: Checkpoint) -> list[Run]:
-    if not (saved := checkpoint.saved):
-        return []
-    with reporting_damage(str(checkpoint.path)):
-        arrays: Any = saved.arrays
-        names = [field.name for field in dataclasses.fields(Run)]
-        return [Run(*(arrays[f"{name}_{n}"][()] for name in names)) for n in range(saved.header["restarts"])]
+            checkpoint.save_records(runs, now=True)

@@ -83,6 +83,8 @@ def test_files_as_people_save_them(read, text, encoding):
         ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 3 1", "[Ll]ine 3"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 1", "line 3"),
         ("", "no line"),
+        ("a b 1\nb\ufffd c 1", "line 2.*UTF-8"),
+        ("source,weight\na,1\nb,2", "line 1.*one column"),
     ],
 )
 def test_bad_files(read, text, cause):
