@@ -10,7 +10,9 @@ from typing import Any
 __version__ = "0.1.0"
 
 _MODULES = {
-    "errors": ["BudgetError", "FileError", "InputError", "QuencError"],
+    "errors": ["BudgetError", "DeviceError", "FileError", "InputError", "QuencError"],
+    "hardware.exporting": ["export"],
+    "hardware.finetuning": ["Finetuned", "finetune"],
     "loading": ["load"],
     "circuits.ansatz": ["sequential_ansatz", "simultaneous_ansatz", "warm_start_ansatz"],
     "circuits.reading": ["read_circuit"],

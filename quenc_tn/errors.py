@@ -15,3 +15,7 @@ class FileError(QuencError):
 
 class BudgetError(QuencError):
     """The job would pass a budget or a stated limit."""
+
+
+class DeviceError(QuencError):
+    """A device cannot be reached, or a job on it gave no result."""

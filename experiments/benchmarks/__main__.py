@@ -15,6 +15,10 @@ SUITES = {
     "quenc_gradient": "solving",
     "quenc_quality": "solving",
     "quenc_scale": "solving",
+    "pretrain_gradient": "pretraining",
+    "ground_state": "pretraining",
+    "compression": "pretraining",
+    "warm_start": "warm_start",
 }
 
 

@@ -48,15 +48,18 @@ def warm_start_ansatz(num_qubits: int, layers: int) -> QuantumCircuit:
 
 
 def identity_layers(num_qubits: int, layers: int, rotations: Sequence[str], name: str) -> QuantumCircuit:
-    """In each layer, rotations on all qubits and CZ on all neighbours. At zero angles, two layers cancel."""
-    circuit, _ = _blank(num_qubits, layers, name, len(rotations))
+    """Rows of rotations, with CZ between them: twice on the even pairs, twice on the odd ones, and so on.
+
+    A layer is one CZ on every pair, so two layers cancel at zero angles.
+    """
+    circuit, _ = _blank(num_qubits, layers, name, 3 * len(rotations))
     if layers % 2:
         raise InputError(f"layers are the identity only in pairs, so their number must be even, not {layers}")
-    angles = ParameterVector(name, num_qubits * (layers + 1) * len(rotations))
-    for layer in range(layers + 1):
-        for row, gate in enumerate(rotations, layer * len(rotations)):
+    angles = ParameterVector(name, num_qubits * (2 * layers + 1) * len(rotations))
+    for half in range(2 * layers + 1):
+        for row, gate in enumerate(rotations, half * len(rotations)):
             _rotate(circuit, gate, angles, row)
-        for qubit in [*range(0, num_qubits - 1, 2), *range(1, num_qubits - 1, 2)] if layer < layers else []:
+        for qubit in range(half // 2 % 2, num_qubits - 1, 2) if half < 2 * layers else []:
             circuit.cz(qubit, qubit + 1)
     return circuit
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from quenc_tn import __version__
-from quenc_tn.cli import simulation, solving, values
+from quenc_tn.cli import simulation, solving, training, values
 from quenc_tn.errors import QuencError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -19,6 +19,9 @@ app.command()(values.amplitude)
 app.command(context_settings={"ignore_unknown_options": True})(values.expect)  # an observable may start with -
 app.command()(values.plan)
 app.command()(solving.solve)
+app.command(context_settings={"ignore_unknown_options": True})(training.pretrain)
+app.command()(training.export)
+app.command()(training.finetune)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,0 +1,1 @@
+"""Taking a trained circuit to an IBM device, and training on there."""

@@ -1,0 +1,64 @@
+"""Finding a device by name, and sending it jobs through qiskit-ibm-runtime."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from quenc_tn.errors import DeviceError, InputError
+from quenc_tn.support.extras import optional
+
+_DEFAULTS = {5: "FakeManilaV2", 12: "FakeGuadalupeV2"}
+_WIDE_DEFAULT = "FakeKingston"
+_DENSE_QUBITS = 20
+
+
+def _runtime(part: str = "") -> Any:
+    return optional(f"qiskit_ibm_runtime{part}", "ibm")
+
+
+@dataclass(frozen=True)
+class Device:
+    """`service` finds jobs again by id. A local device has none."""
+
+    backend: Any
+    service: Any = None
+
+    def submit(self, pubs: list[Any], *, is_estimator: bool, shots: int, seed: int, num_qubits: int) -> Any:
+        """Twirling and error mitigation are off, since they spend shots that the budget would not see."""
+        options: dict[str, Any] = {"default_shots": shots, "twirling": {"enable_gates": False, "enable_measure": False}}
+        backend, runtime = self.backend, _runtime()
+        if not isinstance(backend, runtime.IBMBackend):
+            options["simulator"] = {"seed_simulator": seed}
+            aer = optional("qiskit_aer", "ibm")
+            if num_qubits > _DENSE_QUBITS and not isinstance(backend, aer.AerSimulator):
+                backend = aer.AerSimulator.from_backend(backend, method="matrix_product_state", max_memory_mb=-1)
+        if is_estimator:
+            return runtime.EstimatorV2(backend, options=options | {"resilience_level": 0}).run(pubs)
+        return runtime.SamplerV2(backend, options=options).run(pubs, shots=shots)
+
+
+def find_device(backend: Any, num_qubits: int, service: Any = None) -> Device:
+    """Only a name that starts with ibm_ reaches IBM, through the account that Qiskit has saved."""
+    if backend is None:
+        backend = next((name for size, name in _DEFAULTS.items() if num_qubits <= size), _WIDE_DEFAULT)
+    if not isinstance(backend, str):
+        if not hasattr(backend, "target"):
+            raise InputError(f"backend must be a Qiskit backend or the name of one, not {type(backend).__name__}")
+        return Device(backend, service or getattr(backend, "service", None))
+    if backend.startswith("ibm_"):
+        try:
+            service = service or _runtime().QiskitRuntimeService()
+            return Device(service.backend(backend), service)
+        except InputError:
+            raise
+        except Exception as error:
+            raise DeviceError(f"cannot reach {backend} with Qiskit's saved account: {described(error)}") from None
+    fakes, wanted = _runtime(".fake_provider"), backend.lower().replace("_", "").removesuffix("v2")
+    for name, kind in vars(fakes).items():
+        if name.startswith("Fake") and name.lower().removesuffix("v2") == wanted and hasattr(kind, "target"):
+            return Device(kind(), service)
+    raise InputError(f"unknown backend {backend!r}; name a fake one, such as FakeManilaV2, or a real one, as ibm_NAME")
+
+
+def described(error: Exception) -> str:
+    """An error's text, without any word that is long enough to be a token."""
+    return " ".join("..." if len(word) >= 32 else word for word in f"{type(error).__name__}: {error}".split())[:300]

@@ -1,0 +1,121 @@
+"""`export`: a trained circuit in a device's own gates and qubits, and its file."""
+
+import io
+import json
+import math
+from typing import Any
+
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy, transpile
+from qiskit.circuit import Parameter
+from qiskit.exceptions import QiskitError
+
+from quenc_tn.errors import InputError
+from quenc_tn.hardware.chains import best_chain, error_of, live_target
+from quenc_tn.hardware.devices import find_device
+from quenc_tn.support.checks import one_of
+from quenc_tn.support.files import as_path, atomic_write, check_writable, write_text
+from quenc_tn.support.types import PathLike
+from quenc_tn.training.pretrained import Pretrained
+from quenc_tn.training.solution import Solution
+
+_SUFFIXES = {".qasm": "qasm2", ".qasm2": "qasm2", ".qasm3": "qasm3", ".qpy": "qpy"}
+
+
+def export(
+    trained: Pretrained | Solution,
+    backend: Any = None,
+    *,
+    bound: bool = True,
+    measure: bool = False,
+    path: PathLike | None = None,
+    format: str | None = None,
+) -> QuantumCircuit:
+    """The trained circuit, transpiled onto the backend's best chain of qubits if there is a backend.
+
+    Its `metadata` has "depth", "two_qubit_gates", "qubits" (where each qubit ends up), "no_error_probability" with
+    a backend, "observable" (for `SparsePauliOp.from_sparse_list`) after training for an energy, and "parameters"
+    (the trained angles by name) unless it is bound.
+
+    Args:
+        backend: a Qiskit backend, or a name such as "FakeKingston".
+        measure: measure qubit i into bit i at the end.
+        path: write the circuit here, and its metadata beside it with .json added.
+        format: "qasm2", "qasm3" or "qpy". By default it follows the suffix, and .qasm is OpenQASM 2 if bound.
+    """
+    check_trained(trained)
+    if path is None and format is not None:
+        raise InputError("a format needs a path to write to")
+    file_format = "" if path is None else _checked_format(path, format, bound)
+    circuit = (trained.circuit if bound else trained.ansatz).copy()
+    qubits, count = list(range(circuit.num_qubits)), circuit.num_qubits
+    if measure:
+        circuit.measure_all()
+    report: dict[str, Any] = {}
+    if backend is not None:
+        device = find_device(backend, count).backend
+        circuit = on_device(circuit, device)
+        qubits = circuit.layout.final_index_layout() if circuit.layout else qubits
+        errors = (
+            error_of(device.target, g.name, tuple(circuit.find_bit(q).index for q in g.qubits)) for g in circuit.data
+        )
+        readout = [] if measure else [error_of(device.target, "measure", (qubit,)) for qubit in qubits]
+        report = {"backend": device.name, "no_error_probability": math.prod(1 - error for error in [*errors, *readout])}
+    report |= {"depth": circuit.depth(), "two_qubit_gates": circuit.num_nonlocal_gates(), "qubits": qubits}
+    if isinstance(trained, Pretrained) and trained.observable is not None:
+        terms = trained.observable.to_sparse_list()
+        report["observable"] = [(letters, [qubits[q] for q in on], float(weight.real)) for letters, on, weight in terms]
+    if not bound:
+        values = dict(zip(trained.ansatz.parameters, trained.parameters.tolist(), strict=True))
+        report["parameters"] = {parameter.name: values[parameter] for parameter in circuit.parameters}
+    circuit.metadata = report
+    if path is not None:
+        _write(circuit, path, file_format)
+    return circuit
+
+
+def check_trained(trained: Any) -> None:
+    if not isinstance(trained, Pretrained | Solution):
+        raise InputError(f"expected the result of pretrain or solve, not {type(trained).__name__}")
+
+
+def on_device(circuit: QuantumCircuit, backend: Any) -> QuantumCircuit:
+    """Gates between distant qubits are routed, over live edges only."""
+    target, chain = backend.target, None
+    if target.build_coupling_map() is not None:
+        target, per_edge = live_target(target), circuit.num_nonlocal_gates() / max(circuit.num_qubits - 1, 1)
+        chain = best_chain(target, circuit.num_qubits, per_edge)
+    try:
+        return transpile(circuit, target=target, initial_layout=chain, optimization_level=1, seed_transpiler=0)
+    except QiskitError as error:
+        raise InputError(f"the circuit cannot be transpiled for {backend.name}: {error}") from error
+
+
+def _checked_format(path: PathLike, format: str | None, bound: bool) -> str:
+    suffix = as_path(path).suffix.lower()
+    format = format or ("qasm3" if suffix == ".qasm" and not bound else _SUFFIXES.get(suffix))
+    if format is None:
+        raise InputError(f"the suffix of {path} names no format; use {', '.join(_SUFFIXES)}, or give the format")
+    if one_of(format, "format", ("qasm2", "qasm3", "qpy")) == "qasm2" and not bound:
+        raise InputError("OpenQASM 2 has no parameters; export a bound circuit, or use qasm3 or qpy")
+    check_writable(path)
+    check_writable(f"{as_path(path)}.json")
+    return format
+
+
+def _write(circuit: QuantumCircuit, path: PathLike, format: str) -> None:
+    report = circuit.metadata
+    if format == "qasm3" and circuit.num_parameters:
+        # OpenQASM 3 would change a name such as theta[3]. These survive, and sort in the circuit's order.
+        digits, angles = len(str(circuit.num_parameters)), list(report["parameters"].values())
+        names = [f"angle_{number:0{digits}}" for number in range(circuit.num_parameters)]
+        circuit = circuit.assign_parameters([*map(Parameter, names)])
+        report = report | {"parameters": dict(zip(names, angles, strict=True))}
+    try:
+        if format == "qpy":
+            qpy.dump(circuit, buffer := io.BytesIO())
+        data = buffer.getvalue() if format == "qpy" else (qasm2 if format == "qasm2" else qasm3).dumps(circuit).encode()
+    except QiskitError as error:
+        raise InputError(f"the circuit cannot be written as {format}: {error}") from error
+    with atomic_write(path) as file:
+        file.write(data)
+    write_text(f"{as_path(path)}.json", json.dumps({"version": 1, **report}) + "\n")

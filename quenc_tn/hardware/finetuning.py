@@ -1,0 +1,170 @@
+"""`finetune`: go on training on a device."""
+
+import dataclasses
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from quenc_tn.circuits.observables import pauli_sum
+from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.hardware.devices import find_device
+from quenc_tn.hardware.exporting import check_trained
+from quenc_tn.hardware.ledger import JOB_EXECUTIONS, Ledger, OutOfShots, Record
+from quenc_tn.hardware.measurements import Energies, Measurement, Samples
+from quenc_tn.problems.storage import problem_contents
+from quenc_tn.support.checkpoints import Checkpoint, fingerprint
+from quenc_tn.support.checks import generator, one_of, positive_number, whole_number
+from quenc_tn.support.types import Array, PathLike, Progress, Seed
+from quenc_tn.training.cost import shifted
+from quenc_tn.training.optimizers import adam_step
+from quenc_tn.training.pretrained import Pretrained
+from quenc_tn.training.solution import Solution
+
+_MOST_SHIFTED = 40
+_SPSA_DIRECTIONS, _SPSA_DISTANCE = 2, 0.1
+_RATES = {"shift": 0.05, "spsa": 0.01}
+
+
+@dataclasses.dataclass(frozen=True)
+class Finetuned:
+    """`trained` is the best step as the device measured it, in the type that came in."""
+
+    trained: Any
+    backend: str
+    gradient: str
+    shots_per_step: int
+    shots_spent: int
+
+
+def finetune(
+    trained: Pretrained | Solution,
+    backend: Any = None,
+    *,
+    observable: Any = None,
+    steps: int = 10,
+    shots: int = 4096,
+    max_shots: int | None = None,
+    gradient: str = "auto",
+    learning_rate: float | None = None,
+    seed: Seed = 0,
+    checkpoint: PathLike | None = None,
+    confirm: bool | Callable[[str], bool] | None = None,
+    service: Any = None,
+    progress: Progress = None,
+) -> Finetuned:
+    """Train with Adam through qiskit-ibm-runtime's primitives: the sampler for QuEnc, the estimator for an energy.
+
+    Args:
+        backend: a Qiskit backend or its name. By default, a local fake device that is large enough.
+        observable: the energy to minimise, in place of the one that was pre-trained.
+        shots: for each parameter set and measurement basis.
+        max_shots: never spend more, resumed runs and failed jobs included. By default, what the steps need.
+        gradient: "shift" for parameter shift, "spsa", or "auto" for SPSA above 40 angles.
+        checkpoint: keeps steps and job ids, so that the same call resumes. A real device needs one.
+        confirm: for a real device, True to go ahead, or a function that is shown the cost and answers. By default
+            the terminal is asked.
+        service: a `QiskitRuntimeService`, in place of the one for Qiskit's saved account.
+    """
+    check_trained(trained)
+    steps, shots, root = (
+        whole_number(steps, "steps"),
+        whole_number(shots, "shots"),
+        int(generator(seed).integers(2**62)),
+    )
+    one_of(gradient, "gradient", ("auto", *_RATES))
+    if observable is not None:
+        if isinstance(trained, Solution):
+            raise InputError("a QuEnc solution is trained on its problem, and takes no observable")
+        trained = dataclasses.replace(trained, observable=pauli_sum(observable, trained.ansatz.num_qubits))
+    device = find_device(backend, trained.ansatz.num_qubits, service)
+    if device.service is not None and checkpoint is None:
+        raise InputError("a real device needs a checkpoint file, so that no job is paid for twice")
+    measurement = (
+        Samples(trained, device.backend) if isinstance(trained, Solution) else Energies(trained, device.backend)
+    )
+    if gradient == "auto":
+        gradient = "shift" if measurement.num_angles <= _MOST_SHIFTED else "spsa"
+    rate = _RATES[gradient] if learning_rate is None else positive_number(learning_rate, "learning_rate")
+    if shots * measurement.bases > JOB_EXECUTIONS:
+        raise BudgetError(f"one parameter set would take more than a job's {JOB_EXECUTIONS:,} shots")
+    sets = 1 + 2 * (measurement.num_angles if gradient == "shift" else _SPSA_DIRECTIONS)
+    per_step, start = sets * shots * measurement.bases, trained.parameters
+    saver = Checkpoint(
+        checkpoint,
+        "finetune",
+        lambda: fingerprint(*_identity(trained), device.backend.name, shots, gradient, rate, root),
+    )
+    (record,) = saver.records(Record) or [Record(start, np.zeros((2, len(start))), start)]
+    ledger = Ledger(record, saver, device, measurement, shots, 0)
+    left = steps - len(record.history)
+    needed = (left - 1) * per_step + ledger.unpaid(sets) * ledger.shots_per_set if left > 0 else 0
+    ledger.max_shots = record.spent + needed if max_shots is None else whole_number(max_shots, "max_shots")
+    if device.service is not None and (most := min(needed, ledger.max_shots - record.spent)) > 0:
+        jobs = -(-most // per_step) * -(-sets // ledger.sets_per_job)
+        _get_consent(confirm, f"This sends up to {jobs:,} jobs and {most:,} shots to {device.backend.name}.")
+    stop = "steps"
+    try:
+        while (step := len(record.history)) < steps:
+            _take_step(ledger, gradient, rate, np.random.default_rng([root, step]))
+            if progress:
+                progress(step + 1, steps)
+    except OutOfShots:
+        if not len(record.history):
+            raise BudgetError(
+                f"one step takes {per_step:,} shots, more than is left of max_shots={max_shots}"
+            ) from None
+        stop = "shot budget"
+    except KeyboardInterrupt:
+        if not len(ledger.record.history):
+            raise
+        stop = "interrupted"
+    best = measurement.outcome(record.best_angles, record.best_row, record.history, stop)
+    return Finetuned(best, device.backend.name, gradient, per_step, record.spent)
+
+
+def _identity(trained: Pretrained | Solution) -> list[Any]:
+    if isinstance(trained, Solution):
+        objective = [*problem_contents(trained.problem)[1].values(), *trained._encoding.substitution]
+    else:
+        objective = [] if trained.observable is None else [trained.observable.to_sparse_list()]
+    return [trained.parameters, sorted(trained.ansatz.count_ops().items()), *objective]
+
+
+def _get_consent(confirm: Any, cost: str) -> None:
+    if confirm is None and not sys.stdin.isatty():
+        raise InputError(f"{cost} There is no terminal to ask; pass --yes, or confirm=True")
+    if confirm is None:
+        print(f"{cost} Go ahead? [y/N] ", end="", file=sys.stderr, flush=True)
+        confirm = sys.stdin.readline().strip().lower() in ("y", "yes")
+    if not (confirm(cost) if callable(confirm) else confirm is True):
+        raise InputError("the run was declined, and nothing was sent")
+
+
+def _take_step(ledger: Ledger, gradient: str, rate: float, rng: np.random.Generator) -> None:
+    record, measurement = ledger.record, ledger.measurement
+    directions = rng.choice([-1.0, 1.0], (_SPSA_DIRECTIONS, len(record.angles)))
+    rows = ledger.measure(_parameter_sets(measurement, record.angles, gradient, directions), int(rng.integers(2**30)))
+    cost, slope, energy = measurement.judged(rows[0])
+    halves = (rows[1::2] - rows[2::2]) @ slope / (2 * measurement.scale)
+    if gradient == "shift":
+        slopes = measurement.angles.pull_back(record.angles, halves)
+    else:
+        slopes = halves @ directions / (_SPSA_DIRECTIONS * _SPSA_DISTANCE)
+    moments, is_best = record.moments.copy(), all((energy, cost) <= (e, c) for c, e in record.history)
+    angles = record.angles - rate * adam_step(slopes, moments, len(record.history))
+    best = {"best_angles": record.angles, "best_row": rows[0]} if is_best else {}
+    history = np.vstack([record.history, [cost, energy]])
+    vars(record).update(
+        best, angles=angles, moments=moments, history=history, collected=np.zeros(0)
+    )  # at once, for Ctrl-C
+    ledger.save()
+
+
+def _parameter_sets(measurement: Measurement, angles: Array, gradient: str, directions: Array) -> Array:
+    """The rotations' angles: as they are, then in pairs of up and down."""
+    if gradient == "shift":
+        return np.array(list(shifted(measurement.angles.evaluate(angles))))
+    moved = [angles + sign * _SPSA_DISTANCE * direction for direction in directions for sign in (1, -1)]
+    return np.array([measurement.angles.evaluate(each) for each in [angles, *moved]])
