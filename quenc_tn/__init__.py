@@ -10,6 +10,12 @@ from typing import Any
 __version__ = "0.1.0"
 
 _MODULES = {
+    "analysis.convergence": ["Convergence", "convergence"],
+    "analysis.expressibility": ["expressibility"],
+    "analysis.plots": ["plot"],
+    "analysis.profiles": ["Profile", "entanglement_profile"],
+    "analysis.sweeps": ["profile_sweep"],
+    "analysis.tables": ["Table"],
     "errors": ["BudgetError", "DeviceError", "FileError", "InputError", "QuencError"],
     "hardware.exporting": ["export"],
     "hardware.finetuning": ["Finetuned", "finetune"],

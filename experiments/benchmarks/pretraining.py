@@ -60,19 +60,17 @@ def _ladder_job() -> tuple[Any, Any]:
 
 
 def pretrain_gradient() -> None:
-    """Both tools are warmed on the circuit itself, so JAX's compile time is left out."""
+    """Both tools are warmed on the circuit itself, so JAX's compile time is left out. At 300 qubits it is minutes."""
     wide = functools.partial(_angles, 300)
     gradient = measure(Case("", wide, wide, [], np.allclose), Contender(OURS, _ours), 60)
     energy = measure(Case("", _ladder_job, _ladder_job, [], np.allclose), Contender(OURS, _energy), 60)
     assert gradient and energy
     print(f"300 qubits: {gradient.seconds:.3g} s, or {gradient.seconds / energy.seconds:.2f} energies (goal 5)")
-    for size in (20, 100, 300):
+    for size in (20, 100):
         make, began = functools.partial(_angles, size), time.perf_counter()
         contenders = [Contender(OURS, _ours), Contender("quimb", _quimbs, "JAX")]
         compare(Case(f"value and gradient, {size} qubits", make, make, contenders, np.allclose, 10))
         print(f"  {time.perf_counter() - began:.0f} s with compiling", flush=True)
-        if time.perf_counter() - began > 120:
-            break
 
 
 def ground_state() -> None:

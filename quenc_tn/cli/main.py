@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from quenc_tn import __version__
-from quenc_tn.cli import simulation, solving, training, values
+from quenc_tn.cli import analysis, simulation, solving, training, values
 from quenc_tn.errors import QuencError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -18,6 +18,8 @@ app.command()(simulation.simulate)
 app.command()(values.amplitude)
 app.command(context_settings={"ignore_unknown_options": True})(values.expect)  # an observable may start with -
 app.command()(values.plan)
+app.command()(analysis.ranks)
+app.command(context_settings={"ignore_unknown_options": True})(analysis.converge)
 app.command()(solving.solve)
 app.command(context_settings={"ignore_unknown_options": True})(training.pretrain)
 app.command()(training.export)

@@ -31,6 +31,10 @@ Steps = Annotated[int | None, Option(help="The most training steps.")]
 LearningRate = Annotated[float | None, Option(help="The first step size.")]
 Restarts = Annotated[int | None, Option(help="Independent runs, of which the best is kept.")]
 TrainingSeconds = Annotated[float | None, Option(help="Stop training after about this long.")]
+OBSERVABLE = "Terms such as '0.5 Z0 Z1 - X2', a file of them, or tfi for the critical Ising chain."
+Observable = Annotated[str, Argument(help=OBSERVABLE)]
+Table = Annotated[str | None, Option(help="Write the result's rows to this .csv or .json file.")]
+Plot = Annotated[str | None, Option(help="Draw the result in this .png, .svg or .pdf file.")]
 Json = Annotated[bool, Option("--json", help="Print the whole result as JSON.")]
 
 

@@ -2,11 +2,12 @@
 
 import contextlib
 import json
-import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
+
+from quenc_tn.support.plain import plain
 
 _SHOWN = 8
 _WIDTH = 64
@@ -15,7 +16,7 @@ _WIDTH = 64
 def report(result: Mapping[str, Any], as_json: bool, lines: Sequence[str] = ()) -> None:
     """Print all of `result` as JSON; or its single values, then `lines`."""
     if as_json:
-        print(json.dumps(_plain(result), allow_nan=False))
+        print(json.dumps(plain(result), allow_nan=False))
         return
     singles = {key: value for key, value in result.items() if isinstance(value, str | int | float)}
     width = max(map(len, singles), default=0)
@@ -24,17 +25,6 @@ def report(result: Mapping[str, Any], as_json: bool, lines: Sequence[str] = ()) 
         print(f"{key.replace('_', ' '):<{width}}  {shown}")
     for line in lines:
         print(line)
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no infinity or NaN: they become null."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def error_of(result: Any) -> dict[str, Any]:

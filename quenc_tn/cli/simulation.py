@@ -7,6 +7,7 @@ from typer import Option
 
 import quenc_tn as qt
 from quenc_tn.cli import options
+from quenc_tn.cli.exports import check_outputs
 from quenc_tn.cli.output import count_lines, error_of, progress_bar, report
 
 
@@ -26,10 +27,8 @@ def simulate(
     """Give a circuit's entanglement profile, or with --shots its counts."""
     from quenc_tn.cli.inputs import circuit_and_angles
     from quenc_tn.support.checks import shot_count
-    from quenc_tn.support.files import check_writable
 
-    if save is not None:
-        check_writable(save)
+    check_outputs(save=save)
     if shots is not None:
         shot_count(shots)
     circuit, angles = circuit_and_angles(source, parameters, seed)

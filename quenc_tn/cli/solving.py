@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option
 
 import quenc_tn as qt
 from quenc_tn.cli import options
+from quenc_tn.cli.exports import check_outputs, write_plot
 from quenc_tn.cli.output import progress_bar, report, shortened
 from quenc_tn.errors import InputError
 
@@ -67,18 +68,19 @@ def solve(
     scheduler: options.Scheduler = None,
     checkpoint: options.Checkpoint = None,
     save: options.Save = None,
+    plot: options.Plot = None,
+    table: options.Table = None,
     as_json: options.Json = False,
 ) -> None:
     """Solve a MaxCut, QUBO or Ising problem with QuEnc."""
     from quenc_tn.cli.inputs import is_file
-    from quenc_tn.support.files import check_writable, read_text
+    from quenc_tn.support.files import read_text
 
-    if save is not None:
-        check_writable(save)
+    check_outputs(save=save, plot=plot, tables=(table,))
     problem = problem_from(source, kind, seed)
     pairs = _pairs(constraint or [], problem)
     if start is not None:
-        start = re.sub(r"[\s,;\[\]]", "", read_text(start) if is_file(start) else start)
+        start = re.sub(r"#.*|[\s,;\[\]]", "", read_text(start) if is_file(start) else start)
     others = {method: qt.baseline(problem, method, seed, pairs).value for method in compare or []}
     began = time.perf_counter()
     with progress_bar("training") as progress:
@@ -107,6 +109,9 @@ def solve(
         )
     if save is not None:
         solution.save(save)
+    if table is not None:
+        qt.Table({"node": name, "bit": bit} for name, bit in solution.assignment.items()).save(table)
+    write_plot(plot, solution)
     report_solution(solution, as_json, {"seconds": time.perf_counter() - began, "baselines": others})
     if solution.stop == "interrupted":
         raise Exit(130)

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 
 import quenc_tn as qt
 from quenc_tn.cli import options
+from quenc_tn.cli.exports import check_outputs, write_plot
 from quenc_tn.cli.output import progress_bar, report
 from quenc_tn.cli.solving import problem_from, report_solution
 from quenc_tn.errors import InputError
@@ -15,9 +16,10 @@ from quenc_tn.errors import InputError
 Trained = Annotated[str, Argument(metavar="TRAINED", help="A file from pretrain --save or solve --save.")]
 
 
-def _finish(trained: Any, save: str | None, as_json: bool, more: dict[str, Any]) -> None:
+def _finish(trained: Any, save: str | None, plot: str | None, as_json: bool, more: dict[str, Any]) -> None:
     if save is not None:
         trained.save(save)
+    write_plot(plot, trained)
     if isinstance(trained, qt.Solution):
         report_solution(trained, as_json, more)
     else:
@@ -48,17 +50,16 @@ def pretrain(
     seed: options.Seed = 0,
     checkpoint: options.Checkpoint = None,
     save: options.Save = None,
+    plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
     """Train a shallow circuit for an energy, or to match a target."""
     from quenc_tn.cli.inputs import angles_from, circuit_from, observable_from
-    from quenc_tn.support.files import check_writable
 
     def opened(name: str) -> Any:
         return qt.load(name) if name.lower().endswith(".npz") else circuit_from(name)
 
-    if save is not None:
-        check_writable(save)
+    check_outputs(save=save, plot=plot)
     ansatz = opened(source)
     is_saved = isinstance(ansatz, qt.Pretrained)
     if grow is not None and not is_saved:
@@ -86,7 +87,7 @@ def pretrain(
             checkpoint=checkpoint,
             progress=progress,
         )
-    _finish(trained, save, as_json, {"seconds": time.perf_counter() - began})
+    _finish(trained, save, plot, as_json, {"seconds": time.perf_counter() - began})
 
 
 def export(
@@ -116,19 +117,18 @@ def finetune(
     seed: options.Seed = 0,
     checkpoint: options.Checkpoint = None,
     save: options.Save = None,
+    plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
     """Go on training on a device."""
     from quenc_tn.cli.inputs import observable_from
     from quenc_tn.hardware.exporting import check_trained
-    from quenc_tn.support.files import check_writable
 
     def announce(cost: str) -> bool:
         print(cost, file=sys.stderr)
         return True
 
-    if save is not None:
-        check_writable(save)
+    check_outputs(save=save, plot=plot)
     check_trained(trained := qt.load(source))
     operator = None if observable is None else observable_from(observable, trained.ansatz.num_qubits)
     with progress_bar("training") as progress:
@@ -146,4 +146,6 @@ def finetune(
             confirm=announce if yes else None,
             progress=progress,
         )
-    _finish(found.trained, save, as_json, {name: value for name, value in vars(found).items() if name != "trained"})
+    _finish(
+        found.trained, save, plot, as_json, {name: value for name, value in vars(found).items() if name != "trained"}
+    )

@@ -10,7 +10,6 @@ from typer import Argument, Option
 from quenc_tn.cli import options
 from quenc_tn.cli.output import error_of, progress_bar, report, shortened
 
-_OBSERVABLE = "Terms such as '0.5 Z0 Z1 - X2', a file of them, or tfi for the critical Ising chain."
 _BITS = "Bitstrings with qubit 0 on the right, or zeros, or ones. A * leaves a qubit open."
 Method = Annotated[str, Option(help="mps, contract, or auto to choose by predicted cost.")]
 
@@ -89,7 +88,7 @@ def amplitude(
 @options.group("engine", _engine)
 def expect(
     source: options.Source,
-    observable: Annotated[str, Argument(help=_OBSERVABLE)],
+    observable: options.Observable,
     engine: dict[str, Any],
     method: Method = "auto",
     parameters: options.Parameters = None,
@@ -115,7 +114,7 @@ def plan(
     source: options.Source,
     engine: dict[str, Any],
     bits: Annotated[list[str] | None, Argument(help=f"{_BITS} All zeros by default.")] = None,
-    observable: Annotated[str | None, Option(help=_OBSERVABLE)] = None,
+    observable: Annotated[str | None, Option(help=options.OBSERVABLE)] = None,
     parameters: options.Parameters = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,

@@ -9,10 +9,11 @@ import scipy.optimize
 from quenc_tn.problems.constraints import index_pairs, substitution
 from quenc_tn.problems.kinds import Ising, as_problem
 from quenc_tn.support import limits
-from quenc_tn.support.checks import generator, one_of
+from quenc_tn.support.checks import generator, one_of, positive_number
 from quenc_tn.support.memory import memory_budget, require_memory
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, Seed
+from quenc_tn.training import mip
 from quenc_tn.training.polishing import by_sampler
 
 _ROUNDINGS, _BRUTE_FORCE_VARIABLES = 100, 30
@@ -23,12 +24,21 @@ class Baseline(NamedTuple):
     value: float
 
 
-def baseline(problem: Any, method: str, seed: Seed = 0, constraints: Any = None) -> Baseline:
-    """Solve by "random", "goemans-williamson" (the best of 100 roundings), "anneal" or "brute-force"."""
+def baseline(
+    problem: Any, method: str, seed: Seed = 0, constraints: Any = None, *, max_seconds: float = 60
+) -> Baseline:
+    """Solve by "random", "goemans-williamson" (the best of 100 roundings), "anneal" or "brute-force".
+
+    Or by "cplex" or "scip" from all zeros, within `max_seconds`.
+    """
     problem, rng = as_problem(problem), generator(seed)
     free = substitution(index_pairs(constraints, problem), problem, keep_pairs=False)
     with blas_threads_for(1):
-        bits = free.expanded(METHODS[one_of(method, "baseline", METHODS)](free.reduced(problem), rng))
+        if one_of(method, "baseline", [*METHODS, *mip.SOLVERS]) in METHODS:
+            bits = free.expanded(METHODS[method](free.reduced(problem), rng))
+        else:
+            zeros, seconds = np.zeros(free.num_free, np.int8), positive_number(max_seconds, "max_seconds")
+            bits = free.expanded(mip.solve(method, free.reduced(problem), zeros, seconds))
     return Baseline(bits, problem.value(bits))
 
 

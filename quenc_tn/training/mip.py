@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from quenc_tn.problems.kinds import Qubo
+from quenc_tn.errors import InputError
+from quenc_tn.problems.kinds import Ising, Qubo
 from quenc_tn.support.extras import optional
 from quenc_tn.support.types import Array
 
 
-class SolverError(Exception):
+class SolverError(InputError):
     """The solver refused the problem."""
 
 
@@ -17,7 +18,7 @@ def _terms(qubo: Qubo) -> list[tuple[int, int, float]]:
     return list(zip(upper.row.tolist(), upper.col.tolist(), upper.data.tolist(), strict=True))
 
 
-def by_cplex(qubo: Qubo, start: Array | None, seconds: float) -> Array:
+def by_cplex(qubo: Qubo, start: Array, seconds: float) -> Array:
     """The community edition stops at 1,000 variables."""
     cplex = optional("cplex", "cplex")
     try:
@@ -27,8 +28,7 @@ def by_cplex(qubo: Qubo, start: Array | None, seconds: float) -> Array:
             model.variables.add(obj=qubo.matrix.diagonal().tolist(), types="B" * qubo.num_variables)
             if terms := _terms(qubo):
                 model.objective.set_quadratic_coefficients(terms)
-            if start is not None:
-                model.MIP_starts.add([list(range(len(start))), start.tolist()], model.MIP_starts.effort_level.auto)
+            model.MIP_starts.add([list(range(len(start))), start.tolist()], model.MIP_starts.effort_level.auto)
             model.parameters.timelimit.set(seconds)
             model.solve()
             return np.round(model.solution.get_values()).astype(np.int8)
@@ -57,3 +57,8 @@ def by_scip(qubo: Qubo, start: Array, seconds: float) -> Array:
 
 
 SOLVERS = {"cplex": by_cplex, "scip": by_scip}
+
+
+def solve(solver: str, ising: Ising, start: Array, seconds: float) -> Array:
+    """Scaled, since the solvers' tolerances are absolute."""
+    return SOLVERS[solver](Ising(ising.h / ising._scale, ising.J / ising._scale).to_qubo(), start, seconds)

@@ -39,7 +39,7 @@ def polished(problem: Problem, pairs: Array, bits: Array, method: str, seed: int
     ising, start = free.reduced(problem), free.restricted(bits)
     try:
         if method in mip.SOLVERS:
-            found = mip.SOLVERS[method](Ising(ising.h / ising._scale, ising.J / ising._scale).to_qubo(), start, seconds)
+            found = mip.solve(method, ising, start, seconds)
         else:
             found = by_sampler(ising, start, method, seed)
     except mip.SolverError as error:

@@ -1,0 +1,1 @@
+"""The studies of the QuEnc paper, on the public API alone."""

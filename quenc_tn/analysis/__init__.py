@@ -1,0 +1,1 @@
+"""Entanglement studies, convergence, expressibility, and their tables and plots."""

@@ -1,0 +1,117 @@
+"""Figures. They are made without pyplot, so they need no display and touch no global state."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, colors, ticker
+from matplotlib.figure import Figure
+
+from quenc_tn.analysis.convergence import Convergence
+from quenc_tn.analysis.profiles import Profile
+from quenc_tn.errors import InputError
+from quenc_tn.support.checks import one_of
+from quenc_tn.training.pretrained import Pretrained
+from quenc_tn.training.solution import Solution
+
+_BLUE, _ORANGE = "#0072B2", "#E69F00"
+"""From Okabe and Ito's palette. It and viridis suit colour-blind readers."""
+
+
+def plot(result: Any, kind: str | None = None) -> Figure:
+    """A Matplotlib figure of a result.
+
+    A `Profile` has the kinds "heatmap" (the default), "entropy", "ranks" and "spectra". A list of them has "ranks",
+    a `Convergence` has "convergence", and a `Solution` or a `Pretrained` has "training".
+    """
+    drawers: dict[str, Any]
+    if isinstance(result, Profile):
+        drawers = {"heatmap": _rank_map, "entropy": _entropy_map, "ranks": _ranks, "spectra": _spectra}
+    elif isinstance(result, list) and result and all(isinstance(each, Profile) for each in result):
+        drawers = {"ranks": _ranks}
+    elif isinstance(result, Convergence):
+        drawers = {"convergence": _convergence}
+    elif isinstance(result, Solution | Pretrained):
+        drawers = {"training": _training}
+    else:
+        raise InputError(f"there is no plot for {type(result).__name__}")
+    figure = Figure(figsize=(6.4, 3.8), layout="constrained")
+    axes = figure.subplots()
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    drawers[one_of(kind or next(iter(drawers)), "kind of plot", drawers)](axes, result)
+    return figure
+
+
+def _heat(axes: Any, profile: Profile, values: Any, label: str, norm: Any = None, **bar: Any) -> None:
+    cuts, layers = np.arange(profile.num_qubits) - 0.5, np.array([0, *profile.layers]) + 0.5
+    axes.figure.colorbar(
+        axes.pcolormesh(cuts, layers, values, cmap="viridis", norm=norm, rasterized=True), label=label, **bar
+    )
+    axes.set(xlabel="cut", ylabel="layer")
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    if profile.capped.any():
+        marked = np.ma.masked_array(values, ~profile.capped)
+        axes.pcolor(cuts, layers, marked, hatch="///", facecolor="none", edgecolor="0.4", linewidth=0)
+        axes.set_title(f"hatched: limited by max_bond = {profile.max_bond}")
+
+
+def _rank_map(axes: Any, profile: Profile) -> None:
+    norm, label = colors.LogNorm(1, max(profile.ranks.max(), 2)), f"Schmidt rank at cutoff {profile.cutoff:g}"
+    _heat(axes, profile, profile.ranks, label, norm, ticks=ticker.LogLocator(2), format="%g")
+    axes.figure.axes[-1].minorticks_off()
+
+
+def _entropy_map(axes: Any, profile: Profile) -> None:
+    _heat(axes, profile, profile.entropies(), "entanglement entropy (bits)")
+
+
+def _shades(count: int) -> Any:
+    return colormaps["viridis"](np.linspace(0, 0.85, count))
+
+
+def _ranks(axes: Any, given: Profile | list[Profile]) -> None:
+    """The median over seeds, with their range."""
+    profiles = given if isinstance(given, list) else [given]
+    groups = sorted({(profile.num_qubits, tuple(profile.layers)) for profile in profiles})
+    for (width, layers), shade, marker in zip(groups, _shades(len(groups)), "os^Dv" * len(groups), strict=False):
+        members = [each for each in profiles if (each.num_qubits, tuple(each.layers)) == (width, layers)]
+        low, middle, high = np.percentile([each.ranks.max(axis=1) for each in members], [0, 50, 100], axis=0)
+        axes.plot(layers, middle, marker=marker, color=shade, label=f"{width} qubits")
+        axes.fill_between(layers, low, high, color=shade, alpha=0.2, linewidth=0)
+    for cap in {profile.max_bond for profile in profiles if profile.capped.any()}:
+        axes.axhline(cap, color="0.3", linestyle=":", label=f"limited by max_bond = {cap}")
+    axes.set_yscale("log", base=2)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="layer", ylabel=f"largest Schmidt rank at cutoff {profiles[0].cutoff:g}")
+    axes.legend()
+
+
+def _spectra(axes: Any, profile: Profile) -> None:
+    cut, rows = profile.num_qubits // 2 - 1, np.unique(np.linspace(0, len(profile.layers) - 1, 8).round().astype(int))
+    for row, shade in zip(rows, _shades(len(rows)), strict=True):
+        values, mark = profile.spectra[row][cut], " (capped)" if profile.capped[row, cut] else ""
+        axes.semilogy(
+            np.arange(1, len(values) + 1), values, ".-", color=shade, label=f"layer {profile.layers[row]}{mark}"
+        )
+    axes.set(xlabel="index", ylabel=f"Schmidt value at cut {cut}")
+    axes.figure.legend(loc="outside right upper")
+
+
+def _convergence(axes: Any, found: Convergence) -> None:
+    last, label = found.values[-1], f"within {found.tolerance:g} of the {'exact' if found.is_exact else 'last'} value"
+    axes.axhspan(last - found.tolerance, last + found.tolerance, color=_ORANGE, alpha=0.5, label=label)
+    axes.plot(found.bonds, found.values, "o-", color=_BLUE)
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="max_bond", ylabel="expectation value")
+    axes.legend()
+
+
+def _training(axes: Any, trained: Solution | Pretrained) -> None:
+    if isinstance(trained, Pretrained):
+        axes.plot(trained.history, color=_BLUE)
+        axes.set(xlabel="step", ylabel="fidelity" if trained.observable is None else "energy")
+        return
+    axes.plot(trained.history["value"], color=_BLUE, label="decoded bits")
+    axes.plot(trained.history["cost"], "--", color=_ORANGE, label="cost")
+    axes.set(xlabel="step", ylabel="cut" if trained.problem.kind == "maxcut" else "energy")
+    axes.legend()

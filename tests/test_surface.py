@@ -1,0 +1,85 @@
+"""What is public is promised to keep working. Additions go into the sample; nothing leaves it."""
+
+import ast
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import quenc_tn as qt
+from quenc_tn.cli.main import app
+
+ROOT = Path(__file__).parents[1]
+LEVELS = [
+    ["errors"],
+    ["support"],
+    ["circuits", "problems"],
+    ["mps", "networks"],
+    ["simulation"],
+    ["training"],
+    ["hardware", "provider", "analysis", "loading"],
+    ["cli"],
+    ["__main__", "__init__"],
+]
+
+
+def arguments(function):
+    shown = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values() if p.name[0] != "_"]
+    return str(inspect.Signature(shown))
+
+
+def surface():
+    for name in qt.__all__:
+        if not inspect.isclass(thing := getattr(qt, name)):
+            yield name + arguments(thing)
+            continue
+        is_built_by_users = name.startswith("MPS") or name in ("MaxCut", "Qubo", "Ising", "Search", "Objective")
+        yield name + (arguments(thing) if is_built_by_users else "")
+        ours = [base for base in thing.__mro__ if base.__module__.startswith(("quenc_tn", "contraction"))]
+        for member in sorted(
+            {m for base in ours for m in [*vars(base), *inspect.get_annotations(base)] if m[0] != "_"}
+        ):
+            value = getattr(thing, member, None)
+            yield f"{name}.{member}" + (arguments(value) if inspect.isfunction(value) else "")
+    for name, command in typer.main.get_command(app).commands.items():
+        yield " ".join(["quenc-tn", name, *(option for each in command.params for option in each.opts)])
+
+
+def test_the_public_surface_is_pinned():
+    assert list(surface()) == (ROOT / "tests/samples/surface.txt").read_text().splitlines()
+
+
+def test_every_public_name_is_in_the_reference():
+    reference = (ROOT / "docs/reference.md").read_text()
+    assert [name for name in [*qt.__all__, *typer.main.get_command(app).commands] if f"`{name}`" not in reference] == []
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom | ast.Import):
+            yield from (f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".") for alias in node.names)
+
+
+def test_imports_point_one_way():
+    level = {name: number for number, names in enumerate(LEVELS) for name in names}
+    for path in ROOT.glob("quenc_tn/**/*.py"):
+        own = path.relative_to(ROOT).parts[1].removesuffix(".py")
+        used = {[*parts, "__version__"][1] for parts in imports(path) if parts[0] == "quenc_tn"} - {own}
+        assert all(own == "cli" if name == "__version__" else level[name] < level[own] for name in used), path
+    assert not [
+        path for path in ROOT.glob("contraction/*.py") for parts in imports(path) if parts[0] in ("quenc_tn", "qiskit")
+    ]
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, quenc_tn.cli.main as m; m.main(['--help']); sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
+def test_a_missing_extra_gives_the_line_that_installs_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyscipopt", None)
+    with pytest.raises(qt.QuencError, match=r"pip install .*\[scip\]"):
+        qt.solve(qt.Qubo([[1]]), polish="scip")
