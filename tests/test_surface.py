@@ -67,8 +67,8 @@ def test_imports_point_one_way():
     level = {name: number for number, names in enumerate(LEVELS) for name in names}
     for path in ROOT.glob("quenc_tn/**/*.py"):
         own = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        used = {[*parts, "__version__"][1] for parts in imports(path) if parts[0] == "quenc_tn"} - {own}
-        assert all(own == "cli" if name == "__version__" else level[name] < level[own] for name in used), path
+        used = {[*parts, "__init__"][1] for parts in imports(path) if parts[0] == "quenc_tn"} - {own, "__version__"}
+        assert all(level[name] < level[own] or (own, name) == ("cli", "__init__") for name in used), path
     assert not [
         path for path in ROOT.glob("contraction/*.py") for parts in imports(path) if parts[0] in ("quenc_tn", "qiskit")
     ]

@@ -8,6 +8,7 @@ SUITES = {
     "cold_start": "shallow",
     "wide_files": "general",
     "brickwork": "general",
+    "profile": "general",
     "kicked_ising": "contracting",
     "sycamore": "contracting",
     "ladder_contraction": "contracting",

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 
 import quenc_tn as qt
 from experiments.benchmarks import peers, workloads
-from experiments.benchmarks.harness import OURS, Case, Contender, compare, corpus
+from experiments.benchmarks.harness import OURS, Case, Contender, compare, corpus, measure
 from experiments.benchmarks.shallow import same_distribution, samples
 
 _BOND = 64
@@ -77,3 +77,18 @@ def brickwork() -> None:
     ]
     make, small = partial(workloads.haar_brickwork, 50), partial(workloads.haar_brickwork, 10)
     compare(Case("Haar brickwork 50x16, bond 64", make, small, contenders, _same_fidelity, 1.5))
+
+
+def _all_layers(circuit: QuantumCircuit) -> Any:
+    return qt.entanglement_profile(circuit).entropies()[-1]
+
+
+def _last_layer(circuit: QuantumCircuit) -> Any:
+    return qt.simulate(circuit).entropies()
+
+
+def profile() -> None:
+    case = Case("", partial(workloads.ladder, 300, 8), partial(workloads.ladder, 20, 8), [], np.allclose)
+    every, last = (measure(case, Contender(OURS, solve), 600) for solve in (_all_layers, _last_layer))
+    assert every and last and np.allclose(every.answer, last.answer)
+    print(f"300 qubits, 8 layers: {every.seconds:.3g} s, {every.seconds / last.seconds:.2f} of the last alone (goal 3)")

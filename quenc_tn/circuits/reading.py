@@ -57,6 +57,7 @@ def _read_qasm2(source: str) -> QuantumCircuit:
 
 
 def _read_qasm3(source: str) -> QuantumCircuit:
+    _check_definitions(source)
     complaints = io.StringIO()
     try:
         with contextlib.redirect_stderr(complaints):  # the lexer prints its errors, and raises an empty one
@@ -69,6 +70,14 @@ def _read_qasm3(source: str) -> QuantumCircuit:
         raise ValueError(complaints.getvalue().partition("\n")[0] or found) from error
 
 
+def _check_definitions(source: str) -> None:
+    """Qiskit's OpenQASM 3 importer copies a gate's whole definition for each call of it."""
+    copies: dict[str, int] = {}
+    for name, body in re.findall(r"\bgate\s+(\w+)[^{};]*+\{([^{}]*+)\}", source):
+        copies[name] = 1 + sum(copies.get(word, 0) for word in re.findall(r"\w+", body))
+        limits.check_limit(copies[name], limits.NESTED_CALLS, f"nested calls in the gate {name}")
+
+
 def _with_includes(path: Path, text: str, parents: tuple[Path, ...] = ()) -> str:
     """Drop comments and put each included file in place, on one line, so that line numbers hold."""
     seen = set()
@@ -76,6 +85,8 @@ def _with_includes(path: Path, text: str, parents: tuple[Path, ...] = ()) -> str
     def included(match: re.Match[str]) -> str:
         if match[1] in _BUILT_IN_INCLUDES:
             return match[0]
+        if "\0" in match[1]:
+            raise FileError(f"{path}: the name of an included file has a NUL character")
         child = (path.parent / match[1]).resolve()
         if child in parents or child in seen or len(parents) > 10:
             raise FileError(f"{path}: {match[1]} is included more than once, or more than 10 levels deep")
