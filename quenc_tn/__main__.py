@@ -1,5 +1,5 @@
 import sys
 
-from quenc_tn.cli.main import main
+from quenc_tn.cli.main import entry_point
 
-sys.exit(main())
+sys.exit(entry_point())

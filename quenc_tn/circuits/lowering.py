@@ -12,7 +12,15 @@ from qiskit.circuit import controlflow as flow
 from quenc_tn.circuits.binding import Template
 from quenc_tn.circuits.classical import compile_classical, is_among, locate, width_of
 from quenc_tn.circuits.program import Apply, Jump, Measure, Program, Reset, Step, Store
-from quenc_tn.circuits.unitaries import IDLE, GateTable, add_phase, add_unitary, definition_of, expanded_size
+from quenc_tn.circuits.unitaries import (
+    IDLE,
+    GateTable,
+    add_phase,
+    add_unitary,
+    add_wide_standard,
+    definition_of,
+    expanded_size,
+)
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support import limits
 
@@ -79,7 +87,7 @@ class _Lowering:
                 if held and not held.isdisjoint(operands):
                     self.flush()
                 if not 0 < len(operands) <= 2:
-                    add_unitary(self.table, instruction.operation, operands)
+                    add_wide_standard(self.table, instruction, operands)
                 elif (matrix := instruction.matrix) is None:
                     self.table.add_slot(instruction.name, instruction.params, operands)
                 else:

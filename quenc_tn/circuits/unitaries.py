@@ -22,7 +22,6 @@ from qiskit.circuit.library import (
     PauliEvolutionGate,
     PermutationGate,
     PhaseGate,
-    SwapGate,
     UnitaryGate,
     XGate,
 )
@@ -42,6 +41,9 @@ IDLE = (Barrier, Delay)
 
 Controls = tuple[tuple[int, int], ...]
 """Pairs of a qubit and the value that it must have."""
+
+
+_X, _SWAP = np.eye(2, dtype=complex)[[1, 0]], np.eye(4, dtype=complex)[[0, 2, 1, 3]]
 
 
 class GateTable:
@@ -83,6 +85,16 @@ class GateTable:
         return gates
 
 
+def add_wide_standard(table: GateTable, instruction: Any, qubits: Sequence[int]) -> None:
+    """Arithmetic circuits are mostly Toffoli and Fredkin gates, whose Python objects are slow to build."""
+    if instruction.name == "ccx":
+        table.add(_X, qubits[2:], ((qubits[0], 1), (qubits[1], 1)))
+    elif instruction.name == "cswap":
+        table.add(_SWAP, qubits[1:], ((qubits[0], 1),))
+    else:
+        add_unitary(table, instruction.operation, qubits)
+
+
 def add_unitary(table: GateTable, gate: Any, qubits: Sequence[int], controls: Controls = ()) -> None:
     """Add `gate`, applied only where `controls` hold. Controls never enter a dense matrix."""
     if isinstance(gate, IDLE):
@@ -96,7 +108,7 @@ def add_unitary(table: GateTable, gate: Any, qubits: Sequence[int], controls: Co
         add_unitary(table, gate.base_gate, qubits[count:], controls + _controls(qubits, count, gate.ctrl_state))
     elif isinstance(gate, PermutationGate):
         for pair in _swaps(list(gate.pattern)):
-            table.add(SwapGate().to_matrix(), [qubits[index] for index in pair], controls)
+            table.add(_SWAP, [qubits[index] for index in pair], controls)
     elif isinstance(gate, PauliEvolutionGate):
         _add_evolution(table, gate, qubits, controls)
     elif isinstance(gate, Clifford):

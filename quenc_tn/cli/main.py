@@ -1,5 +1,6 @@
 """The `quenc-tn` command. Commands import the engine when they run, so that `--help` is quick."""
 
+import gc
 import io
 import os
 import sys
@@ -34,6 +35,14 @@ def _root(
     if version or context.invoked_subcommand is None:
         print(f"quenc-tn {__version__}" if version else context.get_help())
         raise typer.Exit
+
+
+def entry_point() -> int:
+    """`main` as a process. Collecting garbage among Qiskit's and numba's objects would slow its start and exit."""
+    gc.set_threshold(200_000)
+    code = main()
+    gc.freeze()
+    return code
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
