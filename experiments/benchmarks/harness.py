@@ -1,5 +1,6 @@
 """Times contenders, each in a process of its own, and compares them."""
 
+import contextlib
 import gc
 import multiprocessing
 import os
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 from threadpoolctl import threadpool_limits
 
 OURS = "quenc-tn"
@@ -110,6 +112,9 @@ def measure(case: Case, contender: Contender, timeout: float) -> Timing | None:
         )
         return None
     finally:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            for worker in psutil.Process(process.pid).children(recursive=True):  # a peer's pool would outlive it
+                worker.kill()
         process.kill()
         process.join()
 
