@@ -26,6 +26,8 @@ def read_circuit(path: PathLike) -> QuantumCircuit:
     data = read_bytes(path)
     if data.startswith(b"QISKIT"):
         return _read_qpy(path, data)
+    if data.startswith(b"PK\x03\x04"):
+        raise FileError(f"{path} is an archive, not a circuit; open a saved result with load, or export it first")
     text = decode(data)
     if re.match(r"(?:\s|#.*+)*+[0-9]+[ \t]*(?:#|\n|$)", text):
         return parse_qsim(text, path)

@@ -109,6 +109,7 @@ def converge(
         found.table().save(table)
     write_plot(plot, found)
     lines = ["{max_bond:>8}  {value:>18.12g}  {fidelity_estimate:.6g}".format(**row) for row in found.table()]
+    lines += [] if found.is_exact else ["", f"Bond {found.bonds[-1]}, the highest tried, still truncates."]
     lines += [] if found.smallest_bond else ["", "The value has not settled; raise --max-bond."]
     result = {
         "smallest_bond": found.smallest_bond,

@@ -18,7 +18,7 @@ Parameters = Annotated[
     str | None,
     Option(help="Angles, as a list such as 0.1,0.2 or a file of them. An ansatz gets random ones by default."),
 ]
-Seed = Annotated[int, Option(help="The seed of everything random.")]
+Seed = Annotated[int, Option(help="The seed of random angles, shots and training.")]
 MaxBond = Annotated[int | None, Option(help="The most Schmidt values kept at a cut. By default, no cap.")]
 Cutoff = Annotated[float | None, Option(help="Drop Schmidt values below this share of the largest. [default: 1e-12]")]
 Memory = Annotated[str | None, Option(help="The budget: a size (2GB) or a share of free memory. [default: 50%]")]

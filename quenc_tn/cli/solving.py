@@ -38,14 +38,15 @@ def _pairs(given: list[str], problem: "Problem") -> list[list[int]]:
     pairs = [[name.strip() for name in next(csv.reader([" ".join(text.split())]), [])] for text in given]
     for text, pair in zip(given, pairs, strict=True):
         if len(pair) != 2 or not all(name in index for name in pair):
-            raise InputError(f"--constraint {text} must be two of the problem's nodes, with a comma between")
+            known = f"{problem.names[0]} to {problem.names[-1]}"
+            raise InputError(f"--constraint {text} must be A,B with two of the problem's node names, from {known}")
     return [[index[name] for name in pair] for pair in pairs]
 
 
 def solve(
     source: Annotated[str, Argument(metavar="PROBLEM", help="A file, or complete:NODES, star:NODES or sparse:NODES.")],
     kind: options.Kind = None,
-    constraint: Annotated[list[str] | None, Option(help="Two nodes that must differ, as A,B. Repeat for more.")] = None,
+    constraint: Annotated[list[str] | None, Option(help="Two node names that must differ, as A,B. Repeatable.")] = None,
     start: Annotated[str | None, Option(help="Bits to start from, first variable first, or a file of them.")] = None,
     polish: Annotated[str | None, Option(help="Hand the answer to local, anneal, tabu, cplex or scip.")] = None,
     polish_seconds: Annotated[float, Option(help="The time limit of a MIP solver.")] = 60,

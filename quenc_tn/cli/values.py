@@ -1,6 +1,5 @@
 """The commands `amplitude`, `expect` and `plan`."""
 
-import cmath
 import dataclasses
 import math
 from typing import Annotated, Any
@@ -65,6 +64,7 @@ def amplitude(
 ) -> None:
     """Give the amplitudes of bitstrings."""
     from quenc_tn.cli.inputs import bitstring_from, circuit_and_angles
+    from quenc_tn.mps.queries import from_logarithm
     from quenc_tn.simulation.questions import Amplitudes
 
     circuit, angles = circuit_and_angles(source, parameters, seed)
@@ -76,7 +76,7 @@ def amplitude(
     for pattern, row in zip(patterns, logarithms.tolist(), strict=True):
         for number, logarithm in enumerate(row):
             bitstring = pattern.replace("*", "{}").format(*f"{number:0{pattern.count('*')}b}")
-            value, log10, phase = cmath.exp(logarithm), logarithm.real / math.log(10), logarithm.imag
+            value, log10, phase = complex(from_logarithm(logarithm)), logarithm.real / math.log(10), logarithm.imag
             rows.append(
                 {"bits": bitstring, "real": value.real, "imag": value.imag, "log10_magnitude": log10, "phase": phase}
             )

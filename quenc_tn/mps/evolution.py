@@ -154,10 +154,11 @@ class Evolution:
 
     def _refusal(self, share: float) -> str:
         bond = int(self.ledger["largest_bond"])
+        advice = f"set max_bond (try {bond // 2}) to truncate, or " if bond > 1 else ""
         return (
             f"the circuit is too entangled for the memory budget of {format_bytes(self.settings.budget)}: at bond "
             f"{bond}, {share:.0%} through the gates, the next needs {format_bytes(self.ledger['refused_bytes'])}; "
-            f"set max_bond (try {max(bond // 2, 1)}) to truncate, or raise the memory budget"
+            f"{advice}raise the memory budget"
         )
 
 

@@ -12,6 +12,12 @@ from quenc_tn.support.types import Array
 LOG_ZERO = complex(-math.inf, 0)
 
 
+def from_logarithm(logarithm: complex | Array) -> Array:
+    """A real value stays real, although the sine of pi is not quite 0."""
+    value = np.exp(logarithm)
+    return np.where(np.abs(value.imag) < 1e-15 * np.abs(value.real), value.real, value)
+
+
 def log_amplitude(sites: Sequence[Array], bits: Array) -> complex:
     vector, exponent = np.ones(1, sites[0].dtype), 0.0
     for site, bit in zip(sites, bits.tolist(), strict=True):

@@ -108,7 +108,7 @@ class State:
 
     def amplitude(self, bits: str) -> complex:
         """The amplitude of a bitstring, with its phase."""
-        return cmath.exp(self.log_amplitude(bits))
+        return complex(queries.from_logarithm(self.log_amplitude(bits)))
 
     def log_amplitude(self, bits: str) -> complex:
         """The natural logarithm of the amplitude, which never underflows. Its real part is -inf for zero."""
@@ -149,7 +149,9 @@ class State:
     def overlap(self, other: "State") -> complex:
         """The inner product <self|other>."""
         if not isinstance(other, State) or other.num_qubits != self.num_qubits:
-            raise InputError(f"an overlap needs another State of {self.num_qubits} qubits, not {other!r}")
+            raise InputError(
+                f"an overlap needs another State of {self.num_qubits} qubits, not {other if isinstance(other, State) else type(other).__name__}"
+            )
         ket = other._sites_in(self._tensors.qubit_at)
         with blas_threads_for(max(self.largest_bond, other.largest_bond)):
             logarithm = queries.log_overlap(self._tensors.sites, ket)

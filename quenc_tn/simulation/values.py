@@ -3,7 +3,6 @@
 import warnings
 from typing import Any, TypedDict, Unpack
 
-import numpy as np
 from qiskit import QuantumCircuit
 
 from contraction.search import Search
@@ -11,6 +10,7 @@ from quenc_tn.circuits.lowering import check_circuit, lower
 from quenc_tn.circuits.observables import pauli_sum
 from quenc_tn.circuits.program import Program
 from quenc_tn.errors import InputError
+from quenc_tn.mps.queries import from_logarithm
 from quenc_tn.mps.settings import Settings, make_settings
 from quenc_tn.networks.operations import unitary_of
 from quenc_tn.networks.settings import MAX_SECONDS, Contracting
@@ -53,7 +53,7 @@ def amplitude(circuit: QuantumCircuit, bits: Any, method: str = "auto", **option
     """
     check_circuit(circuit)
     question = Amplitudes(bits, circuit.num_qubits)
-    return question.shaped(np.exp(_exact_or_warned(ask(circuit, question, method, options))))
+    return question.shaped(from_logarithm(_exact_or_warned(ask(circuit, question, method, options))))
 
 
 def log_amplitude(circuit: QuantumCircuit, bits: Any, method: str = "auto", **options: Unpack[Options]) -> Any:

@@ -62,3 +62,15 @@ def test_a_circuit_too_entangled_for_the_budget(command, tmp_path):
     assert "too entangled for the memory budget of 5 MB" in command.error(
         "simulate", tmp_path / "c.qasm", "--max-memory", "5MB"
     )
+
+
+def test_a_real_amplitude_has_no_imaginary_part(command):
+    for method in ("mps", "contract"):
+        rows = command.json("amplitude", "sequential:3x2", "***", "--method", method)["amplitudes"]
+        assert min(row["real"] for row in rows) < 0
+        assert {row["imag"] for row in rows} == {0}
+
+
+def test_a_saved_state_is_not_taken_for_a_circuit(command, tmp_path):
+    command.text("simulate", "sequential:3x1", "--save", tmp_path / "state.npz")
+    assert "not a circuit" in command.error("expect", tmp_path / "state.npz", "Z0")
