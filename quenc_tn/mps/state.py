@@ -149,9 +149,8 @@ class State:
     def overlap(self, other: "State") -> complex:
         """The inner product <self|other>."""
         if not isinstance(other, State) or other.num_qubits != self.num_qubits:
-            raise InputError(
-                f"an overlap needs another State of {self.num_qubits} qubits, not {other if isinstance(other, State) else type(other).__name__}"
-            )
+            given = other if isinstance(other, State) else type(other).__name__
+            raise InputError(f"an overlap needs another State of {self.num_qubits} qubits, not {given}")
         ket = other._sites_in(self._tensors.qubit_at)
         with blas_threads_for(max(self.largest_bond, other.largest_bond)):
             logarithm = queries.log_overlap(self._tensors.sites, ket)
