@@ -1,6 +1,6 @@
 """Running a plan: each step is one batched matrix product.
 
-cotengra's own executor takes about ten times as long on each small step, and has no batch axis.
+cotengra's own executor has no batch axis.
 """
 
 import functools

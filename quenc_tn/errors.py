@@ -1,4 +1,6 @@
-"""The failures that a caller can expect."""
+"""The failures and the warning that a caller can expect."""
+
+import warnings
 
 
 class QuencError(Exception):
@@ -19,3 +21,10 @@ class BudgetError(QuencError):
 
 class DeviceError(QuencError):
     """A device cannot be reached, or a job on it gave no result."""
+
+
+def warn_if_truncated(fidelity_estimate: float, stacklevel: int) -> None:
+    """`stacklevel` counts from the caller, as in `warnings.warn`."""
+    if fidelity_estimate < 1 - 1e-7:
+        message = f"the state was truncated: its fidelity estimate is {fidelity_estimate:.8g}"
+        warnings.warn(message, stacklevel=stacklevel + 1)

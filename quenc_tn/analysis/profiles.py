@@ -9,7 +9,7 @@ import scipy.linalg
 from qiskit import QuantumCircuit
 
 from quenc_tn.analysis.tables import Table
-from quenc_tn.circuits.lowering import check_circuit, lower
+from quenc_tn.circuits.lowering import lower, without_final_measurements
 from quenc_tn.circuits.program import Apply, Gates
 from quenc_tn.errors import InputError
 from quenc_tn.mps import queries
@@ -108,10 +108,7 @@ def entanglement_profile(
     """
     cutoff, every = fraction(cutoff, "cutoff"), whole_number(every, "every")
     max_bond = None if max_bond is None else whole_number(max_bond, "max_bond")
-    check_circuit(circuit)
-    program = lower(circuit.remove_final_measurements(inplace=False) if circuit.num_clbits else circuit).bind(
-        parameters
-    )
+    program = lower(without_final_measurements(circuit)).bind(parameters)
     if program.num_qubits < 2:
         raise InputError("a circuit needs two qubits to have a cut")
     if not all(isinstance(step, Apply) for step in program.steps):

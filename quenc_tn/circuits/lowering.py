@@ -40,6 +40,11 @@ def lower(circuit: QuantumCircuit, *, from_zeros: bool = True) -> Template:
     return Template(program, tuple(circuit.parameters), tuple(lowering.table.slots))
 
 
+def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
+    check_circuit(circuit)
+    return circuit.remove_final_measurements(inplace=False) if circuit.num_clbits else circuit
+
+
 def check_circuit(circuit: Any) -> None:
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"expected a QuantumCircuit, not {type(circuit).__name__}; read_circuit reads a file")

@@ -12,7 +12,7 @@ from qiskit.circuit import ParameterExpression, ParameterVector
 from qiskit.circuit.library import RYGate, RZGate, RZZGate
 
 from quenc_tn.circuits.binding import Angles, standard_class
-from quenc_tn.circuits.lowering import check_circuit
+from quenc_tn.circuits.lowering import without_final_measurements
 from quenc_tn.errors import InputError
 from quenc_tn.support import limits
 from quenc_tn.support.types import Array
@@ -39,9 +39,7 @@ def freed(circuit: QuantumCircuit) -> tuple[QuantumCircuit, Array]:
 
 
 def _lifted(circuit: QuantumCircuit, *, frees_numbers: bool) -> tuple[QuantumCircuit, list[Any]]:
-    check_circuit(circuit)
-    if circuit.num_clbits:
-        circuit = circuit.remove_final_measurements(inplace=False)
+    circuit = without_final_measurements(circuit)
     parts = list(_expanded(circuit, range(circuit.num_qubits), frees_numbers, 0))
     angles = [gate.params[0] for gate, _, is_open in parts if is_open]
     plain, fresh = QuantumCircuit(circuit.num_qubits), iter(ParameterVector("angle", len(angles)))

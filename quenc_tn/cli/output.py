@@ -4,10 +4,10 @@ import contextlib
 import json
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from quenc_tn.errors import warn_if_truncated
 from quenc_tn.support.plain import plain
 
 _SHOWN = 8
@@ -29,8 +29,7 @@ def report(result: Mapping[str, Any], as_json: bool, lines: Sequence[str] = ()) 
 
 
 def error_of(result: Any) -> dict[str, Any]:
-    if result.fidelity_estimate < 1 - 1e-7:
-        warnings.warn(f"the state was truncated: its fidelity estimate is {result.fidelity_estimate:.8g}", stacklevel=2)
+    warn_if_truncated(result.fidelity_estimate, stacklevel=2)
     return {name: getattr(result, name) for name in ("largest_bond", "fidelity_estimate", "discarded_weight")}
 
 

@@ -133,6 +133,10 @@ class Ising(Problem):
     def to_ising(self) -> "Ising":
         return self
 
+    def _normalised(self) -> "Ising":
+        """At a scale of 1, and without the offset or the names."""
+        return Ising(self.h / self._scale, self.J / self._scale)
+
     @functools.cached_property
     def _scale(self) -> float:
         """The root mean square of the field on a spin, when the others are random."""

@@ -1,6 +1,5 @@
 """`amplitude`, `expectation` and `plan`: single values, by either engine."""
 
-import warnings
 from typing import Any, TypedDict, Unpack
 
 from qiskit import QuantumCircuit
@@ -9,7 +8,7 @@ from contraction.search import Search
 from quenc_tn.circuits.lowering import check_circuit, lower
 from quenc_tn.circuits.observables import pauli_sum
 from quenc_tn.circuits.program import Program
-from quenc_tn.errors import InputError
+from quenc_tn.errors import InputError, warn_if_truncated
 from quenc_tn.mps.queries import from_logarithm
 from quenc_tn.mps.settings import Settings, make_settings
 from quenc_tn.networks.operations import unitary_of
@@ -116,6 +115,5 @@ def _prepared(circuit: QuantumCircuit, options: Options) -> tuple[Program, Setti
 
 def _exact_or_warned(found: Answer) -> Array:
     """A bare number cannot carry its error."""
-    if found.fidelity_estimate < 1 - 1e-7:
-        warnings.warn(f"the state was truncated: its fidelity estimate is {found.fidelity_estimate:.8g}", stacklevel=3)
+    warn_if_truncated(found.fidelity_estimate, stacklevel=3)
     return found.values

@@ -44,7 +44,7 @@ def baseline(
 
 def _goemans_williamson(ising: Ising, rng: np.random.Generator) -> Array:
     """The semidefinite relaxation in Burer and Monteiro's low-rank form, rounded by random hyperplanes."""
-    graph = Ising(ising.h / ising._scale, ising.J / ising._scale).to_maxcut()
+    graph = ising._normalised().to_maxcut()
     count = graph.num_variables
     shape = count, min(math.ceil(math.sqrt(2 * count)) + 1, 64)
     require_memory(400 * math.prod(shape), memory_budget(None), "Goemans-Williamson", "use the baseline anneal")

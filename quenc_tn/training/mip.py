@@ -61,4 +61,4 @@ SOLVERS = {"cplex": by_cplex, "scip": by_scip}
 
 def solve(solver: str, ising: Ising, start: Array, seconds: float) -> Array:
     """Scaled, since the solvers' tolerances are absolute."""
-    return SOLVERS[solver](Ising(ising.h / ising._scale, ising.J / ising._scale).to_qubo(), start, seconds)
+    return SOLVERS[solver](ising._normalised().to_qubo(), start, seconds)
