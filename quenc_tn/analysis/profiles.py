@@ -13,9 +13,9 @@ from quenc_tn.circuits.lowering import lower, without_final_measurements
 from quenc_tn.circuits.program import Apply, Gates
 from quenc_tn.errors import InputError
 from quenc_tn.mps import queries
-from quenc_tn.mps.chain import as_list, make_chain
 from quenc_tn.mps.evolution import Evolution
-from quenc_tn.mps.fusion import fuse
+from quenc_tn.mps.kernels.chain import as_list, make_chain
+from quenc_tn.mps.kernels.fusion import fuse
 from quenc_tn.mps.settings import DEFAULT_CUTOFF, make_settings
 from quenc_tn.support.checks import fraction, positive_number, whole_number
 from quenc_tn.support.threads import blas_threads_for

@@ -7,15 +7,14 @@ import numpy as np
 
 from quenc_tn.circuits.program import Gates
 from quenc_tn.errors import BudgetError, InputError
-from quenc_tn.mps.chain import Chain, as_list, copy_chain, make_chain, move_center, outcome_weights, zeros_chain
-from quenc_tn.mps.exact import apply_exactly, bond_bounds
-from quenc_tn.mps.fusion import Fused
+from quenc_tn.mps.kernels.chain import Chain, as_list, copy_chain, make_chain, move_center, zeros_chain
+from quenc_tn.mps.kernels.exact import apply_exactly, bond_bounds
+from quenc_tn.mps.kernels.fusion import Fused
+from quenc_tn.mps.kernels.shortcuts import negligible_weight, pure_state_at, weights_at
+from quenc_tn.mps.kernels.sweeps import advance, following_gates, schedule
+from quenc_tn.mps.kernels.updates import apply_single, compress
 from quenc_tn.mps.ordering import choose_order
 from quenc_tn.mps.settings import DEFAULT_CUTOFF, Settings
-from quenc_tn.mps.shortcuts import negligible_weight, pure_state
-from quenc_tn.mps.sweeps import advance, following_gates, schedule
-from quenc_tn.mps.updates import apply_single, compress
-from quenc_tn.support.jit import kernel
 from quenc_tn.support.memory import format_bytes, require_memory
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
@@ -99,10 +98,10 @@ class Evolution:
         """Exactly 0 or 1 where the other outcome is below the cutoff."""
         self.canonicalise()
         place = self.chain.position[qubit]
-        weights = _weights_at(self.chain, place)
+        weights = weights_at(self.chain, place)
         if min(weights) > negligible_weight(self.chain):
             self.center_on(place)
-            weights = _weights_at(self.chain, place)
+            weights = weights_at(self.chain, place)
         chance = weights[1] / sum(weights)
         certain = min(self.settings.cutoff, DEFAULT_CUTOFF[self.settings.float_precision]) ** 2
         return float(round(chance)) if min(weights) <= certain * sum(weights) else chance
@@ -110,7 +109,7 @@ class Evolution:
     def collapse(self, qubit: int, outcome: int) -> None:
         """Keep one outcome of the qubit that `chance_of_one` was last asked about."""
         place = self.chain.position[qubit]
-        weights = _weights_at(self.chain, place)
+        weights = weights_at(self.chain, place)
         projector = np.zeros((2, 2), complex)
         projector[outcome, outcome] = np.sqrt(sum(weights) / weights[outcome])
         apply_single(self.chain, place, projector)
@@ -118,7 +117,7 @@ class Evolution:
     def reset_if_unentangled(self, qubit: int) -> bool:
         self.canonicalise()
         place = self.chain.position[qubit]
-        is_pure, zero, one = _pure_state_at(self.chain, place)
+        is_pure, zero, one = pure_state_at(self.chain, place)
         if is_pure and one:
             apply_single(self.chain, place, np.array([[zero, one], [0, 0]]).conj())
         return is_pure
@@ -184,13 +183,3 @@ def exact_bounds(gates: Gates, order: Array, settings: Settings, is_real: bool) 
 def full_ranks(num_qubits: int) -> Array:
     left = np.arange(num_qubits + 1)
     return 2.0 ** np.minimum(np.minimum(left, left[::-1]), 80)
-
-
-@kernel
-def _weights_at(chain: Chain, place: int) -> tuple[float, float]:
-    return outcome_weights(chain.sites[place])
-
-
-@kernel
-def _pure_state_at(chain: Chain, place: int) -> tuple[bool, complex, complex]:
-    return pure_state(chain.sites[place], negligible_weight(chain))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from quenc_tn.errors import InputError
-from quenc_tn.mps.state import Tensors
+from quenc_tn.mps.tensors import Tensors
 from quenc_tn.support.archive import Archive, write_archive
 from quenc_tn.support.types import Array, PathLike
 

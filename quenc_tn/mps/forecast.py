@@ -6,8 +6,8 @@ import numpy as np
 
 from quenc_tn.circuits.program import Program
 from quenc_tn.mps.evolution import SECONDS_PER_WORK, exact_bounds, full_ranks
-from quenc_tn.mps.exact import bond_bounds
-from quenc_tn.mps.fusion import fuse
+from quenc_tn.mps.kernels.exact import bond_bounds
+from quenc_tn.mps.kernels.fusion import fuse
 from quenc_tn.mps.settings import Settings
 from quenc_tn.support.types import Array
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from quenc_tn.errors import InputError
-from quenc_tn.mps.chain import LEDGER
+from quenc_tn.mps.kernels.chain import LEDGER
 from quenc_tn.support.checks import fraction, one_of, whole_number
 from quenc_tn.support.memory import memory_budget
 from quenc_tn.support.types import Array, Memory

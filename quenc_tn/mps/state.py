@@ -4,7 +4,6 @@ import cmath
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -13,57 +12,19 @@ from qiskit.primitives import BitArray
 
 from quenc_tn.circuits.observables import pauli_sum
 from quenc_tn.errors import InputError
-from quenc_tn.mps import environments, queries
-from quenc_tn.mps.chain import Chain, as_list, make_chain, move_center
-from quenc_tn.mps.evolution import Evolution
-from quenc_tn.mps.sampling import as_bit_array, pack_bits, sample_batches
+from quenc_tn.mps import queries
+from quenc_tn.mps.exchange import save_tensors, to_quimb
+from quenc_tn.mps.kernels import environments
+from quenc_tn.mps.kernels.chain import Chain, as_list, move_center
+from quenc_tn.mps.kernels.sampling import sample_batches
+from quenc_tn.mps.kernels.updates import move_qubit
 from quenc_tn.mps.settings import DEFAULT_CUTOFF, Settings, make_settings
-from quenc_tn.mps.updates import move_qubit
+from quenc_tn.mps.tensors import Tensors
+from quenc_tn.support.bits import as_bit_array, pack_bits
 from quenc_tn.support.checks import bits_by_qubit, fraction, generator, shot_count, whole_number
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, PathLike, Progress, Seed
-
-
-@dataclass(frozen=True)
-class Tensors:
-    """A state of norm 1 in any gauge, with what truncation has cost it."""
-
-    sites: list[Array]
-    qubit_at: Array
-    phase: complex = 1
-    log_fidelity: float = 0
-    discarded: float = 0
-    build: str = "sweep"
-    center: int | None = None
-
-    @classmethod
-    def of(cls, evolution: Evolution) -> "Tensors":
-        ledger = evolution.ledger
-        return cls(
-            as_list(evolution.chain.sites),
-            evolution.chain.qubit_at.copy(),
-            complex(evolution.phase) / abs(evolution.phase),
-            float(ledger["log_fidelity"]),
-            float(ledger["discarded"]),
-            evolution.build,
-            int(ledger["center"]) if evolution.is_canonical else None,
-        )
-
-    @property
-    def is_real(self) -> bool:
-        return np.isrealobj(self.sites[0])
-
-    def chain(self, settings: Settings) -> Chain:
-        """A working copy, with its centre at place 0."""
-        dtype, ledger = settings.dtype(self.is_real), settings.ledger()
-        ledger["log_fidelity"], ledger["discarded"] = self.log_fidelity, self.discarded
-        is_canonical = self.center is not None and dtype == self.sites[0].dtype
-        ledger["center"] = self.center if is_canonical else len(self.sites) - 1
-        chain = make_chain([site.astype(dtype, copy=False) for site in self.sites], self.qubit_at, ledger)
-        with blas_threads_for(chain.ledger["largest_bond"][0]):
-            move_center(chain, 0)
-        return chain
 
 
 class State:
@@ -182,14 +143,10 @@ class State:
 
     def to_quimb(self) -> Any:
         """A quimb `MatrixProductState` whose site `i` is qubit `i`. It shares our arrays, which are read-only."""
-        from quenc_tn.mps.exchange import to_quimb
-
         return to_quimb(self._sites_in(np.arange(self.num_qubits)), self._tensors.phase)
 
     def save(self, path: PathLike) -> None:
         """Write a `.npz` file that `load` reads."""
-        from quenc_tn.mps.exchange import save_tensors
-
         save_tensors(path, self._tensors)
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from quenc_tn.circuits.program import Apply, Classical, Measure, Program, Reset, Step, Store
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.mps.evolution import Evolution
-from quenc_tn.mps.fusion import Fused, fuse
+from quenc_tn.mps.kernels.fusion import Fused, fuse
 from quenc_tn.support import limits
 
 

@@ -10,10 +10,11 @@ from qiskit import QuantumCircuit
 from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.program import Measure, Program
 from quenc_tn.mps.evolution import Evolution
-from quenc_tn.mps.sampling import pack_bits, sample_batches
+from quenc_tn.mps.kernels.sampling import sample_batches
 from quenc_tn.mps.settings import Settings, make_settings
 from quenc_tn.simulation.branches import Branch, Interpreter
 from quenc_tn.simulation.states import PROGRESS_STEPS
+from quenc_tn.support.bits import pack_bits, unpack_bits
 from quenc_tn.support.checks import generator, shot_count
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Array, Memory, Progress, Seed
@@ -51,7 +52,7 @@ class Shots:
         if clbits == list(range(self.num_clbits)):
             return self.packed
         parts = np.array_split(self.packed, 1 + self.packed.size // 2**22)
-        return np.concatenate([pack_bits(_unpack(part)[:, clbits]) for part in parts])
+        return np.concatenate([pack_bits(unpack_bits(part)[:, clbits]) for part in parts])
 
 
 def run(
@@ -113,16 +114,12 @@ def _read_out(leaf: Branch, num_clbits: int, rng: np.random.Generator, packed: A
         return
     clbits, qubits = np.array(list(leaf.awaited.items())).T
     leaf.evolution.center_on(0)
-    settled, done = _unpack(packed[:1]), 0
+    settled, done = unpack_bits(packed[:1]), 0
     for sampled in sample_batches(leaf.evolution.chain, leaf.shots, rng):
         bits = np.repeat(settled.T, len(sampled), axis=1)
         bits[clbits] = sampled.T[qubits]
         packed[done : done + len(sampled)] = pack_bits(bits.T)
         done += len(sampled)
-
-
-def _unpack(packed: Array) -> Array:
-    return np.unpackbits(packed[:, ::-1], axis=1, bitorder="little")
 
 
 def _count(shots: Shots, widths: list[int], budget: int) -> Counts:

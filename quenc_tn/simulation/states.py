@@ -12,7 +12,8 @@ from quenc_tn.errors import InputError
 from quenc_tn.mps.evolution import Evolution
 from quenc_tn.mps.exchange import from_quimb
 from quenc_tn.mps.settings import Settings, make_settings
-from quenc_tn.mps.state import State, Tensors
+from quenc_tn.mps.state import State
+from quenc_tn.mps.tensors import Tensors
 from quenc_tn.simulation.branches import Branch, Interpreter
 from quenc_tn.support.types import Memory, Progress
 

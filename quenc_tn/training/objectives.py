@@ -13,8 +13,9 @@ from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.observables import pauli_sum
 from quenc_tn.circuits.rotations import as_rotations
 from quenc_tn.errors import InputError
-from quenc_tn.mps import environments, gradients
-from quenc_tn.mps.wires import Wires
+from quenc_tn.mps import gradients
+from quenc_tn.mps.kernels import environments
+from quenc_tn.mps.kernels.wires import Wires
 from quenc_tn.problems.kinds import Problem
 from quenc_tn.simulation.states import as_state, simulate
 from quenc_tn.support.memory import memory_budget, require_memory

@@ -7,7 +7,7 @@ from qiskit.quantum_info import Statevector
 from threadpoolctl import threadpool_info
 
 import quenc_tn as qt
-from quenc_tn.mps import linalg
+from quenc_tn.mps.kernels import linalg
 from tests.oracles import assert_close, assert_state_matches, brickwork, mixed_circuit
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from quenc_tn.circuits.program import TARGET, Gates
-from quenc_tn.mps.linalg import squared
-from quenc_tn.mps.operators import ROUNDING
+from quenc_tn.mps.kernels.linalg import squared
+from quenc_tn.mps.kernels.operators import ROUNDING
 from quenc_tn.support.jit import kernel, subkernel
 from quenc_tn.support.types import Array
 

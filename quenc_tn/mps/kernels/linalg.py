@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from quenc_tn.mps import lapack
-from quenc_tn.mps.lapack import as_element, is_complex, real_zero
+from quenc_tn.mps.kernels import lapack
+from quenc_tn.mps.kernels.lapack import as_element, is_complex, real_zero
 from quenc_tn.support.jit import subkernel
 from quenc_tn.support.types import Array
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from quenc_tn.circuits.program import TARGET
-from quenc_tn.mps.lapack import as_element
-from quenc_tn.mps.linalg import corner, squared
+from quenc_tn.mps.kernels.lapack import as_element
+from quenc_tn.mps.kernels.linalg import corner, squared
 from quenc_tn.support.jit import subkernel
 from quenc_tn.support.types import Array
 

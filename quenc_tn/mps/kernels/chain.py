@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.typed import List
 
-from quenc_tn.mps.lapack import as_element
-from quenc_tn.mps.linalg import conjugated, corner, gram_svd, lq, matmul, squared, svd, transposed
+from quenc_tn.mps.kernels.lapack import as_element
+from quenc_tn.mps.kernels.linalg import conjugated, corner, gram_svd, lq, matmul, squared, svd, transposed
 from quenc_tn.support.jit import kernel, subkernel
 from quenc_tn.support.types import Array
 

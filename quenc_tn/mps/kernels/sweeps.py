@@ -3,11 +3,11 @@
 import numpy as np
 
 from quenc_tn.circuits.program import TARGET, Gates
-from quenc_tn.mps.chain import Chain
-from quenc_tn.mps.exact import places_of
-from quenc_tn.mps.operators import exchanged, gate_matrix, gate_pieces, sorted_by_place
-from quenc_tn.mps.shortcuts import apply_if_either_is_separable, without_known_controls
-from quenc_tn.mps.updates import apply_operator, apply_pair, apply_single, move_qubit, relabel
+from quenc_tn.mps.kernels.chain import Chain
+from quenc_tn.mps.kernels.exact import places_of
+from quenc_tn.mps.kernels.operators import exchanged, gate_matrix, gate_pieces, sorted_by_place
+from quenc_tn.mps.kernels.shortcuts import apply_if_either_is_separable, without_known_controls
+from quenc_tn.mps.kernels.updates import apply_operator, apply_pair, apply_single, move_qubit, relabel
 from quenc_tn.support.jit import inlined, kernel, subkernel
 from quenc_tn.support.types import Array
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from quenc_tn.circuits.program import TARGET
-from quenc_tn.mps.chain import Chain, outcome_weights
-from quenc_tn.mps.linalg import squared
-from quenc_tn.mps.operators import exchanged
-from quenc_tn.mps.updates import apply_single
+from quenc_tn.mps.kernels.chain import Chain, outcome_weights
+from quenc_tn.mps.kernels.linalg import squared
+from quenc_tn.mps.kernels.operators import exchanged
+from quenc_tn.mps.kernels.updates import apply_single
 from quenc_tn.support.jit import kernel, subkernel
 from quenc_tn.support.types import Array
 
@@ -84,3 +84,13 @@ def without_known_controls(chain: Chain, qubits: Array, roles: Array) -> tuple[A
         kept_qubits[count], kept_roles[count] = qubits[operand], role
         count += 1
     return kept_qubits[:count], kept_roles[:count]
+
+
+@kernel
+def weights_at(chain: Chain, place: int) -> tuple[float, float]:
+    return outcome_weights(chain.sites[place])
+
+
+@kernel
+def pure_state_at(chain: Chain, place: int) -> tuple[bool, complex, complex]:
+    return pure_state(chain.sites[place], negligible_weight(chain))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from quenc_tn.circuits.program import Gates
-from quenc_tn.mps.chain import Chain, put
-from quenc_tn.mps.operators import apply_piece, gate_matrix, gate_pieces, passing_piece, sorted_by_place
+from quenc_tn.mps.kernels.chain import Chain, put
+from quenc_tn.mps.kernels.operators import apply_piece, gate_matrix, gate_pieces, passing_piece, sorted_by_place
 from quenc_tn.support.jit import kernel, subkernel
 from quenc_tn.support.types import Array
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from quenc_tn.mps.chain import (
+from quenc_tn.mps.kernels.chain import (
     SVD_COPIES,
     Chain,
     afford,
@@ -14,10 +14,10 @@ from quenc_tn.mps.chain import (
     put_rows,
     truncate,
 )
-from quenc_tn.mps.exact import apply_pieces
-from quenc_tn.mps.lapack import as_element
-from quenc_tn.mps.linalg import matmul, transposed
-from quenc_tn.mps.operators import apply_piece
+from quenc_tn.mps.kernels.exact import apply_pieces
+from quenc_tn.mps.kernels.lapack import as_element
+from quenc_tn.mps.kernels.linalg import matmul, transposed
+from quenc_tn.mps.kernels.operators import apply_piece
 from quenc_tn.support.jit import kernel, subkernel
 from quenc_tn.support.types import Array
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from quenc_tn.mps.chain import as_rows
-from quenc_tn.mps.lapack import as_element
-from quenc_tn.mps.linalg import conjugated, matmul, transposed
+from quenc_tn.mps.kernels.chain import as_rows
+from quenc_tn.mps.kernels.lapack import as_element
+from quenc_tn.mps.kernels.linalg import conjugated, matmul, transposed
 from quenc_tn.support.jit import kernel
 from quenc_tn.support.types import Array
 

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from qiskit.primitives import BitArray
 
-from quenc_tn.mps.chain import Chain, as_rows
-from quenc_tn.mps.lapack import as_element
-from quenc_tn.mps.linalg import matmul, squared
+from quenc_tn.mps.kernels.chain import Chain, as_rows
+from quenc_tn.mps.kernels.lapack import as_element
+from quenc_tn.mps.kernels.linalg import matmul, squared
 from quenc_tn.support.jit import kernel
 from quenc_tn.support.threads import blas_threads_for, map_on_cores
 from quenc_tn.support.types import Array
@@ -30,15 +29,6 @@ def sample_batches(chain: Chain, shots: int, rng: np.random.Generator) -> Iterat
     is_long = shots * (chain.ledger["elements"][0] + 50 * len(chain.position)) > _THREADED_WORK
     with blas_threads_for(chain.ledger["largest_bond"][0]):
         yield from map_on_cores(draw, range(len(seeds)), None if is_long else 1)
-
-
-def pack_bits(bits: Array) -> Array:
-    """Rows of bits, lowest first, as the bytes of a `BitArray`."""
-    return np.packbits(np.ascontiguousarray(bits), axis=-1, bitorder="little")[..., ::-1]
-
-
-def as_bit_array(packed: list[Array], num_bits: int) -> BitArray:
-    return BitArray(np.concatenate(packed), num_bits)
 
 
 @kernel
