@@ -1,5 +1,6 @@
 """Independent tasks on any `concurrent.futures.Executor`."""
 
+import contextlib
 import itertools
 from collections.abc import Callable, Generator, Hashable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
@@ -31,3 +32,16 @@ def as_finished(
     finally:
         for future in running:
             future.cancel()
+
+
+def in_order(
+    function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], executor: Executor | None
+) -> Generator[Result, None, None]:
+    """Yield the results in the order of the tasks."""
+    early, wanted = dict[int, Result](), 0
+    with contextlib.closing(as_finished(function, enumerate(tasks), executor)) as results:
+        for number, result in results:
+            early[number] = result
+            while wanted in early:
+                yield early.pop(wanted)
+                wanted += 1

@@ -29,6 +29,11 @@ class Scaled(NamedTuple):
     def values(self) -> Array:
         return self._mantissa_at(np.zeros(1))
 
+    def logarithms(self) -> Array:
+        """The complex logarithms of the values, with a row for each member."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.mantissa.reshape(len(self.mantissa), -1).astype(complex)) + self.exponent[:, None]
+
     def _mantissa_at(self, exponent: Array) -> Array:
         return (self.mantissa.T * np.exp(self.exponent - np.where(np.isfinite(exponent), exponent, 0))).T
 
@@ -111,7 +116,7 @@ def _contract(plan: Plan, tensors: list[Any], xp: Any, batch: int) -> Scaled:
         a = a * b if first_shape[3] == 1 else a @ b
         b = None
         if rescales:
-            a, scale = _rescaled(a.reshape(len(a), -1), xp)
+            a, scale = rescaled(a.reshape(len(a), -1), xp)
             scales.append(scale)
         tensors.append(a.reshape(shape))
     mantissa = _to_numpy(transpose(tensors[-1], output_axes))
@@ -122,7 +127,8 @@ def _contract(plan: Plan, tensors: list[Any], xp: Any, batch: int) -> Scaled:
     return Scaled(mantissa, np.where(mantissa.reshape(batch, -1).any(axis=1), exponent, -np.inf))
 
 
-def _rescaled(rows: Any, xp: Any) -> tuple[Any, Any]:
+def rescaled(rows: Any, xp: Any = np) -> tuple[Any, Any]:
+    """Each row over its largest entry, and those entries. NumPy rows may be changed in place."""
     if xp is not np:
         scale = xp.amax(abs(rows), 1)
         scale = scale + (scale == 0)

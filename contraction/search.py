@@ -60,11 +60,12 @@ class Search:
 
 
 class Limits(NamedTuple):
-    """The most numbers held at once, the longest run, and how many networks will use the plan."""
+    """The most numbers held at once, the longest run, how many networks use the plan, and the longest search."""
 
     elements: int
     max_seconds: float = math.inf
     batch: int = 1
+    effort: float = _MOST_EFFORT
 
 
 def find_plan(shape: Shape, search: Search, limits: Limits, cache_folder: Path | None = None) -> Plan:
@@ -74,7 +75,7 @@ def find_plan(shape: Shape, search: Search, limits: Limits, cache_folder: Path |
     elif search.optimizer == "opt_einsum":
         plan = trees.by_opt_einsum(shape, None)
     else:
-        rounded = Limits(0, limits.max_seconds, 4 ** (limits.batch.bit_length() // 2))
+        rounded = Limits(0, limits.max_seconds, 4 ** (limits.batch.bit_length() // 2), limits.effort)
         plain = dataclasses.replace(search, min_slices=1)
         plan = (_cached if search.cache else _cached.__wrapped__)(shape, plain, rounded, cache_folder)
     if plan.seconds(limits.batch) > limits.max_seconds:
@@ -151,10 +152,10 @@ class _Searcher:
 
     def _worth(self) -> float:
         """A share of the time that a better order could save."""
-        batch, most = self._limits.batch, self._search.seconds or _MOST_EFFORT
+        batch, most = self._limits.batch, self._search.seconds or self._limits.effort
         seconds = self._best.seconds(batch) - self._best.seconds(0)
         if seconds > _HOPELESS_FACTOR * self._limits.max_seconds:
-            return self._search.seconds or _HOPELESS_EFFORT
+            return self._search.seconds or min(_HOPELESS_EFFORT, most)
         return min(_SHARE_FOR_SEARCH * seconds, most)
 
     def _time_left(self) -> float:

@@ -1,5 +1,6 @@
-"""The failures and the warning that a caller can expect."""
+"""The failures and the warnings that a caller can expect."""
 
+import math
 import warnings
 
 
@@ -27,4 +28,17 @@ def warn_if_truncated(fidelity_estimate: float, stacklevel: int) -> None:
     """`stacklevel` counts from the caller, as in `warnings.warn`."""
     if fidelity_estimate < 1 - 1e-7:
         message = f"the state was truncated: its fidelity estimate is {fidelity_estimate:.8g}"
+        warnings.warn(message, stacklevel=stacklevel + 1)
+
+
+def warn_if_distant(distance: float, error: float, stacklevel: int) -> None:
+    if distance > 1e-7:
+        message = f"the shots are approximate: their total variation from the state's is {distance:.2g} +- {error:.1g}"
+        warnings.warn(message, stacklevel=stacklevel + 1)
+
+
+def warn_if_approximate(loop_error: float, stacklevel: int) -> None:
+    if loop_error > 0:
+        size = f"by about {loop_error:.1g}" if math.isfinite(loop_error) else "by an unknown amount"
+        message = f"the value is from belief propagation, and loops may move it {size}; estimate gives a full error"
         warnings.warn(message, stacklevel=stacklevel + 1)

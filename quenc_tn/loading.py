@@ -9,7 +9,7 @@ from quenc_tn.support.types import Memory, PathLike
 
 
 def load(path: PathLike, *, max_memory: Memory = None) -> Any:
-    """Read a saved `State`, `Solution` or `Pretrained`. `max_memory` is the budget for a state's later queries."""
+    """Read a saved `State`, `PEPS`, `Solution` or `Pretrained`. `max_memory` is the budget for later queries."""
     budget, archive = memory_budget(max_memory), read_archive(path)
     with reporting_damage(path):
         if archive.kind == "state":
@@ -17,6 +17,11 @@ def load(path: PathLike, *, max_memory: Memory = None) -> Any:
             from quenc_tn.mps.state import State
 
             return State(load_tensors(archive), budget)
+        if archive.kind == "peps":
+            from quenc_tn.peps.exchange import load_contents
+            from quenc_tn.peps.state import PEPS
+
+            return PEPS(load_contents(archive), budget)
         if archive.kind == "solution":
             from quenc_tn.training.solution import load_solution
 

@@ -11,13 +11,14 @@ from qiskit import QuantumCircuit
 from quenc_tn.analysis.tables import Table
 from quenc_tn.circuits.lowering import lower, without_final_measurements
 from quenc_tn.circuits.program import Apply, Gates
+from quenc_tn.engines.settings import DEFAULT_CUTOFF, make_settings
 from quenc_tn.errors import InputError
 from quenc_tn.mps import queries
 from quenc_tn.mps.evolution import Evolution
 from quenc_tn.mps.kernels.chain import as_list, make_chain
 from quenc_tn.mps.kernels.fusion import fuse
-from quenc_tn.mps.settings import DEFAULT_CUTOFF, make_settings
 from quenc_tn.support.checks import fraction, positive_number, whole_number
+from quenc_tn.support.numbers import entropy
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, Memory, Progress
 
@@ -66,7 +67,7 @@ class Profile:
     def entropies(self, order: float = 1) -> Array:
         """Renyi entropies in bits; von Neumann's at order 1."""
         order = order if order == math.inf else positive_number(order, "order")
-        return np.array([[queries.entropy(values, order) for values in row] for row in self.spectra])
+        return np.array([[entropy(values, order) for values in row] for row in self.spectra])
 
     def table(self, order: float = 2) -> Table:
         """A row for each layer and cut."""

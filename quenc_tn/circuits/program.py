@@ -42,6 +42,12 @@ class Gates(NamedTuple):
         offsets, entries = _gather(self.offsets, chosen)
         return Gates(starts, self.qubits[operands], self.roles[operands], offsets, self.entries[entries])
 
+    def followed_by(self, later: "Gates") -> "Gates":
+        shifted = later._replace(
+            starts=later.starts[1:] + self.starts[-1], offsets=later.offsets[1:] + self.offsets[-1]
+        )
+        return Gates(*map(np.concatenate, zip(self, shifted, strict=True)))
+
 
 def _gather(bounds: Array, chosen: Array) -> tuple[Array, Array]:
     lengths = bounds[chosen + 1] - bounds[chosen]

@@ -64,8 +64,8 @@ def amplitude(
 ) -> None:
     """Give the amplitudes of bitstrings."""
     from quenc_tn.cli.inputs import bitstring_from, circuit_and_angles
-    from quenc_tn.mps.queries import from_logarithm
-    from quenc_tn.simulation.questions import Amplitudes
+    from quenc_tn.engines.questions import Amplitudes
+    from quenc_tn.support.numbers import from_logarithm
 
     circuit, angles = circuit_and_angles(source, parameters, seed)
     patterns = [bitstring_from(given, circuit.num_qubits) for given in bits]
@@ -100,7 +100,7 @@ def expect(
     """Give the expectation value of a Pauli sum."""
     from quenc_tn.circuits.observables import pauli_sum
     from quenc_tn.cli.inputs import circuit_and_angles, observable_from
-    from quenc_tn.simulation.questions import Expectations
+    from quenc_tn.engines.questions import Expectations
 
     circuit, angles = circuit_and_angles(source, parameters, seed)
     operator = observable_from(observable, circuit.num_qubits)

@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from quenc_tn.circuits.program import Gates
+from quenc_tn.engines.interface import Overrun
+from quenc_tn.engines.settings import DEFAULT_CUTOFF, Settings
 from quenc_tn.errors import BudgetError, InputError
-from quenc_tn.mps.kernels.chain import Chain, as_list, copy_chain, make_chain, move_center, zeros_chain
+from quenc_tn.mps.kernels.chain import LEDGER, Chain, as_list, copy_chain, make_chain, move_center, zeros_chain
 from quenc_tn.mps.kernels.exact import apply_exactly, bond_bounds
 from quenc_tn.mps.kernels.fusion import Fused
 from quenc_tn.mps.kernels.shortcuts import negligible_weight, pure_state_at, weights_at
 from quenc_tn.mps.kernels.sweeps import advance, following_gates, schedule
 from quenc_tn.mps.kernels.updates import apply_single, compress
 from quenc_tn.mps.ordering import choose_order
-from quenc_tn.mps.settings import DEFAULT_CUTOFF, Settings
 from quenc_tn.support.memory import format_bytes, require_memory
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
@@ -22,14 +23,11 @@ from quenc_tn.support.types import Array
 EXACT_BOND = 128
 """The largest bond bound for which the exact build is chosen unasked."""
 
+_NO_CAP = 2**40
 
 SECONDS_PER_WORK = 3e-9
 _PAUSE_SECONDS = 0.15
 """How often the compiled loop hands back to Python, for progress and Ctrl-C."""
-
-
-class Overrun(Exception):
-    """A run fell behind its allowance."""
 
 
 @dataclass
@@ -44,7 +42,7 @@ class Evolution:
 
     @classmethod
     def of_zeros(cls, num_qubits: int, settings: Settings) -> "Evolution":
-        chain = zeros_chain(np.arange(num_qubits), settings.ledger(), settings.dtype(is_real=True))
+        chain = zeros_chain(np.arange(num_qubits), new_ledger(settings), settings.dtype(is_real=True))
         return cls(chain, settings, is_real=True, is_untouched=True, build="exact")
 
     @property
@@ -159,6 +157,16 @@ class Evolution:
             f"{bond}, {share:.0%} through the gates, the next needs {format_bytes(self.ledger['refused_bytes'])}; "
             f"{advice}raise the memory budget"
         )
+
+
+def new_ledger(settings: Settings) -> Array:
+    ledger = np.zeros(1, LEDGER)
+    ledger["max_bond"] = min(settings.max_bond or _NO_CAP, _NO_CAP)
+    ledger["cutoff"] = settings.cutoff
+    ledger["epsilon"] = np.finfo(settings.dtype(is_real=True)).eps
+    ledger["budget"] = settings.budget
+    ledger["may_reorder"] = settings.reorder is not False
+    return ledger
 
 
 def exact_bounds(gates: Gates, order: Array, settings: Settings, is_real: bool) -> Array | None:

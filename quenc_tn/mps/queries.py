@@ -12,12 +12,6 @@ from quenc_tn.support.types import Array
 LOG_ZERO = complex(-math.inf, 0)
 
 
-def from_logarithm(logarithm: complex | Array) -> Array:
-    """A real value stays real, although the sine of pi is not quite 0."""
-    value = np.exp(logarithm)
-    return np.where(np.abs(value.imag) < 1e-15 * np.abs(value.real), value.real, value)
-
-
 def log_amplitude(sites: Sequence[Array], bits: Array) -> complex:
     vector, exponent = np.ones(1, sites[0].dtype), 0.0
     for site, bit in zip(sites, bits.tolist(), strict=True):
@@ -107,13 +101,3 @@ def dense_vector(sites: Sequence[Array], qubit_at: Array) -> Array:
     for site in reversed(sites[middle:]):
         right = (site.reshape(-1, site.shape[2]) @ right).reshape(len(site), -1)
     return (left @ right).reshape([2] * len(sites)).transpose(np.argsort(qubit_at)[::-1]).ravel()
-
-
-def entropy(schmidt_values: Array, order: float = 1) -> float:
-    """The Renyi entropy in bits; von Neumann's at order 1."""
-    weights = schmidt_values[schmidt_values**2 > 0] ** 2
-    if order == 1:
-        return abs(float(weights @ np.log2(weights)))
-    if order == math.inf:
-        return abs(math.log2(weights[0]))
-    return abs((order * math.log2(weights[0]) + math.log2(((weights / weights[0]) ** order).sum())) / (1 - order))

@@ -4,13 +4,14 @@ import cmath
 import functools
 import math
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from qiskit.primitives import BitArray
 
 from quenc_tn.circuits.observables import pauli_sum
+from quenc_tn.engines.questions import Amplitudes, turned
+from quenc_tn.engines.settings import DEFAULT_CUTOFF, Settings, make_settings
 from quenc_tn.errors import InputError
 from quenc_tn.mps import queries
 from quenc_tn.mps.exchange import save_tensors, to_quimb
@@ -18,11 +19,19 @@ from quenc_tn.mps.kernels import environments
 from quenc_tn.mps.kernels.chain import Chain, as_list, move_center
 from quenc_tn.mps.kernels.sampling import sample_batches
 from quenc_tn.mps.kernels.updates import move_qubit
-from quenc_tn.mps.settings import DEFAULT_CUTOFF, Settings, make_settings
 from quenc_tn.mps.tensors import Tensors
 from quenc_tn.support.bits import as_bit_array, pack_bits
-from quenc_tn.support.checks import bits_by_qubit, fraction, generator, shot_count, whole_number
+from quenc_tn.support.checks import (
+    bits_by_qubit,
+    distinct_qubits,
+    entropy_order,
+    fraction,
+    generator,
+    shot_count,
+    whole_number,
+)
 from quenc_tn.support.memory import require_memory
+from quenc_tn.support.numbers import entropy, from_logarithm
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, PathLike, Progress, Seed
 
@@ -69,7 +78,7 @@ class State:
 
     def amplitude(self, bits: str) -> complex:
         """The amplitude of a bitstring, with its phase."""
-        return complex(queries.from_logarithm(self.log_amplitude(bits)))
+        return complex(from_logarithm(self.log_amplitude(bits)))
 
     def log_amplitude(self, bits: str) -> complex:
         """The natural logarithm of the amplitude, which never underflows. Its real part is -inf for zero."""
@@ -131,9 +140,8 @@ class State:
 
     def entropies(self, order: float = 1) -> Array:
         """The entanglement entropy at each cut in bits: von Neumann's, or Renyi's of another order."""
-        if not isinstance(order, Real) or not float(order) >= 0:
-            raise InputError(f"the order of an entropy must be at least 0, not {order!r}")
-        return np.array([queries.entropy(self.schmidt_values(cut), order) for cut in range(self.num_qubits - 1)])
+        order = entropy_order(order)
+        return np.array([entropy(self.schmidt_values(cut), order) for cut in range(self.num_qubits - 1)])
 
     def to_statevector(self) -> Array:
         """All amplitudes, indexed as in Qiskit's `Statevector`."""
@@ -175,6 +183,14 @@ class State:
         with blas_threads_for(self.largest_bond):
             return queries.schmidt_spectra(sites)
 
+    def _log_amplitudes(self, question: Amplitudes) -> Array:
+        tensors, count = self._tensors, int(question.is_open.sum())
+        needed = 64 * 2 ** min(count, 900) * (len(question.bits) + self.largest_bond)
+        require_memory(needed, self._budget, "the result", "leave fewer qubits open")
+        with blas_threads_for(self.largest_bond):
+            rows = [queries.log_amplitudes(tensors.sites, row, tensors.qubit_at) for row in question.bits]
+        return turned(np.array(rows), tensors.phase)
+
     def _sites_in(self, order: Array) -> list[Array]:
         """The same state with the qubits in `order`; right-canonical if any had to move."""
         if np.array_equal(order, self._tensors.qubit_at):
@@ -190,9 +206,7 @@ class State:
         return as_list(chain.sites)
 
     def _reduced(self, qubits: Sequence[int], *, diagonal: bool) -> Array:
-        if np.ndim(qubits) != 1 or not len(qubits) or len(set(qubits)) != len(qubits):
-            raise InputError(f"expected a list of distinct qubits, not {qubits!r}")
-        chosen = [whole_number(qubit, "a qubit", 0, self.num_qubits - 1) for qubit in qubits]
+        chosen = distinct_qubits(qubits, self.num_qubits)
         needed = 6 * (2 if diagonal else 4) ** min(len(chosen), 400) * self.largest_bond**2 * self.dtype.itemsize
         require_memory(needed, self._budget, f"the state of {len(chosen)} qubits", "ask for fewer qubits")
         chain = self._canonical

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quenc_tn.mps.evolution import Evolution
+from quenc_tn.engines.settings import Settings
+from quenc_tn.mps.evolution import Evolution, new_ledger
 from quenc_tn.mps.kernels.chain import Chain, as_list, make_chain, move_center
-from quenc_tn.mps.settings import Settings
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
 
@@ -42,7 +42,7 @@ class Tensors:
 
     def chain(self, settings: Settings) -> Chain:
         """A working copy, with its centre at place 0."""
-        dtype, ledger = settings.dtype(self.is_real), settings.ledger()
+        dtype, ledger = settings.dtype(self.is_real), new_ledger(settings)
         ledger["log_fidelity"], ledger["discarded"] = self.log_fidelity, self.discarded
         is_canonical = self.center is not None and dtype == self.sites[0].dtype
         ledger["center"] = self.center if is_canonical else len(self.sites) - 1

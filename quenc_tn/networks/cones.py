@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from quenc_tn.networks.operations import Operation, pauli_image
@@ -66,3 +66,23 @@ class Cones:
 
 def _commute(first: list[int], second: list[int]) -> bool:
     return all(a & b or _ALL in (a, b) for a, b in zip(first, second, strict=True))
+
+
+def shared_cone(operations: Sequence[Operation], strings: Iterable[Iterable[tuple[int, int]]]) -> list[Operation]:
+    """The gates that any of the strings may depend on. The strings stay as they are."""
+    masks: dict[int, int] = defaultdict(lambda: _ALL)
+    for string in strings:
+        for qubit, letter in string:
+            masks[qubit] &= _COMMUTES[letter]
+    kept = []
+    for operation in reversed(operations):
+        if not _commute(operation.commutes, [masks[qubit] for qubit in operation.qubits]):
+            kept.append(operation)
+            for qubit, own in zip(operation.qubits, operation.commutes, strict=True):
+                masks[qubit] &= own
+    return kept[::-1]
+
+
+def measured_cone(operations: Sequence[Operation], qubits: Iterable[int]) -> list[Operation]:
+    """The gates that the outcomes of measuring these qubits may depend on."""
+    return shared_cone(operations, [[(qubit, 2) for qubit in qubits]])

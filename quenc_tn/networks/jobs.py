@@ -15,8 +15,8 @@ from contraction.kernel import Scaled, contract_slices, namespace
 from contraction.network import Network
 from contraction.plan import Plan, as_float
 from contraction.search import Limits, find_plan
+from quenc_tn.engines.contracting import Contracting, cache_folder
 from quenc_tn.errors import BudgetError, InputError
-from quenc_tn.networks.settings import Contracting, cache_folder
 from quenc_tn.support.archive import reporting_damage
 from quenc_tn.support.checkpoints import Checkpoint, fingerprint
 from quenc_tn.support.executors import open_executor
@@ -47,15 +47,27 @@ class Job:
         results = sum(n.batch * math.prod(n.shape.sizes[index] for index in n.shape.output) for n in networks)
         require_memory(16 * 8 * results, settings.budget, "the result", "leave fewer qubits open")
         with _reporting_options():
-            self.plans = [
-                find_plan(n.shape, settings.search, Limits(elements, settings.max_seconds, n.batch), cache_folder())
-                for n in networks
-            ]
+            self.plans = self._find_plans(elements)
         most = int(min(_MOST_TASKS, max(1, settings.budget // (128 * max(results, 1)))))
         self._strides = [
             (max(1, min(elements, _BATCH_ELEMENTS) // plan.peak_elements), -(-plan.slices // most))
             for plan in self.plans
         ]
+
+    def _find_plans(self, elements: int) -> list[Plan]:
+        """The largest network goes first, so that a hopeless job that can be given up soon is."""
+        settings, plans, seconds = self._settings, {}, 0.0
+        limits = Limits(elements, settings.max_seconds)
+        if settings.search_seconds is not None:
+            effort = min(settings.search_seconds / max(len(self._networks), 1) ** 0.5, limits.effort)
+            limits = Limits(elements, 2 * _rounded_down(settings.max_seconds), effort=_rounded_down(effort))
+        for number, network in sorted(enumerate(self._networks), key=lambda each: -len(each[1].arrays)):
+            own = limits._replace(batch=network.batch)
+            plans[number] = find_plan(network.shape, settings.search, own, cache_folder())
+            seconds += plans[number].seconds(network.batch)
+            if settings.search_seconds is not None:
+                settings.check_time(seconds)
+        return [plans[number] for number in range(len(plans))]
 
     @property
     def seconds(self) -> float:
@@ -105,6 +117,8 @@ class Job:
                 for task, result in results:
                     self._finished[task] = result
                     self._checkpoint.save(self._contents)
+                    if len(self._finished) < len(tasks):
+                        settings.check_time()
                     if progress:
                         progress(len(self._finished), len(tasks))
             finally:
@@ -146,6 +160,11 @@ class Job:
             self._strides = [(int(members), int(slices)) for members, slices in saved.header["strides"]]
             for task in saved.header["finished"]:
                 self._finished[task] = Scaled(saved.arrays[f"mantissa_{task}"], saved.arrays[f"exponent_{task}"])
+
+
+def _rounded_down(seconds: float) -> float:
+    """To a power of two, since plans are cached by their limits."""
+    return float(2 ** np.floor(np.log2(seconds)))
 
 
 @contextlib.contextmanager

@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from contraction.network import Network
+from quenc_tn.engines.questions import OPEN
 from quenc_tn.networks.cones import Cone
 from quenc_tn.networks.operations import PAULIS, ROUNDING, Operation, Unitary
 from quenc_tn.support.types import Array
-
-OPEN = 2
-"""In a row of bits, a qubit that is left open."""
 
 _ZERO = 0
 """The index of a wire that still holds its first value, 0."""
@@ -131,6 +129,23 @@ def expectation_network(cone: Cone, is_real: bool, real_type: Any) -> Network | 
     arrays += [array.conj() for array in ket.arrays]
     inputs += [[index if index in shared else -index for index in legs] for legs in ket.legs]
     return Network.of(_typed([array[None] for array in arrays], is_real, real_type), inputs, [])
+
+
+def cone_density_network(cone: Sequence[Operation], qubits: Sequence[int], is_real: bool, real_type: Any) -> Network:
+    """The density matrix of a few qubits after the gates of their light cone. `qubits[0]` is the lowest bit."""
+    ket = Ket(cone)
+    traced = {index for qubit, index in ket.wires.items() if qubit not in qubits}
+    arrays, inputs = list(ket.arrays), list(ket.legs)
+    first = 1 + max((index for legs in inputs for index in legs), default=0)
+    output = list(range(first, first + len(qubits)))
+    for qubit, outer in zip(reversed(qubits), output, strict=True):
+        index = ket.wires.get(qubit, _ZERO)
+        arrays.append(np.array([1.0, 0]) if index == _ZERO else np.eye(2))
+        inputs.append([outer] if index == _ZERO else [index, outer])
+    arrays += [array.conj() for array in arrays]
+    inputs += [[index if index in traced else -index for index in legs] for legs in inputs]
+    typed = _typed([array[None] for array in arrays], is_real, real_type)
+    return Network.of(typed, inputs, output + [-index for index in output])
 
 
 def _typed(arrays: list[Array], is_real: bool, real_type: Any) -> list[Array]:

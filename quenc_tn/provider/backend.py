@@ -16,15 +16,23 @@ from qiskit.transpiler import Target
 from quenc_tn import __version__
 from quenc_tn.circuits.lowering import check_circuit, lower
 from quenc_tn.circuits.program import Measure, Program
+from quenc_tn.engines.contracting import SHOT_SECONDS
+from quenc_tn.engines.settings import Settings, make_settings
 from quenc_tn.errors import InputError
-from quenc_tn.mps.settings import Settings, make_settings
-from quenc_tn.provider.sets import error_metadata
-from quenc_tn.simulation.shots import draw_shots
+from quenc_tn.provider.sets import shot_metadata
+from quenc_tn.simulation.shots import Sampling
 from quenc_tn.support import limits
 from quenc_tn.support.checks import generator, one_of, shot_count
 from quenc_tn.support.memory import require_memory
 
-_ENGINE_OPTIONS = {"max_bond": None, "cutoff": None, "max_memory": None, "float_precision": "double"}
+_ENGINE_OPTIONS = {
+    "max_bond": None,
+    "cutoff": None,
+    "max_memory": None,
+    "float_precision": "double",
+    "boundary_bond": None,
+}
+_SAMPLING_OPTIONS = {"method": "auto", "max_seconds": SHOT_SECONDS, "executor": None}
 _AER_NAMES = {
     "matrix_product_state_max_bond_dimension": "max_bond",
     "matrix_product_state_truncation_threshold": "cutoff",
@@ -49,7 +57,8 @@ class MPSBackend(BackendV2):
     """A noiseless backend with all qubits connected. Circuits need no transpiling.
 
     Its options, given here or to `run`, are `shots`, `seed_simulator`, `memory` (keep each shot's outcome), and
-    `max_bond`, `cutoff`, `max_memory` and `float_precision` as in `simulate`.
+    `max_bond`, `cutoff`, `max_memory`, `float_precision`, `method`, `boundary_bond`, `max_seconds` and `executor` as in
+    `quenc_tn.run`.
     """
 
     def __init__(self, **options: Any) -> None:
@@ -71,7 +80,7 @@ class MPSBackend(BackendV2):
 
     @classmethod
     def _default_options(cls) -> Any:
-        return Options(shots=1024, seed_simulator=None, memory=False, **_ENGINE_OPTIONS)
+        return Options(shots=1024, seed_simulator=None, memory=False, **_ENGINE_OPTIONS, **_SAMPLING_OPTIONS)
 
     def set_options(self, **options: Any) -> None:
         self._checked(options)
@@ -102,7 +111,9 @@ class MPSBackend(BackendV2):
             one_of(name, "option", list(self.options))
         chosen = {**self.options, **options}
         shot_count(chosen["shots"])
-        return chosen, make_settings(**{name: chosen[name] for name in _ENGINE_OPTIONS})
+        settings = make_settings(**{name: chosen[name] for name in _ENGINE_OPTIONS})
+        _sampling(chosen).check(settings)
+        return chosen, settings
 
 
 class _FinishedJob(JobV1):
@@ -120,6 +131,10 @@ class _FinishedJob(JobV1):
         return JobStatus.DONE
 
 
+def _sampling(chosen: dict[str, Any]) -> Sampling:
+    return Sampling(**{name: chosen[name] for name in _SAMPLING_OPTIONS})
+
+
 def _programs(circuit: QuantumCircuit, bind: Mapping[Any, Any]) -> Iterator[Program]:
     check_circuit(circuit)
     lengths = {len(values) if hasattr(values, "__len__") else None for values in bind.values()}
@@ -135,10 +150,10 @@ def _experiment(
 ) -> dict[str, Any]:
     needed = chosen["shots"] * (100 + program.num_clbits // 2)
     require_memory(needed, settings.budget, f"{chosen['shots']:,} shots", "take fewer, or use MPSSampler")
-    shots = draw_shots(program, settings, chosen["shots"], rng)
+    shots = _sampling(chosen).draw(program, settings, chosen["shots"], rng)
     data: dict[str, Any] = {}
     if any(isinstance(step, Measure) for step in program.steps):
-        outcomes = [hex(int.from_bytes(row.tobytes())) for row in shots.packed]
+        outcomes = [hex(int.from_bytes(row.tobytes())) for row in shots.values]
         data = {"counts": dict(collections.Counter(outcomes)), **({"memory": outcomes} if chosen["memory"] else {})}
     header = {
         "name": circuit.name,
@@ -153,5 +168,5 @@ def _experiment(
         "success": True,
         "data": data,
         "header": header,
-        "metadata": error_metadata([shots]),
+        "metadata": shot_metadata([shots]),
     }

@@ -10,11 +10,12 @@ from qiskit.quantum_info import SparsePauliOp
 
 from contraction.search import Search
 from quenc_tn.circuits.lowering import lower
-from quenc_tn.mps.settings import Settings, make_settings
-from quenc_tn.networks.settings import Contracting
+from quenc_tn.engines.contracting import Contracting
+from quenc_tn.engines.interface import Request
+from quenc_tn.engines.questions import Expectations
+from quenc_tn.engines.settings import Settings, make_settings
 from quenc_tn.provider.sets import error_metadata, map_sets, parameter_sets
-from quenc_tn.simulation.methods import answer, check_method
-from quenc_tn.simulation.questions import Expectations
+from quenc_tn.simulation.methods import answer, candidates
 from quenc_tn.support.checks import generator
 from quenc_tn.support.types import Memory, Seed
 
@@ -26,8 +27,8 @@ def _contracting(settings: Settings) -> Contracting:
 class MPSEstimator(BaseEstimatorV2):
     """Qiskit's estimator interface. Values are exact, plus normal noise where a precision above 0 is asked for.
 
-    `method` is that of `expectation`, and the metadata names the one that ran. The other options and the rest of
-    the metadata are those of `MPSSampler`.
+    `method` is that of `expectation`, and the last four options are those of `simulate`. The metadata is
+    `MPSSampler`'s, without the distance.
     """
 
     def __init__(
@@ -46,8 +47,8 @@ class MPSEstimator(BaseEstimatorV2):
         self._settings = make_settings(
             max_bond=max_bond, cutoff=cutoff, max_memory=max_memory, float_precision=float_precision
         )
-
-        self._method = check_method(method, self._settings, _contracting(self._settings))
+        candidates(method, Expectations, self._settings, _contracting(self._settings))
+        self._method = method
 
     @property
     def default_precision(self) -> float:
@@ -78,7 +79,9 @@ class MPSEstimator(BaseEstimatorV2):
 
         def estimate(index: int, settings: Settings) -> Any:
             question = Expectations([observables[each] for each in observable_at[entries_of[index]]])
-            found = answer(template.bind(sets[index]), question, self._method, settings, _contracting(settings))
+            found = answer(
+                Request(template.bind(sets[index]), question, settings, _contracting(settings)), self._method
+            )
             values[entries_of[index]] = found.values
             return found
 
@@ -88,7 +91,6 @@ class MPSEstimator(BaseEstimatorV2):
         metadata = {
             "target_precision": pub.precision,
             "circuit_metadata": pub.circuit.metadata,
-            "method": ", ".join(sorted({each.method for each in answers})),
             **error_metadata(answers),
         }
         return PubResult(DataBin(evs=values.reshape(pub.shape), stds=np.zeros(pub.shape), shape=pub.shape), metadata)

@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from quenc_tn.engines.interface import Answer
+from quenc_tn.engines.settings import Settings
 from quenc_tn.errors import BudgetError
-from quenc_tn.mps.settings import Settings
 from quenc_tn.support.checks import generator
 from quenc_tn.support.threads import core_count, map_on_cores
 from quenc_tn.support.types import Array, Seed
@@ -44,10 +45,16 @@ def map_sets(function: Callable[[int, Settings], Result], count: int, settings: 
     return results + [function(index, settings) for index in range(1, count)]
 
 
-def error_metadata(results: Sequence[Any]) -> dict[str, Any]:
-    """The worst case over the sets."""
+def error_metadata(results: Sequence[Answer]) -> dict[str, Any]:
+    """The engines that ran, and the worst case over the sets."""
     return {
+        "method": ", ".join(sorted({result.method for result in results})),
         "largest_bond": max((result.largest_bond for result in results), default=1),
         "fidelity_estimate": min((result.fidelity_estimate for result in results), default=1.0),
         "discarded_weight": max((result.discarded_weight for result in results), default=0.0),
     }
+
+
+def shot_metadata(results: Sequence[Answer]) -> dict[str, Any]:
+    distance, error = max(((result.distance, result.distance_error) for result in results), default=(0.0, 0.0))
+    return error_metadata(results) | {"distance": distance, "distance_error": error}

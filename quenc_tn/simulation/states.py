@@ -1,23 +1,22 @@
 """`simulate`: from a circuit to its final state."""
 
-import dataclasses
+import functools
 from typing import Any
 
-import numpy as np
 from qiskit import QuantumCircuit
 
 from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.program import Program
+from quenc_tn.engines.interface import report_share
+from quenc_tn.engines.settings import Settings, make_settings
 from quenc_tn.errors import InputError
-from quenc_tn.mps.evolution import Evolution
 from quenc_tn.mps.exchange import from_quimb
-from quenc_tn.mps.settings import Settings, make_settings
+from quenc_tn.mps.running import final_state
 from quenc_tn.mps.state import State
-from quenc_tn.mps.tensors import Tensors
-from quenc_tn.simulation.branches import Branch, Interpreter
+from quenc_tn.peps.building import build_lattice, lattice_unitary
+from quenc_tn.peps.state import PEPS
+from quenc_tn.support.checks import one_of
 from quenc_tn.support.types import Memory, Progress
-
-PROGRESS_STEPS = 1000
 
 
 def simulate(
@@ -32,19 +31,21 @@ def simulate(
     build: str = "auto",
     reorder: bool | None = None,
     progress: Progress = None,
-) -> State:
+    method: str = "mps",
+) -> Any:
     """Return the state that a circuit prepares. Final measurements are ignored.
 
     Args:
         parameters: values in the order of `circuit.parameters`, or a mapping from parameters or their names.
-        max_bond: the most Schmidt values kept at a cut. With none, the state is exact to the cutoff.
+        max_bond: the most Schmidt values kept at a cut or an edge. With none, the state is exact to the cutoff.
         cutoff: Schmidt values below this share of the largest are dropped. The default is 1e-12.
-        initial_state: a `State` or a quimb `MatrixProductState` to start from, in place of all zeros.
+        initial_state: a `State` or a quimb `MatrixProductState` to start from, or for the PEPS a `PEPS`.
         max_memory: the budget, as a size ("2GB") or a share of free memory ("25%"). The default is half.
         float_precision: "double" or "single".
         build: "exact" (no SVD), "sweep", or "auto" to choose from the circuit.
         reorder: whether qubits may change places inside the chain. By default they may, unless `max_bond` cuts.
         progress: called with the work done and the work in all.
+        method: "mps" for a `State` on a chain, or "peps" for a `PEPS` on the circuit's own graph.
     """
     settings = make_settings(
         max_bond=max_bond,
@@ -54,9 +55,26 @@ def simulate(
         build=build,
         reorder=reorder,
     )
+    is_lattice = one_of(method, "method", ("mps", "peps")) == "peps"
     program = lower(circuit, from_zeros=initial_state is None).bind(parameters)
+    if is_lattice:
+        return _lattice_state(program, settings, initial_state, progress)
     start = None if initial_state is None else as_state(initial_state, program.num_qubits, settings.budget)
     return final_state(program, settings, start, progress)
+
+
+def _lattice_state(program: Program, settings: Settings, start: Any, progress: Progress) -> PEPS:
+    if settings.build != "auto" or settings.reorder is not None:
+        raise InputError("the PEPS takes no build or reorder; they are for the MPS")
+    if start is not None and not (isinstance(start, PEPS) and start.num_qubits == program.num_qubits):
+        raise InputError(
+            f"with method='peps', initial_state must be a PEPS of {program.num_qubits} qubits, not {start!r:.80}"
+        )
+    report = functools.partial(report_share, progress)
+    contents = build_lattice(
+        lattice_unitary(program), program.gates, settings, report, None if start is None else start._contents
+    )
+    return PEPS(contents, settings.budget)
 
 
 def as_state(state: Any, num_qubits: int, budget: int) -> State:
@@ -64,36 +82,3 @@ def as_state(state: Any, num_qubits: int, budget: int) -> State:
     if state.num_qubits != num_qubits:
         raise InputError(f"the state has {state.num_qubits} qubits, but the circuit has {num_qubits}")
     return state
-
-
-class _CappedOutOfOrder(Exception):
-    """`max_bond` is about the user's cuts, so a run that it cuts starts again in the user's order."""
-
-
-def final_state(program: Program, settings: Settings, start: State | None = None, progress: Progress = None) -> State:
-    def on_pause(branch: Branch, share: float) -> None:
-        evolution = branch.evolution
-        if settings.reorder is None and evolution.ledger["capped"] and evolution.ledger["may_reorder"]:
-            if evolution.is_reordered:
-                raise _CappedOutOfOrder
-            evolution.ledger["may_reorder"] = False
-        if progress:
-            progress(int(PROGRESS_STEPS * share), PROGRESS_STEPS)
-
-    evolution = Evolution.of_zeros(program.num_qubits, settings) if start is None else _resumed(start, settings)
-    try:
-        (leaf,) = Interpreter(program, None, on_pause).leaves(evolution, 1)
-        on_pause(leaf, 1)
-    except _CappedOutOfOrder:
-        return final_state(program, dataclasses.replace(settings, reorder=False), start, progress)
-    return State(Tensors.of(leaf.evolution), settings.budget)
-
-
-def _resumed(start: State, settings: Settings) -> Evolution:
-    tensors = start._tensors
-    if settings.reorder is False:
-        order = np.arange(start.num_qubits)
-        tensors = dataclasses.replace(tensors, sites=start._sites_in(order), qubit_at=order, center=None)
-    evolution = Evolution(tensors.chain(settings), settings, tensors.is_real, tensors.phase)
-    evolution.truncate()
-    return evolution

@@ -1,4 +1,4 @@
-"""`amplitude`, `expectation` and `plan`: single values, by either engine."""
+"""`amplitude`, `expectation` and `plan`: single values, by any engine."""
 
 from typing import Any, TypedDict, Unpack
 
@@ -7,16 +7,17 @@ from qiskit import QuantumCircuit
 from contraction.search import Search
 from quenc_tn.circuits.lowering import check_circuit, lower
 from quenc_tn.circuits.observables import pauli_sum
-from quenc_tn.circuits.program import Program
-from quenc_tn.errors import InputError, warn_if_truncated
-from quenc_tn.mps.queries import from_logarithm
-from quenc_tn.mps.settings import Settings, make_settings
+from quenc_tn.engines.contracting import MAX_SECONDS, Contracting
+from quenc_tn.engines.interface import Answer, Request
+from quenc_tn.engines.questions import Amplitudes, Expectations, Question
+from quenc_tn.engines.settings import make_settings
+from quenc_tn.errors import InputError, warn_if_approximate, warn_if_truncated
 from quenc_tn.networks.operations import unitary_of
-from quenc_tn.networks.settings import MAX_SECONDS, Contracting
 from quenc_tn.networks.tensors import quimb_network
-from quenc_tn.simulation.methods import Answer, Comparison, answer, compare
-from quenc_tn.simulation.questions import Amplitudes, Expectations, Question
+from quenc_tn.simulation.methods import answer
+from quenc_tn.simulation.plans import Comparison, compare
 from quenc_tn.support.checks import one_of
+from quenc_tn.support.numbers import from_logarithm
 from quenc_tn.support.types import Array, Memory, PathLike, Progress
 
 
@@ -42,7 +43,7 @@ def amplitude(circuit: QuantumCircuit, bits: Any, method: str = "auto", **option
     Args:
         bits: a bitstring, or a list of them for an array of amplitudes. `*` leaves a qubit open, which adds an
             axis over the values of the open qubits, the lowest qubit as the lowest bit.
-        method: "mps", "contract", or "auto" to choose by predicted cost.
+        method: "mps", "contract", "peps", or "auto" to choose by predicted cost.
         parameters, max_bond, cutoff, max_memory, float_precision, progress: as in `simulate`.
         search: a `Search`, which says how the contraction path is found.
         max_seconds: a contraction that is predicted to take longer is refused. The default is an hour.
@@ -78,8 +79,7 @@ def plan(circuit: QuantumCircuit, bits: Any = None, observable: Any = None, **op
         question = Expectations([pauli_sum(observable, circuit.num_qubits)])
     else:
         raise InputError("a plan is for bits or for an observable, not both")
-    program, settings, contracting = _prepared(circuit, options)
-    return compare(program, question, settings, contracting)
+    return compare(_request(circuit, question, options))
 
 
 def to_network(circuit: QuantumCircuit, parameters: Any = None) -> Any:
@@ -88,11 +88,10 @@ def to_network(circuit: QuantumCircuit, parameters: Any = None) -> Any:
 
 
 def ask(circuit: QuantumCircuit, question: Question, method: str, options: Options) -> Answer:
-    program, settings, contracting = _prepared(circuit, options)
-    return answer(program, question, method, settings, contracting, options.get("progress"))
+    return answer(_request(circuit, question, options), method)
 
 
-def _prepared(circuit: QuantumCircuit, options: Options) -> tuple[Program, Settings, Contracting]:
+def _request(circuit: QuantumCircuit, question: Question, options: Options) -> Request:
     for name in options:
         one_of(name, "option", Options.__annotations__)
     settings = make_settings(
@@ -110,10 +109,12 @@ def _prepared(circuit: QuantumCircuit, options: Options) -> tuple[Program, Setti
         options.get("array_library", "numpy"),
         options.get("checkpoint"),
     )
-    return lower(circuit).bind(options.get("parameters")), settings, contracting
+    program = lower(circuit).bind(options.get("parameters"))
+    return Request(program, question, settings, contracting, options.get("progress"))
 
 
 def _exact_or_warned(found: Answer) -> Array:
     """A bare number cannot carry its error."""
     warn_if_truncated(found.fidelity_estimate, stacklevel=3)
+    warn_if_approximate(found.loop_error, stacklevel=3)
     return found.values

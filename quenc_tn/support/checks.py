@@ -48,6 +48,18 @@ def generator(seed: Seed) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
+def entropy_order(order: Any) -> float:
+    if not isinstance(order, Real) or not float(order) >= 0:
+        raise InputError(f"the order of an entropy must be at least 0, not {order!r}")
+    return float(order)
+
+
+def distinct_qubits(qubits: Any, num_qubits: int) -> list[int]:
+    if np.ndim(qubits) != 1 or not len(qubits) or len(set(qubits)) != len(qubits):
+        raise InputError(f"expected a list of distinct qubits, not {qubits!r}")
+    return [whole_number(qubit, "a qubit", 0, num_qubits - 1) for qubit in qubits]
+
+
 def bits_by_qubit(bitstring: Any, num_qubits: int, alphabet: str = "01") -> Array:
     """Return each qubit's index into `alphabet`. Qubit 0 is the rightmost character."""
     if not isinstance(bitstring, str):

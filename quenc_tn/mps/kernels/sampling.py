@@ -1,11 +1,13 @@
 """Drawing shots from a right-canonical state: all shots of a batch together, one product a site."""
 
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
-from quenc_tn.mps.kernels.chain import Chain, as_rows
+from contraction.executors import in_order
+from quenc_tn.mps.kernels.chain import Chain, as_list, as_rows, make_chain
 from quenc_tn.mps.kernels.lapack import as_element
 from quenc_tn.mps.kernels.linalg import matmul, squared
 from quenc_tn.support.jit import kernel
@@ -18,17 +20,28 @@ BATCH = 512
 _THREADED_WORK = 2e7
 
 
-def sample_batches(chain: Chain, shots: int, rng: np.random.Generator) -> Iterator[Array]:
+def sample_batches(
+    chain: Chain, shots: int, rng: np.random.Generator, executor: Executor | None = None
+) -> Iterator[Array]:
     """Yield arrays of bits, indexed by shot and qubit. The centre must be at place 0."""
     seeds = rng.integers(2**63, size=-(-shots // BATCH))
-
-    def draw(batch: int) -> Array:
-        size = (len(chain.position), min(BATCH, shots - batch * BATCH))
-        return _draw(chain.sites, np.random.default_rng(seeds[batch]).random(size))[chain.position].T
-
+    batches = [(seed, min(BATCH, shots - number * BATCH)) for number, seed in enumerate(seeds)]
+    if executor is not None:
+        plain = (as_list(chain.sites), chain.qubit_at, chain.ledger)
+        yield from in_order(_draw_elsewhere, ((plain, *batch) for batch in batches), executor)
+        return
     is_long = shots * (chain.ledger["elements"][0] + 50 * len(chain.position)) > _THREADED_WORK
     with blas_threads_for(chain.ledger["largest_bond"][0]):
-        yield from map_on_cores(draw, range(len(seeds)), None if is_long else 1)
+        yield from map_on_cores(lambda batch: _draw_batch(chain, *batch), batches, None if is_long else 1)
+
+
+def _draw_batch(chain: Chain, seed: int, shots: int) -> Array:
+    return _draw(chain.sites, np.random.default_rng(seed).random((len(chain.position), shots)))[chain.position].T
+
+
+def _draw_elsewhere(plain: tuple[list[Array], Array, Array], seed: int, shots: int) -> Array:
+    """numba's typed list cannot be sent to another process."""
+    return _draw_batch(make_chain(*plain), seed, shots)
 
 
 @kernel

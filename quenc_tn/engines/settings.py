@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 from quenc_tn.errors import InputError
-from quenc_tn.mps.kernels.chain import LEDGER
 from quenc_tn.support.checks import fraction, one_of, whole_number
 from quenc_tn.support.memory import memory_budget
-from quenc_tn.support.types import Array, Memory
+from quenc_tn.support.types import Memory
 
 DEFAULT_CUTOFF = {"double": 1e-12, "single": 2e-6}
-NO_CAP = 2**40
 
 
 @dataclass(frozen=True)
@@ -23,6 +21,7 @@ class Settings:
     float_precision: str
     build: str
     reorder: bool | None
+    boundary_bond: int | None = None
     allowance: float | None = None
     """Seconds of modelled work. A run that falls behind this pace is given up."""
 
@@ -34,15 +33,6 @@ class Settings:
         real = np.float64 if self.float_precision == "double" else np.float32
         return np.dtype(real) if is_real else np.result_type(real, np.complex64)
 
-    def ledger(self) -> Array:
-        ledger = np.zeros(1, LEDGER)
-        ledger["max_bond"] = min(self.max_bond or NO_CAP, NO_CAP)
-        ledger["cutoff"] = self.cutoff
-        ledger["epsilon"] = np.finfo(self.dtype(is_real=True)).eps
-        ledger["budget"] = self.budget
-        ledger["may_reorder"] = self.reorder is not False
-        return ledger
-
 
 def make_settings(
     *,
@@ -52,6 +42,7 @@ def make_settings(
     float_precision: str = "double",
     build: str = "auto",
     reorder: bool | None = None,
+    boundary_bond: int | None = None,
 ) -> Settings:
     one_of(float_precision, "float_precision", DEFAULT_CUTOFF)
     if not isinstance(reorder, bool | None):
@@ -63,4 +54,5 @@ def make_settings(
         float_precision=float_precision,
         build=one_of(build, "build", ("auto", "exact", "sweep")),
         reorder=reorder,
+        boundary_bond=None if boundary_bond is None else whole_number(boundary_bond, "boundary_bond"),
     )

@@ -1,20 +1,25 @@
 """What the user chooses about a contraction."""
 
+import math
 import os
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from contraction.search import OBJECTIVES, OPTIMIZERS, Search
-from quenc_tn.errors import InputError
+from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support.checks import one_of, positive_number, whole_number
 from quenc_tn.support.executors import check_executor
 from quenc_tn.support.extras import optional
 from quenc_tn.support.types import PathLike
 
-MAX_SECONDS = 3600.0
+MAX_SECONDS, SHOT_SECONDS = 3600.0, 600.0
+"""The default limits on the predicted time of a contraction, and of shots from a lattice."""
+
+_SEARCH_SHARE, _LEAST_SECONDS = 0.25, 1e-6
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,10 @@ class Contracting:
     executor: Any = None
     array_library: str = "numpy"
     checkpoint: PathLike | None = None
+    search_seconds: float | None = None
+    """Set by a caller that has another way. Planning is then brief, and stops as soon as the job is too long."""
+    deadline: float = math.inf
+    """When such a job must end, by `time.monotonic`."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.search, Search):
@@ -34,6 +43,16 @@ class Contracting:
         check_executor(self.executor)
         if self.max_seconds != np.inf:
             positive_number(self.max_seconds, "max_seconds")
+
+    def within(self, seconds: float, deadline: float = math.inf) -> "Contracting":
+        """For a job that is worth only so long."""
+        seconds = max(seconds, _LEAST_SECONDS)
+        return replace(self, max_seconds=seconds, search_seconds=_SEARCH_SHARE * seconds, deadline=deadline)
+
+    def check_time(self, predicted: float = 0, done: float = 0) -> None:
+        """Give up a job that is predicted to take too long in all, or to end after the deadline."""
+        if predicted > self.max_seconds or time.monotonic() + predicted - done > self.deadline:
+            raise BudgetError(f"contraction would take more than {self.max_seconds:.2g} s")
 
     @property
     def real_type(self) -> Any:

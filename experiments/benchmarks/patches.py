@@ -1,0 +1,90 @@
+"""Seeded circuits and observables on patches of a lattice that are small enough for a statevector."""
+
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.transpiler import CouplingMap
+
+Edges = list[tuple[int, int]]
+
+
+def edges_of(coupling: CouplingMap) -> Edges:
+    return sorted({(min(edge), max(edge)) for edge in coupling.get_edges()})
+
+
+def grid(rows: int, columns: int) -> Edges:
+    return edges_of(CouplingMap.from_grid(rows, columns))
+
+
+def heavy_hex(distance: int) -> Edges:
+    return edges_of(CouplingMap.from_heavy_hex(distance))
+
+
+def _path(*qubits: int) -> Edges:
+    return list(zip(qubits, qubits[1:], strict=False))
+
+
+_HEXAGON = _path(*range(12), 0)
+_TWO_HEXAGONS = _HEXAGON + _path(0, *range(12, 21), 2)
+PATCHES = {
+    "heavy-hex": [
+        [*_HEXAGON, (0, 12), (4, 13), (6, 14), (10, 15)],
+        heavy_hex(3),
+        _TWO_HEXAGONS,
+        [*_TWO_HEXAGONS, (6, 21), (8, 22), (15, 23)],
+    ],
+    "grid": [grid(4, 4), grid(3, 6), grid(4, 5), grid(4, 6)],
+}
+_DEPTHS = {"heavy-hex": (5, 13), "grid": (3, 8)}
+
+
+class Patch(NamedTuple):
+    circuit: QuantumCircuit
+    observables: list[SparsePauliOp]
+
+
+def random_patch(lattice: str, seed: int, most_qubits: int = 24) -> Patch:
+    """Kicked Ising, RY and CZ at random angles, or an XXZ quench; with one-qubit, edge and summed observables."""
+    rng = np.random.default_rng([seed, lattice == "grid"])
+    fitting = [edges for edges in PATCHES[lattice] if max(map(max, edges)) < most_qubits]
+    edges = fitting[rng.integers(len(fitting))]
+    width, depth = 1 + max(map(max, edges)), int(rng.integers(*_DEPTHS[lattice]))
+    circuit = (_kicked, _rotated, _quenched)[seed % 3](QuantumCircuit(width), edges, depth, rng)
+    energy = [("ZZ", edge, -1) for edge in edges] + [("X", [qubit], -1) for qubit in range(width)]
+    sums = [[("Z", [rng.integers(width)], 1)], [("ZZ", edges[rng.integers(len(edges))], 1)], energy]
+    return Patch(circuit, [SparsePauliOp.from_sparse_list(terms, width) for terms in sums])
+
+
+def _kicked(circuit: QuantumCircuit, edges: Edges, depth: int, rng: np.random.Generator) -> QuantumCircuit:
+    kicks = rng.uniform(0.2, 1.2) + rng.normal(0, 0.1, circuit.num_qubits)
+    coupling = rng.choice([-np.pi / 2, rng.uniform(0.3, 1.5)])
+    for _ in range(depth):
+        for edge in edges:
+            circuit.rzz(coupling, *edge)
+        for qubit, kick in enumerate(kicks):
+            circuit.rx(kick, qubit)
+    return circuit
+
+
+def _rotated(circuit: QuantumCircuit, edges: Edges, depth: int, rng: np.random.Generator) -> QuantumCircuit:
+    reach = rng.choice([0.5, 1, np.pi])
+    for _ in range(depth):
+        for edge in edges:
+            circuit.cz(*edge)
+        for qubit in range(circuit.num_qubits):
+            circuit.ry(rng.uniform(-reach, reach), qubit)
+    return circuit
+
+
+def _quenched(circuit: QuantumCircuit, edges: Edges, depth: int, rng: np.random.Generator) -> QuantumCircuit:
+    step, anisotropy = rng.uniform(0.1, 0.4), rng.uniform(0, 2)
+    for qubit in range(circuit.num_qubits):
+        circuit.ry(rng.uniform(0, np.pi), qubit)
+    for _ in range(depth - 1):
+        for edge in edges:
+            circuit.rxx(step, *edge)
+            circuit.ryy(step, *edge)
+            circuit.rzz(step * anisotropy, *edge)
+    return circuit

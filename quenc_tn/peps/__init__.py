@@ -1,0 +1,1 @@
+"""One tensor a qubit, on the circuit's own interaction graph."""

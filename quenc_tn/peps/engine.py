@@ -1,0 +1,150 @@
+"""The lattice as an engine."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from quenc_tn.circuits.program import Measure, Program
+from quenc_tn.engines.interface import Answer, Offer, Request
+from quenc_tn.engines.questions import Amplitudes, Question, Samples
+from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.networks.cones import measured_cone, shared_cone
+from quenc_tn.networks.operations import Unitary, obstacle
+from quenc_tn.peps.building import build_lattice, is_cut, lattice_unitary, needs_weights, truncation_of
+from quenc_tn.peps.moves import moves_of
+from quenc_tn.peps.exact_shots import ExactShots, prepare
+from quenc_tn.peps.graph import Graph
+from quenc_tn.peps.lattice import Lattice
+from quenc_tn.peps.queries import Queries
+from quenc_tn.peps.sampling import ADVICE, sample
+from quenc_tn.peps.shots import Drawn, draw_exact
+from quenc_tn.support.bits import pack_bits, unpack_bits
+from quenc_tn.support.types import Array
+
+_CALL_SECONDS, _GATE_SECONDS = 0.2, 1e-4
+"""What shots cost in Python, however small the bonds."""
+
+_SPARSE_DEGREE = 12
+
+
+class LatticeEngine:
+    name, title = "peps", "the PEPS"
+
+    def options(self, kind: type[Question]) -> set[str]:
+        return {"max_bond or cutoff", "boundary_bond", "executor"} if kind is Samples else {"max_bond or cutoff"}
+
+    def declines(self, request: Request) -> str | None:
+        gates = request.program.gates
+        if not isinstance(request.question, Samples):
+            return "contraction does all that an exact PEPS could"
+        is_inner = np.ones(len(gates.qubits) + 1, bool)
+        is_inner[gates.starts] = False
+        if (np.abs(np.diff(gates.qubits))[is_inner[1:-1]] == 1).all():
+            return "the circuit is a chain"
+        found = obstacle(request.program)
+        return found and f"the circuit has {found}"
+
+    def offers(self, request: Request) -> Iterator[Offer]:
+        assert isinstance(request.question, Samples)
+        least, shots = _CALL_SECONDS + _GATE_SECONDS * request.program.gates.size, request.question.shots
+        yield Offer(least)
+        try:
+            unitary = _measured_part(request.program)
+            graph = Graph.of(unitary.num_qubits, unitary.operations)
+            if graph.is_chain or graph.degree > _SPARSE_DEGREE:
+                yield Offer(least, obstacle="the circuit's graph is too like a chain, or too dense, for the PEPS")
+            lattice = _zeros(unitary, request)
+            for sampler in _stages(request, unitary, lattice):
+                yield Offer(least + shots * sampler.shot_seconds)
+        except (BudgetError, InputError) as error:
+            yield Offer(least, obstacle=str(error), advice=ADVICE)
+        yield Offer(least + shots * sampler.shot_seconds, functools.partial(_exact_shots, request, sampler, lattice))
+
+    def answer(self, request: Request) -> Answer:
+        question = request.question
+        if isinstance(question, Samples):
+            return _shots(request, question)
+        unitary = lattice_unitary(request.program)
+        if isinstance(question, Amplitudes):
+            queries = _queries(request, unitary)
+            return _answer(queries.log_amplitudes(question.bits, request.contracting), queries.contents.lattice)
+        cone = shared_cone(unitary.operations, question.strings)
+        queries = _queries(request, dataclasses.replace(unitary, operations=cone))
+        values, errors = np.reshape([queries.expectation(each) for each in question.observables], (-1, 2)).T
+        return dataclasses.replace(_answer(values, queries.contents.lattice), loop_error=float(errors.max(initial=0)))
+
+
+def _queries(request: Request, unitary: Unitary) -> Queries:
+    """`unitary` may lack gates that the question cannot see."""
+    contents = build_lattice(unitary, request.program.gates, request.settings, request.report)
+    return Queries(contents, request.settings.budget)
+
+
+def _answer(values: Array, lattice: Lattice) -> Answer:
+    discarded = float(sum(lattice.discarded.values()))
+    return Answer(values, lattice.largest_bond, float(np.exp(lattice.log_fidelity)), discarded)
+
+
+def _sources(program: Program) -> dict[int, int]:
+    """The qubit that each clbit ends with."""
+    return {step.clbit: step.qubit for step in program.steps if isinstance(step, Measure)}
+
+
+def _measured_part(program: Program) -> Unitary:
+    unitary = lattice_unitary(program)
+    return dataclasses.replace(unitary, operations=measured_cone(unitary.operations, _sources(program).values()))
+
+
+def _zeros(unitary: Unitary, request: Request) -> Lattice:
+    lattice = Lattice.zeros(unitary.num_qubits, request.settings.dtype(unitary.is_real))
+    graph, moves = Graph.of(unitary.num_qubits, unitary.operations), moves_of(unitary.operations)
+    lattice.is_weighted = needs_weights(graph, lattice, moves, request.settings)
+    return lattice
+
+
+def _stages(request: Request, unitary: Unitary, lattice: Lattice) -> Iterator[ExactShots]:
+    assert isinstance(request.question, Samples)
+    truncation, shots = truncation_of(request.settings), request.question.shots
+    return prepare(unitary.operations, lattice, truncation, shots, request.contracting.max_seconds)
+
+
+def _shots(request: Request, question: Samples) -> Answer:
+    settings, unitary = request.settings, _measured_part(request.program)
+    may_approximate = settings.truncates or settings.boundary_bond is not None
+    if settings.boundary_bond is None:
+        lattice = _zeros(unitary, request)
+        try:
+            for sampler in _stages(request, unitary, lattice):  # noqa: B007  (the last one is wanted)
+                if is_cut(lattice, settings):
+                    break
+        except BudgetError as error:
+            if not may_approximate:
+                raise BudgetError(f"{error}; {ADVICE}") from None
+        else:
+            if not is_cut(lattice, settings):
+                return _exact_shots(request, sampler, lattice)
+    contents = dataclasses.replace(build_lattice(unitary, request.program.gates, settings, lambda _: None), gates=None)
+    queries, bond = Queries(contents, settings.budget), settings.boundary_bond
+    drawn = sample(
+        queries, question.shots, question.rng, bond, request.contracting, request.progress, may_approximate=True
+    )
+    return _clbits(request.program, drawn, contents.lattice)
+
+
+def _exact_shots(request: Request, sampler: ExactShots, lattice: Lattice) -> Answer:
+    question = request.question
+    assert isinstance(question, Samples)
+    drawn = draw_exact(sampler, question.shots, question.rng, request.contracting, request.progress)
+    return _clbits(request.program, drawn, lattice)
+
+
+def _clbits(program: Program, drawn: Drawn, lattice: Lattice) -> Answer:
+    sources, parts = _sources(program), []
+    for part in np.array_split(drawn.packed, 1 + drawn.packed.size // 2**22):
+        bits = np.zeros((len(part), program.num_clbits), np.uint8)
+        bits[:, list(sources)] = unpack_bits(part)[:, list(sources.values())]
+        parts.append(pack_bits(bits))
+    found = _answer(np.concatenate(parts), lattice)
+    return dataclasses.replace(found, distance=drawn.distance, distance_error=drawn.distance_error)

@@ -1,0 +1,135 @@
+"""An observable on the lattice at a rising bond: from the state alone, or with the operator evolved to meet it.
+
+Only the observable's light cone is evolved. In its last layers the state is at its most entangled, and the operator
+at its simplest, so those go to the operator for as long as it stays a tree and loses much less than the state does.
+"""
+
+import dataclasses
+import math
+import time
+from collections import defaultdict
+
+import numpy as np
+
+from quenc_tn.engines.contracting import Contracting
+from quenc_tn.engines.questions import PauliString
+from quenc_tn.engines.rungs import Clock, Rung
+from quenc_tn.engines.settings import DEFAULT_CUTOFF
+from quenc_tn.networks.cones import shared_cone
+from quenc_tn.networks.operations import Operation, Unitary
+from quenc_tn.peps.evolution import Truncation, evolve
+from quenc_tn.peps.gauge import regauge
+from quenc_tn.peps.graph import Graph, layers_of
+from quenc_tn.peps.lattice import Lattice
+from quenc_tn.peps.loops import Loops
+from quenc_tn.peps.meeting import meet
+from quenc_tn.peps.moves import moves_of
+from quenc_tn.peps.operators import LARGEST_MOVE, evolved_backwards, pauli_operator
+from quenc_tn.peps.readings import Reader
+
+_SINGLE_FROM = 0.05
+"""The loss beside which single precision's rounding is negligible."""
+
+_GAUGE_SHARE, _LOOSEST_GAUGE = 1e-2, 1e-3
+_LOOP_TIME_SHARE, _LAST_LOOP_TIME_SHARE = 0.05, 0.3
+"""Of the time left, for one step of loop corrections: while the bond rises, and once it need not."""
+
+_SEARCH_SECONDS = 0.5
+_MEETING_TERMS, _MEETING_LAYERS = 4, 2
+_OPERATOR_BOND, _OPERATOR_CUTOFF, _OPERATOR_LOSS_SHARE = 16, 1e-7, 0.1
+_ROUNDING_LOSS = 1e-10
+
+
+class LatticeLadder:
+    def __init__(
+        self, unitary: Unitary, terms: dict[PauliString, float], contracting: Contracting, clock: Clock
+    ) -> None:
+        self.unitary, self.terms, self.contracting, self.clock = unitary, terms, contracting, clock
+        self.cone = shared_cone(unitary.operations, terms)
+        self.graph = Graph.of(unitary.num_qubits, self.cone)
+        self.exponent, self.has_loops = max(self.graph.degree + 1, 3), self.graph.has_loops
+        self.loss = 0.0
+
+    def climb(self, bond: int, loop_tolerance: float) -> Rung:
+        began, state = time.monotonic(), self.state(self.cone, bond)
+        reader = Reader(state, self.terms, self.in_time())
+        seconds = time.monotonic() - began
+        share = _LOOP_TIME_SHARE if state.capped else _LAST_LOOP_TIME_SHARE
+        correcting = self.contracting.within(share * self.clock.left, time.monotonic() + 2 * share * self.clock.left)
+        plain, values, error = reader.read(loop_tolerance, correcting)
+        correction = float((values - plain).sum())
+        return Rung("peps", bond, plain, self.loss, bool(state.capped), seconds, correction, error)
+
+    def deepened(self) -> "MeetingLadder | None":
+        loops = Loops(self.graph)
+        cores = [loops.joined([qubit for qubit, _ in string]) for string in self.terms]
+        if len(cores) > _MEETING_TERMS or any(loops.cycles(core) > 0 for core in cores):
+            return None
+        ladder = MeetingLadder(self)
+        return ladder if ladder.operators(_OPERATOR_BOND)[1] >= _MEETING_LAYERS else None
+
+    def state(self, operations: list[Operation], bond: int) -> Lattice:
+        """In gauge. Its loss is kept, to judge the next rung by."""
+        real = np.float32 if self.loss > _SINGLE_FROM else np.float64
+        dtype = np.dtype(real) if self.unitary.is_real else np.result_type(real, np.complex64)
+        state = Lattice.zeros(self.unitary.num_qubits, dtype)
+        cutoff = DEFAULT_CUTOFF["single" if real is np.float32 else "double"]
+        evolve(state, moves_of(operations), Truncation(bond, cutoff, self.contracting.budget), self.clock.check)
+        self.loss = -state.log_fidelity
+        if real is np.float32 and self.loss < _SINGLE_FROM**2:
+            return self.state(operations, bond)
+        if state.capped:
+            regauge(state, min(_GAUGE_SHARE * self.loss, _LOOSEST_GAUGE), self.clock.check)
+        return state
+
+    def in_time(self) -> Contracting:
+        return dataclasses.replace(
+            self.contracting.within(math.inf, self.clock.deadline), search_seconds=_SEARCH_SECONDS
+        )
+
+
+class MeetingLadder:
+    """Its values are belief propagation's, and take their loop corrections from the rungs before it."""
+
+    def __init__(self, base: LatticeLadder) -> None:
+        self._base, self.exponent, self.has_loops = base, base.exponent, base.has_loops
+        numbers = layers_of([operation.qubits for operation in base.unitary.operations])
+        number_of = dict(zip(map(id, base.unitary.operations), numbers, strict=True))
+        layers = defaultdict(list)
+        for operation in base.cone:
+            layers[number_of[id(operation)]].append(operation)
+        self._layers = [layers[number] for number in sorted(layers)]
+
+    def climb(self, bond: int, loop_tolerance: float) -> Rung:
+        base, began = self._base, time.monotonic()
+        operators, depth = self.operators(bond)
+        state = base.state([each for layer in self._layers[: len(self._layers) - depth] for each in layer], bond)
+        values = [meet(state, operator, base.in_time()) for operator in operators]
+        parts = np.array(values) * list(base.terms.values())
+        loss = base.loss - min(operator.log_fidelity for operator in operators)
+        is_cut = bool(state.capped) or any(operator.capped for operator in operators)
+        loop_error = math.inf if self.has_loops else 0.0
+        return Rung("peps+operator", bond, parts, loss, is_cut, time.monotonic() - began, 0.0, loop_error)
+
+    def deepened(self) -> None:
+        return None
+
+    def operators(self, bond: int) -> tuple[list[Lattice], int]:
+        """Each term taken back through the last layers, and the number of those."""
+        base, depth = self._base, 0
+        most = bond if base.graph.degree <= 2 else min(bond, _OPERATOR_BOND)
+        truncation = Truncation(most, _OPERATOR_CUTOFF, base.contracting.budget)
+        operators = [pauli_operator(string, base.unitary.num_qubits) for string in base.terms]
+        for layer in reversed(self._layers):
+            base.clock.check()
+            moves = moves_of(layer)
+            if any(move.tensor.size > LARGEST_MOVE for move in moves.pairs):
+                break
+            earlier = [evolved_backwards(operator, moves, truncation) for operator in operators]
+            loss = -min(operator.log_fidelity for operator in earlier)
+            if loss > _OPERATOR_LOSS_SHARE * min(base.loss, 1) + _ROUNDING_LOSS:
+                break
+            if any(operator.entangled_graph.has_loops for operator in earlier):
+                break
+            operators, depth = earlier, depth + 1
+        return operators, depth

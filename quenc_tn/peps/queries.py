@@ -1,0 +1,156 @@
+"""Answers from a finished lattice, each by the cheapest route that is exact, where there is one."""
+
+import contextlib
+import functools
+import math
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp, Statevector
+
+from contraction.search import Search
+from quenc_tn.engines.contracting import MAX_SECONDS, Contracting
+from quenc_tn.engines.questions import OPEN, Expectations, turned, weighted_strings
+from quenc_tn.engines.settings import DEFAULT_CUTOFF
+from quenc_tn.errors import BudgetError
+from quenc_tn.networks.cones import shared_cone
+from quenc_tn.networks.engine import ConeNetworks
+from quenc_tn.networks.jobs import Job
+from quenc_tn.networks.operations import Unitary, unitary_of
+from quenc_tn.networks.tensors import cone_density_network
+from quenc_tn.peps.exchange import Contents
+from quenc_tn.peps.gauge import regauge
+from quenc_tn.peps.lattice import Lattice
+from quenc_tn.peps.loops import Loops
+from quenc_tn.peps.readings import Reader
+from quenc_tn.peps.regions import amplitude_network, density_network, strings_network
+from quenc_tn.support.memory import require_memory
+from quenc_tn.support.types import Array
+
+_DENSE_QUBITS = 24
+_QUICK_SECONDS, _PATIENT_SECONDS = 1.0, 60.0
+"""The predicted time that an exact route may take unasked, and where the answer would otherwise not be exact."""
+
+_GAUGE_SHARE, _LOOP_SHARE = 1e-4, 1e-3
+"""Errors of the gauge and of the loops that do not matter, as shares of the infidelity."""
+
+_LOOSEST_GAUGE = 1e-6
+
+
+class Value(NamedTuple):
+    """`error` is what contracting the state approximately adds to the state's own."""
+
+    value: float
+    error: float
+
+
+class Queries:
+    def __init__(self, contents: Contents, budget: int) -> None:
+        self.contents, self.budget = contents, budget
+        self.float_precision = "double" if np.finfo(contents.lattice.dtype).bits == 64 else "single"
+        self.cutoff = DEFAULT_CUTOFF[self.float_precision]
+        self._infidelity = -math.expm1(contents.lattice.log_fidelity)
+        self.num_qubits, self._has_loops = contents.graph.num_qubits, contents.lattice.graph.has_loops
+
+    @functools.cached_property
+    def gauged(self) -> Lattice:
+        if self.contents.lattice.is_weighted and not self.contents.is_cut:
+            return self.contents.lattice
+        lattice = self.contents.lattice.copy()
+        tolerance = min(_GAUGE_SHARE * self._infidelity, _LOOSEST_GAUGE) if self._has_loops else 0
+        if not regauge(lattice, tolerance):
+            warnings.warn("belief propagation did not converge, so weights and wide values are rough", stacklevel=2)
+        return lattice
+
+    @property
+    def lattice(self) -> Lattice:
+        """The tensors for exact contraction. Those of a truncated state get their scale from the gauge."""
+        return self.gauged if self.contents.is_cut else self.contents.lattice
+
+    @functools.cached_property
+    def unitary(self) -> Unitary | None:
+        program = self.contents.program
+        return None if program is None else unitary_of(program)
+
+    @functools.cached_property
+    def vector(self) -> Array | None:
+        """All amplitudes, if there are few, with the norm that the tensors have and without the global phase."""
+        count = self.num_qubits
+        if count <= _DENSE_QUBITS:
+            with contextlib.suppress(BudgetError):
+                network = amplitude_network(self.lattice, np.full((1, count), OPEN))
+                return Job([network], self.within(_PATIENT_SECONDS)).run()[0].values().ravel()
+        return None
+
+    @functools.cached_property
+    def log_norm(self) -> float:
+        """Truncation on loops leaves the norm near 1. Where it is out of reach, belief propagation's 1 stands."""
+        if not self.contents.is_cut or not self._has_loops:
+            return 0.0
+        if self.vector is not None:
+            return math.log(np.linalg.norm(self.vector))
+        with contextlib.suppress(BudgetError):
+            network = strings_network(self.lattice, range(self.num_qubits), [])
+            return float(Job([network], self.within(_QUICK_SECONDS)).run()[0].logarithms()[0, 0].real / 2)
+        return 0.0
+
+    def contracting(self) -> Contracting:
+        return Contracting(self.budget, self.float_precision, Search())
+
+    def within(self, seconds: float) -> Contracting:
+        return self.contracting().within(seconds)
+
+    def log_amplitudes(self, bits: Array, contracting: Contracting) -> Array:
+        needed = len(bits) * self.lattice.nbytes
+        require_memory(needed, self.budget, f"{len(bits):,} bitstrings", "ask for fewer, or raise the memory budget")
+        (result,) = Job([amplitude_network(self.lattice, bits)], contracting).run()
+        return turned(result.logarithms() - self.log_norm, self.contents.phase)
+
+    def expectation(self, observable: SparsePauliOp) -> Value:
+        terms = weighted_strings(observable)
+        if self.unitary and self._has_loops:
+            is_small = self.num_qubits <= _DENSE_QUBITS
+            with contextlib.suppress(BudgetError):
+                contracting = self.within(_QUICK_SECONDS if is_small else _PATIENT_SECONDS)
+                networks, combine = ConeNetworks(Expectations([observable])).build(self.unitary, contracting)
+                return Value(float(combine(Job(networks, contracting).run())[0]), 0.0)
+        if self._has_loops and self.vector is not None:
+            return Value(_dense_expectation(self.vector, observable), 0.0)
+        tolerance = _LOOP_SHARE * self._infidelity * sum(map(abs, terms.values())) if self.contents.is_cut else 0
+        seconds = _QUICK_SECONDS * len(terms) ** 0.5 if self.contents.is_cut else _PATIENT_SECONDS
+        reading = Reader(self.gauged, terms, self.within(MAX_SECONDS)).read(tolerance, self.within(seconds))
+        return Value(float(reading.values.sum()), reading.error)
+
+    def density_matrix(self, qubits: Sequence[int]) -> Array:
+        """Exact for this state, or refused."""
+        job = f"the state of {len(qubits)} qubits"
+        require_memory(64 * 4 ** min(len(qubits), 400), self.budget, job, "ask for fewer qubits")
+        if self.vector is not None:
+            count = self.num_qubits
+            axes = [count - 1 - qubit for qubit in reversed(qubits)]
+            rows = np.moveaxis(self.vector.reshape([2] * count), axes, range(len(axes))).reshape(2 ** len(axes), -1)
+            matrix = rows @ rows.conj().T
+            return matrix / matrix.trace()
+        contracting = self.within(_PATIENT_SECONDS)
+        if self.unitary and self._has_loops:
+            cone = shared_cone(self.unitary.operations, [[(qubit, 1), (qubit, 2)] for qubit in qubits])
+            network = cone_density_network(cone, qubits, self.unitary.is_real, contracting.real_type)
+        else:
+            loops = Loops(self.gauged.entangled_graph)
+            region = loops.joined(qubits)
+            network = density_network(self.gauged, region if loops.is_complete(region) else loops.whole(region), qubits)
+        try:
+            matrix = Job([network], contracting).run()[0].mantissa.reshape(2 ** len(qubits), -1)
+        except BudgetError as error:
+            advice = "truncation on a graph with loops makes it depend on every tensor"
+            raise BudgetError(
+                f"the exact state of qubits {list(qubits)} is out of reach: "
+                f"{advice if self.contents.is_cut else 'its light cone is too wide'}"
+            ) from error
+        return matrix / matrix.trace()
+
+
+def _dense_expectation(vector: Array, observable: SparsePauliOp) -> float:
+    return float(Statevector(vector / np.linalg.norm(vector)).expectation_value(observable).real)

@@ -1,0 +1,56 @@
+"""The costs of the MPS and of contraction side by side, with nothing run."""
+
+from dataclasses import dataclass, field
+
+from quenc_tn.engines.interface import Request
+from quenc_tn.mps.engine import predicted
+from quenc_tn.networks.engine import formulation
+from quenc_tn.networks.jobs import Job
+from quenc_tn.networks.operations import unitary_of
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What `plan` finds. Times are rough, and for one core.
+
+    `bond_bound` and `mps_seconds` are upper bounds. `space_cost` is the size S of the largest intermediate tensor,
+    `time_cost` the number C of multiplications, and `peak_bytes` the memory of one slice. `paths` has each distinct
+    network's path in opt_einsum's format.
+    """
+
+    method: str
+    reason: str
+    bond_bound: int
+    mps_seconds: float
+    contract_seconds: float
+    space_cost: int
+    time_cost: int
+    slices: int
+    peak_bytes: int
+    paths: list[list[tuple[int, int]]] = field(repr=False)
+
+
+def compare(request: Request) -> Comparison:
+    bonds, expected, is_exact = predicted(request)
+    unitary, networks = unitary_of(request.program), formulation(request.question)
+    job = Job(networks.build(unitary, request.contracting)[0], request.contracting)
+    seconds, found = job.seconds + networks.setup_seconds(unitary), job.obstacle()
+    if found and expected > request.contracting.max_seconds:
+        method, reason = "neither", f"{found}, and the MPS finishes only if it stays far below its bound"
+    elif found or expected <= seconds:
+        method, reason = "mps", found or "it is predicted to be faster"
+    else:
+        method = "contract"
+        reason = "it is predicted to be faster" + ("" if is_exact else ", unless a short trial shows a small MPS")
+    return Comparison(
+        method=method,
+        reason=reason,
+        bond_bound=int(bonds.max()),
+        mps_seconds=expected,
+        contract_seconds=seconds,
+        space_cost=max((plan.space_cost for plan in job.plans), default=0),
+        time_cost=job.time_cost,
+        slices=max((plan.slices for plan in job.plans), default=0),
+        peak_bytes=job.peak_bytes,
+        paths=[plan.path for plan in job.plans],
+    )
