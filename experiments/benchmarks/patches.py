@@ -1,5 +1,6 @@
 """Seeded circuits and observables on patches of a lattice that are small enough for a statevector."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ def heavy_hex(distance: int) -> Edges:
 
 
 def _path(*qubits: int) -> Edges:
-    return list(zip(qubits, qubits[1:], strict=False))
+    return list(itertools.pairwise(qubits))
 
 
 _HEXAGON = _path(*range(12), 0)

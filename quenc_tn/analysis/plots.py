@@ -7,8 +7,11 @@ from matplotlib import colormaps, colors, ticker
 from matplotlib.figure import Figure
 
 from quenc_tn.analysis.convergence import Convergence
-from quenc_tn.analysis.profiles import Profile
+from quenc_tn.analysis.graph_plots import MOST_PANELS, graph_figure
+from quenc_tn.analysis.profiles import EdgeProfile, Profile
 from quenc_tn.errors import InputError
+from quenc_tn.peps.graph import Graph
+from quenc_tn.peps.state import PEPS
 from quenc_tn.support.checks import one_of
 from quenc_tn.training.pretrained import Pretrained
 from quenc_tn.training.solution import Solution
@@ -21,8 +24,14 @@ def plot(result: Any, kind: str | None = None) -> Figure:
     """A Matplotlib figure of a result.
 
     A `Profile` has the kinds "heatmap" (the default), "entropy", "ranks" and "spectra". A list of them has "ranks",
-    a `Convergence` has "convergence", and a `Solution` or a `Pretrained` has "training".
+    a `Convergence` has "convergence", and a `Solution` or a `Pretrained` has "training". An `EdgeProfile`
+    and a `PEPS` are drawn on their graph, as "entropy" (the default) or "bonds". The former has "ranks" too.
     """
+    if isinstance(result, EdgeProfile | PEPS):
+        kinds = ("entropy", "bonds", "ranks") if isinstance(result, EdgeProfile) else ("entropy", "bonds")
+        kind = one_of(kind or "entropy", "kind of plot", kinds)
+        if kind != "ranks":
+            return _on_graph(result, kind)
     drawers: dict[str, Any]
     if isinstance(result, Profile):
         drawers = {"heatmap": _rank_map, "entropy": _entropy_map, "ranks": _ranks, "spectra": _spectra}
@@ -39,6 +48,20 @@ def plot(result: Any, kind: str | None = None) -> Figure:
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     drawers[one_of(kind or next(iter(drawers)), "kind of plot", drawers)](axes, result)
     return figure
+
+
+def _on_graph(result: EdgeProfile | PEPS, kind: str) -> Figure:
+    if not result.edges:
+        raise InputError("the state has no edge to draw")
+    if isinstance(result, PEPS):
+        values = np.array(result.bond_dimensions()) if kind == "bonds" else result.entropies()
+        title = f"fidelity estimate {result.fidelity_estimate:.3g}" if result.fidelity_estimate < 1 - 1e-7 else ""
+        panels = [(title, values, np.zeros(len(values), bool))]
+    else:
+        values, capped = result.ranks if kind == "bonds" else result.entropies(), result.capped
+        rows = np.unique(np.linspace(0, len(result.layers) - 1, MOST_PANELS).round().astype(int))
+        panels = [(f"layer {result.layers[row]}", values[row], capped[row]) for row in rows]
+    return graph_figure(Graph(result.num_qubits, tuple(result.edges)), panels, kind)
 
 
 def _heat(axes: Any, profile: Profile, values: Any, label: str, norm: Any = None, **bar: Any) -> None:
@@ -81,7 +104,8 @@ def _ranks(axes: Any, given: Profile | list[Profile]) -> None:
         axes.axhline(cap, color="0.3", linestyle=":", label=f"limited by max_bond = {cap}")
     axes.set_yscale("log", base=2)
     axes.yaxis.set_major_formatter("{x:g}")
-    axes.set(xlabel="layer", ylabel=f"largest Schmidt rank at cutoff {profiles[0].cutoff:g}")
+    measure = "bond on an edge" if isinstance(profiles[0], EdgeProfile) else "Schmidt rank"
+    axes.set(xlabel="layer", ylabel=f"largest {measure} at cutoff {profiles[0].cutoff:g}")
     axes.legend()
 
 

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import quenc_tn as qt
 from quenc_tn.cli import options
 from quenc_tn.cli.exports import check_outputs, write_plot
-from quenc_tn.cli.output import progress_bar, report
+from quenc_tn.cli.output import loop_note, progress_bar, report
 from quenc_tn.errors import InputError
 
 
@@ -21,15 +21,20 @@ def ranks(
     table: options.Table = None,
     spectra: Annotated[str | None, Option(help="Write every Schmidt value to this .csv or .json file.")] = None,
     plot: options.Plot = None,
-    plot_kind: Annotated[str | None, Option(help="heatmap, entropy, ranks or spectra; for a sweep, ranks.")] = None,
+    plot_kind: Annotated[
+        str | None, Option(help="heatmap, entropy, ranks or spectra; for edges, entropy, bonds or ranks.")
+    ] = None,
     parameters: options.Parameters = None,
     seed: options.Seed = 0,
     max_bond: options.MaxBond = None,
     max_memory: options.Memory = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
+    method: Annotated[str | None, Option(help="mps for cuts, or peps for edges, as device: and grid: have.")] = None,
+    region: Annotated[str | None, Option(help="Qubits such as 3,4,15, for their exact entropy at the end.")] = None,
 ) -> None:
-    """Give Schmidt ranks and entropies by cut and by layer."""
+    """Give ranks and entropies by layer, at each cut or on each edge."""
+    from quenc_tn.analysis.regions import circuit_region_entropy
     from quenc_tn.circuits.ansatz import ANSATZES
     from quenc_tn.cli.inputs import circuit_and_angles, is_generator
     from quenc_tn.support.checks import one_of, positive_number, whole_number
@@ -37,16 +42,24 @@ def ranks(
     check_outputs(plot=plot, tables=(table, spectra))
     whole_number(seeds, "seeds", 1, 10**6)
     positive_number(min(order, 1), "order")
+    is_lattice = is_generator(source) and source.partition(":")[0] in ("device", "grid")
+    by_edges = one_of(method or ("peps" if is_lattice else "mps"), "method", ("mps", "peps")) == "peps"
+    qubits = None if region is None else _qubits_from(region)
     sweep = (
         is_generator(source)
+        and not (is_lattice or by_edges or qubits)
         and parameters is None
         and re.fullmatch(r"(.*):(\d{1,30}(?:,\d{1,30})*)x(\d{1,30})", source)
     )
     if not sweep and (seeds > 1 or scheduler):
-        raise InputError("--seeds and --scheduler are for an ansatz with random angles, such as sequential:8,12x6")
+        raise InputError(
+            "--seeds and --scheduler are for the cuts of an ansatz with random angles, such as sequential:8,12x6"
+        )
     is_single = not sweep or (seeds == 1 and "," not in sweep[2])
     if plot_kind is not None:
-        one_of(plot_kind, "kind of plot", ("heatmap", "entropy", "ranks", "spectra") if is_single else ("ranks",))
+        kinds = ("entropy", "bonds", "ranks") if by_edges else ("heatmap", "entropy", "ranks", "spectra")
+        one_of(plot_kind, "kind of plot", kinds if is_single else ("ranks",))
+    extra: dict[str, Any] = {}
     with progress_bar("simulating") as progress:
         shared: Any = {
             "max_bond": max_bond,
@@ -61,7 +74,10 @@ def ranks(
                 ansatz, widths, int(sweep[3]), range(seed, seed + seeds), executor=scheduler, **shared
             )
         else:
-            profiles = [qt.entanglement_profile(*circuit_and_angles(source, parameters, seed), **shared)]
+            circuit, angles = circuit_and_angles(source, parameters, seed)
+            if qubits:
+                extra["region_entropy"] = circuit_region_entropy(circuit, angles, qubits, max_memory)
+            profiles = [qt.entanglement_profile(circuit, angles, **shared, method="peps" if by_edges else "mps")]
     rows = qt.Table(row for profile in profiles for row in profile.table(order))
     if table is not None:
         rows.save(table)
@@ -69,7 +85,14 @@ def ranks(
         qt.Table(row for profile in profiles for row in profile.spectra_table()).save(spectra)
     write_plot(plot, profiles[0] if is_single else profiles, plot_kind)
     fidelity = min(float(profile.fidelity_estimates[-1]) for profile in profiles)
-    report({"cutoff": cutoff, "fidelity_estimate": fidelity, "rows": rows}, as_json, _summary(rows))
+    lines = _summary(rows) + (loop_note(profiles[0].num_qubits, profiles[0].edges) if by_edges else [])
+    report({"cutoff": cutoff, "fidelity_estimate": fidelity, **extra, "rows": rows}, as_json, lines)
+
+
+def _qubits_from(region: str) -> list[int]:
+    if not re.fullmatch(r"\s*\d{1,30}(\s*,\s*\d{1,30})*\s*", region):
+        raise InputError(f"write --region as qubits apart by commas, such as 3,4,15, not {region!r}")
+    return [int(qubit) for qubit in region.split(",")]
 
 
 def _summary(rows: list[dict[str, Any]]) -> list[str]:

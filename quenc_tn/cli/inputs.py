@@ -10,9 +10,11 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from quenc_tn.circuits.ansatz import ANSATZES
+from quenc_tn.circuits.devices import device_ansatz, grid_edges
 from quenc_tn.circuits.observables import parse_observable
 from quenc_tn.circuits.reading import read_circuit
 from quenc_tn.errors import InputError
+from quenc_tn.hardware.devices import find_device
 from quenc_tn.support.checks import generator, one_of
 from quenc_tn.support.files import read_text
 
@@ -32,10 +34,22 @@ def circuit_from(source: str) -> QuantumCircuit:
     if not is_generator(source):
         return read_circuit(source)
     name, _, size = source.partition(":")
-    build = ANSATZES[one_of(name, "ansatz", ANSATZES)]
+    if one_of(name, "ansatz", [*ANSATZES, "device", "grid"]) not in ANSATZES:
+        return _lattice_from(source)
     if not (match := re.fullmatch(r"(\d{1,30})x(\d{1,30})", size)):
         raise InputError(f"write an ansatz as NAME:QUBITSxLAYERS, such as {name}:300x4, not {source!r}")
-    return build(int(match[1]), int(match[2]))
+    return ANSATZES[name](int(match[1]), int(match[2]))
+
+
+def _lattice_from(source: str) -> QuantumCircuit:
+    if match := re.fullmatch(r"grid:(\d{1,30})x(\d{1,30})x(\d{1,30})", source):
+        return device_ansatz(grid_edges(int(match[1]), int(match[2])), int(match[3]))
+    if match := re.fullmatch(r"device:(\w+)x(\d{1,30})", source):
+        return device_ansatz(find_device(match[1], 0).backend, int(match[2]))
+    raise InputError(
+        "write a lattice as device:NAMExLAYERS or grid:ROWSxCOLUMNSxLAYERS, such as device:FakeFezx2 or grid:10x12x1, "
+        f"not {source!r}"
+    )
 
 
 def circuit_and_angles(source: str, parameters: str | None, seed: int) -> tuple[QuantumCircuit, Any]:

@@ -18,6 +18,7 @@ app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions
 app.command()(simulation.simulate)
 app.command()(values.amplitude)
 app.command(context_settings={"ignore_unknown_options": True})(values.expect)  # an observable may start with -
+app.command(context_settings={"ignore_unknown_options": True})(values.estimate)
 app.command()(values.plan)
 app.command()(analysis.ranks)
 app.command(context_settings={"ignore_unknown_options": True})(analysis.converge)

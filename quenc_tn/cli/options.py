@@ -11,7 +11,7 @@ Source = Annotated[
     str,
     Argument(
         metavar="CIRCUIT",
-        help="An OpenQASM, QPY or qsim file, or an ansatz as NAME:QUBITSxLAYERS, such as sequential:300x5.",
+        help="An OpenQASM, QPY or qsim file, or an ansatz such as sequential:300x5, device:FakeFezx2 or grid:10x12x1.",
     ),
 ]
 Parameters = Annotated[
@@ -19,7 +19,7 @@ Parameters = Annotated[
     Option(help="Angles, as a list such as 0.1,0.2 or a file of them. An ansatz gets random ones by default."),
 ]
 Seed = Annotated[int, Option(help="The seed of random angles, shots and training.")]
-MaxBond = Annotated[int | None, Option(help="The most Schmidt values kept at a cut. By default, no cap.")]
+MaxBond = Annotated[int | None, Option(help="The most Schmidt values kept at a cut or an edge. By default, no cap.")]
 Cutoff = Annotated[float | None, Option(help="Drop Schmidt values below this share of the largest. [default: 1e-12]")]
 Memory = Annotated[str | None, Option(help="The budget: a size (2GB) or a share of free memory. [default: 50%]")]
 FloatPrecision = Annotated[str, Option(help="double or single.")]

@@ -70,3 +70,10 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
 
         with event.install_listener("numba:compile", Compiling()):
             yield update
+
+
+def loop_note(num_qubits: int, edges: Sequence[tuple[int, int]]) -> list[str]:
+    from quenc_tn.peps.graph import Graph
+
+    note = "The graph has loops, so an edge's values are not those of a cut. ranks --region gives a true entropy."
+    return ["", note] if Graph(num_qubits, tuple(edges)).has_loops else []

@@ -8,7 +8,8 @@ from typer import Option
 import quenc_tn as qt
 from quenc_tn.cli import options
 from quenc_tn.cli.exports import check_outputs
-from quenc_tn.cli.output import count_lines, error_of, progress_bar, report
+from quenc_tn.cli.output import count_lines, error_of, loop_note, progress_bar, report
+from quenc_tn.errors import InputError, warn_if_distant
 
 
 def simulate(
@@ -23,30 +24,51 @@ def simulate(
     max_memory: options.Memory = None,
     float_precision: options.FloatPrecision = "double",
     as_json: options.Json = False,
+    method: Annotated[str, Option(help="mps or peps. auto picks by cost for shots, and mps for a state.")] = "auto",
+    boundary_bond: Annotated[int | None, Option(help="Draw approximate shots from the PEPS at this bond.")] = None,
+    max_seconds: Annotated[
+        float | None, Option(help="The most predicted time for shots from the PEPS. [default: 600]")
+    ] = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Give a circuit's entanglement profile, or with --shots its counts."""
     from quenc_tn.cli.inputs import circuit_and_angles
-    from quenc_tn.support.checks import shot_count
+    from quenc_tn.support.checks import one_of, shot_count
 
     check_outputs(save=save)
     if shots is not None:
         shot_count(shots)
+    given = {"boundary_bond": boundary_bond, "max_seconds": max_seconds, "executor": scheduler}
+    sampling = {name: value for name, value in given.items() if value is not None}
+    if sampling and shots is None:
+        raise InputError("--boundary-bond, --max-seconds and --scheduler are for --shots")
+    is_lattice = one_of(method, "method", ("auto", "mps", "peps")) == "peps" or boundary_bond is not None
     circuit, angles = circuit_and_angles(source, parameters, seed)
     engine = {"max_bond": max_bond, "cutoff": cutoff, "max_memory": max_memory, "float_precision": float_precision}
     result: dict[str, Any] = {"qubits": circuit.num_qubits}
     lines, run, began = [], qt.run, time.perf_counter()
     with progress_bar("simulating") as progress:
         if shots is None or entanglement or save is not None:
-            state = qt.simulate(circuit, angles, **engine, progress=progress)
-            result |= {"build": state.build, **error_of(state)}
+            state = qt.simulate(circuit, angles, **engine, progress=progress, method="peps" if is_lattice else "mps")
+            result |= {"edges": state.edges} if is_lattice else {"build": state.build}
+            result |= error_of(state)
             if save is not None:
                 state.save(save)
             if shots is None or entanglement:
                 ranks, entropies = state.bond_dimensions(), state.entropies()
                 result |= {"largest_rank": max(ranks, default=1), "largest_entropy": max(entropies, default=0.0)}
                 result |= {"bond_dimensions": ranks, "entropies": entropies}
+                lines += loop_note(state.num_qubits, state.edges) if is_lattice else []
         if shots is not None:
-            counts = run(circuit, shots, seed, parameters=angles, **engine, progress=progress)
-            result |= {**error_of(counts), "shots": shots, "counts": counts}
-            lines = count_lines(counts)
+            counts = run(
+                circuit, shots, seed, parameters=angles, **engine, **sampling, progress=progress, method=method
+            )
+            result |= {"method": counts.method, **error_of(counts), **_distance_of(counts)}
+            result |= {"shots": shots, "counts": counts}
+            lines += count_lines(counts)
     report(result | {"seconds": time.perf_counter() - began}, as_json, lines)
+
+
+def _distance_of(counts: Any) -> dict[str, float]:
+    warn_if_distant(counts.distance, counts.distance_error, stacklevel=1)
+    return {"distance": counts.distance, "distance_error": counts.distance_error} if counts.method == "peps" else {}

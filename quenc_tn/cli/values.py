@@ -1,4 +1,4 @@
-"""The commands `amplitude`, `expect` and `plan`."""
+"""The commands `amplitude`, `expect`, `estimate` and `plan`."""
 
 import dataclasses
 import math
@@ -8,9 +8,10 @@ from typer import Argument, Option
 
 from quenc_tn.cli import options
 from quenc_tn.cli.output import error_of, progress_bar, report, shortened
+from quenc_tn.errors import warn_if_approximate
 
 _BITS = "Bitstrings with qubit 0 on the right, or zeros, or ones. A * leaves a qubit open."
-Method = Annotated[str, Option(help="mps, contract, or auto to choose by predicted cost.")]
+Method = Annotated[str, Option(help="mps, contract, peps, or auto to choose by predicted cost.")]
 
 
 def _engine(
@@ -47,7 +48,9 @@ def _asked(circuit: Any, question: Any, method: str, **engine: Any) -> tuple[Any
         chosen: Any = engine | {"progress": progress}
         found = ask(circuit, question, method, chosen)
     summary = {"qubits": circuit.num_qubits, "method": found.method, "reason": found.reason}
-    return found.values, summary | (error_of(found) if found.method == "mps" else {"fidelity_estimate": 1.0})
+    summary |= {"fidelity_estimate": 1.0} if found.method == "contract" else error_of(found)
+    warn_if_approximate(found.loop_error, stacklevel=1)
+    return found.values, summary | ({"loop_error": found.loop_error} if found.loop_error else {})
 
 
 @options.group("engine", _engine)
@@ -107,6 +110,32 @@ def expect(
     engine |= {"parameters": angles, "executor": scheduler, "checkpoint": checkpoint}
     values, summary = _asked(circuit, Expectations([pauli_sum(operator, circuit.num_qubits)]), method, **engine)
     report({"value": float(values[0]), "terms": len(operator)} | summary, as_json)
+
+
+def estimate(
+    source: options.Source,
+    observable: options.Observable,
+    tolerance: Annotated[float, Option(help="Stop once the error is this small.")] = 1e-3,
+    max_seconds: Annotated[float, Option(help="Stop after about this long.")] = 60,
+    method: Annotated[
+        str, Option(help="peps or mps to truncate with that engine, or auto to try exact first.")
+    ] = "auto",
+    max_bond: Annotated[int | None, Option(help="The highest bond to try.")] = None,
+    max_memory: options.Memory = None,
+    parameters: options.Parameters = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Give the expectation value of a Pauli sum with its error, within a tolerance or a time."""
+    import quenc_tn as qt
+    from quenc_tn.cli.inputs import circuit_and_angles, observable_from
+
+    circuit, angles = circuit_and_angles(source, parameters, seed)
+    operator = observable_from(observable, circuit.num_qubits)
+    chosen = {"parameters": angles, "method": method, "max_bond": max_bond, "max_memory": max_memory}
+    with progress_bar("estimating") as progress:
+        found = qt.estimate(circuit, operator, tolerance, max_seconds, **chosen, progress=progress)
+    report(dataclasses.asdict(found), as_json)
 
 
 @options.group("engine", _engine)

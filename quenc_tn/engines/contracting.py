@@ -22,6 +22,10 @@ MAX_SECONDS, SHOT_SECONDS = 3600.0, 600.0
 _SEARCH_SHARE, _LEAST_SECONDS = 0.25, 1e-6
 
 
+class TimeLimitError(BudgetError):
+    """A job that has another way was given up for its time, and not for its memory."""
+
+
 @dataclass(frozen=True)
 class Contracting:
     budget: int
@@ -52,7 +56,7 @@ class Contracting:
     def check_time(self, predicted: float = 0, done: float = 0) -> None:
         """Give up a job that is predicted to take too long in all, or to end after the deadline."""
         if predicted > self.max_seconds or time.monotonic() + predicted - done > self.deadline:
-            raise BudgetError(f"contraction would take more than {self.max_seconds:.2g} s")
+            raise TimeLimitError("contraction would take too long")
 
     @property
     def real_type(self) -> Any:

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from quenc_tn.engines.interface import Overrun
 from quenc_tn.support.types import Array
@@ -17,6 +17,7 @@ class Rung:
         loss: minus the logarithm of the fidelity estimate.
         correction: what loops add, where the state is contracted by belief propagation.
         loop_error: the error of that, for this truncated state; infinite where it could not be paid for.
+        is_rough: whether the cutoff alone may cost digits, as it does on loops.
         seconds: the time of the part of the work that grows with the bond.
     """
 
@@ -28,6 +29,7 @@ class Rung:
     seconds: float
     correction: float = 0.0
     loop_error: float = 0.0
+    is_rough: bool = False
 
 
 @dataclass
@@ -50,14 +52,25 @@ class Clock:
         if time.monotonic() > self.deadline:
             raise Overrun
 
+    def check_unfinished(self, done: int, total: int) -> None:
+        """As a progress function, which does not throw finished work away."""
+        if done < total:
+            self.check()
+
+
+class LoopEffort(NamedTuple):
+    """The loop error that suffices, and the share of the time left that one step towards it may take."""
+
+    tolerance: float
+    time_share: float
+
 
 class Ladder(Protocol):
     """`exponent` is the power of the bond that a rung's time grows by, at most."""
 
     exponent: int
-    has_loops: bool
 
-    def climb(self, bond: int, loop_tolerance: float) -> Rung:
+    def climb(self, bond: int, effort: LoopEffort) -> Rung:
         """Raises `Overrun` or `BudgetError` where the time or the memory does not suffice."""
 
     def deepened(self) -> "Ladder | None":

@@ -11,24 +11,22 @@ from qiskit.transpiler import Target
 from scipy import optimize, sparse
 from scipy.sparse.csgraph import connected_components
 
+from quenc_tn.circuits.devices import DEAD
 from quenc_tn.errors import InputError
 
-_DEAD = 0.5
 _ROUNDS = 300
 
 
 def live_target(target: Any) -> Any:
     """The target without the gates that are out of order, and those on qubits that are."""
     errors = {name: {on: error_of(target, name, on) for on in target[name] if on} for name in target.operation_names}
-    dead = {
-        on[0] for by_qubits in errors.values() for on, error in by_qubits.items() if len(on) == 1 and error >= _DEAD
-    }
+    dead = {on[0] for by_qubits in errors.values() for on, error in by_qubits.items() if len(on) == 1 and error >= DEAD}
     live = Target(num_qubits=target.num_qubits, dt=target.dt)
     for name, by_qubits in errors.items():
         kept = {
             on: target[name][on]
             for on, error in by_qubits.items()
-            if len(on) == 1 or (error < _DEAD and dead.isdisjoint(on))
+            if len(on) == 1 or (error < DEAD and dead.isdisjoint(on))
         }
         if kept or not by_qubits:
             live.add_instruction(target.operation_from_name(name), kept or None, name=name)

@@ -16,6 +16,7 @@ from quenc_tn.mps.kernels.shortcuts import negligible_weight, pure_state_at, wei
 from quenc_tn.mps.kernels.sweeps import advance, following_gates, schedule
 from quenc_tn.mps.kernels.updates import apply_single, compress
 from quenc_tn.mps.ordering import choose_order
+from quenc_tn.mps.outlook import Outlook
 from quenc_tn.support.memory import format_bytes, require_memory
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
@@ -139,6 +140,7 @@ class Evolution:
         order, following = (schedule(gates, self.chain.position), following_gates(gates, len(self.chain.position)))
         done, seconds, allowance = 0, 0.0, self.settings.allowance or np.inf
         pause = min(_PAUSE_SECONDS, allowance / 30) / SECONDS_PER_WORK
+        outlook = Outlook(gates, order, self.settings)
         while done < gates.size:
             with blas_threads_for(self.ledger["largest_bond"]):
                 done = advance(self.chain, gates, following, order, done, pause)
@@ -147,6 +149,7 @@ class Evolution:
             seconds += SECONDS_PER_WORK * self.ledger["work"]
             if done < gates.size and seconds > allowance * max(done / gates.size, 0.1):
                 raise Overrun
+            outlook.check(self.chain, done, seconds)
             on_pause(done / gates.size)
 
     def _refusal(self, share: float) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from quenc_tn.circuits.program import Program
-from quenc_tn.engines.rungs import Clock, Rung
+from quenc_tn.engines.rungs import Clock, LoopEffort, Rung
 from quenc_tn.engines.settings import Settings
 from quenc_tn.mps.running import final_state
 
@@ -24,12 +24,11 @@ class ChainLadder:
     settings: Settings
     clock: Clock
     exponent: int = 3
-    has_loops: bool = False
 
-    def climb(self, bond: int, loop_tolerance: float) -> Rung:
+    def climb(self, bond: int, effort: LoopEffort) -> Rung:
         began, count = time.monotonic(), min(len(self.observable), _PARTS)
         settings = dataclasses.replace(self.settings, max_bond=bond, reorder=True)
-        state = final_state(self.program, settings, progress=self.clock.check)
+        state = final_state(self.program, settings, progress=self.clock.check_unfinished)
         parts = np.array([state.expectation(self.observable[start::count]) for start in range(count)])
         loss = -math.log(max(state.fidelity_estimate, 1e-300))
         return Rung("mps", bond, parts, loss, state.discarded_weight > _NOTHING_CUT, time.monotonic() - began)

@@ -9,11 +9,11 @@ import numpy as np
 
 from contraction.kernel import Scaled
 from contraction.network import Network, stacked
-from quenc_tn.engines.contracting import Contracting
+from quenc_tn.engines.contracting import Contracting, TimeLimitError
 from quenc_tn.engines.interface import Answer, Offer, Request
-from quenc_tn.engines.questions import Amplitudes, Expectations, Question, Samples, turned
+from quenc_tn.engines.questions import Amplitudes, Expectations, PauliString, Question, Samples, turned
 from quenc_tn.networks.cones import Cones
-from quenc_tn.networks.jobs import Job
+from quenc_tn.networks.jobs import Job, screen
 from quenc_tn.networks.operations import Unitary, obstacle, unitary_of
 from quenc_tn.networks.tensors import amplitude_network, expectation_network
 from quenc_tn.support.memory import require_memory
@@ -26,6 +26,8 @@ _TENSOR_SECONDS, _TENSOR_BYTES = 6e-5, 600
 """What building, planning and contracting cost for each tensor, however small."""
 
 _CALL_SECONDS, _GATE_SECONDS, _TERM_SECONDS = 2e-3, 1e-5, 5e-4
+_PROBED_FROM, _PROBE_MARGIN = 8, 4
+_ADVICE = "raise the limit, truncate with max_bond, or for an observable use estimate, which gives its error"
 
 
 class ContractionEngine:
@@ -42,11 +44,16 @@ class ContractionEngine:
         networks = formulation(request.question)
         yield Offer(networks.least_seconds(request.program.gates.size))
         unitary = unitary_of(request.program)
-        yield Offer(networks.setup_seconds(unitary))
-        built, combine = networks.build(unitary, request.contracting)
-        job = Job(built, request.contracting)
-        advice = "raise that limit, truncate with max_bond, or use estimate for a value with its error"
-        yield Offer(job.seconds, lambda: Answer(combine(job.run(request.progress))), None, job.obstacle(), advice)
+        setup = networks.setup_seconds(unitary)
+        yield Offer(setup)
+        try:
+            built, combine = networks.build(unitary, request.contracting)
+            screen(built)
+            job = Job(built, request.contracting)
+        except TimeLimitError as error:
+            yield Offer(setup, obstacle=str(error), advice=_ADVICE)
+        else:
+            yield Offer(job.seconds, lambda: Answer(combine(job.run(request.progress))), None, job.obstacle(), _ADVICE)
 
     def answer(self, request: Request) -> Answer:
         built, combine = formulation(request.question).build(unitary_of(request.program), request.contracting)
@@ -78,14 +85,24 @@ class ConeNetworks:
         return _CALL_SECONDS + _GATE_SECONDS * gates + _TERM_SECONDS * sum(map(len, self.question.observables))
 
     def setup_seconds(self, unitary: Unitary) -> float:
-        """Judged from the cones of a few terms."""
-        cones, strings = Cones(unitary.operations), list(self.question.strings)
-        sizes = [
-            len(cones.of(dict(string)).operations) for string in strings[len(strings) // 8 :: len(strings) // 4 + 1]
-        ]
-        return _TENSOR_SECONDS * len(strings) * float(np.mean(sizes))
+        cones = Cones(unitary.operations)
+        sizes = [len(cones.of(dict(string)).operations) for string in self._some_strings()]
+        return _TENSOR_SECONDS * len(self.question.strings) * float(np.mean(sizes))
+
+    def _some_strings(self) -> list[PauliString]:
+        strings = list(self.question.strings)
+        return strings[len(strings) // 8 :: len(strings) // 4 + 1]
+
+    def _probe(self, unitary: Unitary, settings: Contracting) -> None:
+        """Plan a few terms first, so that a hopeless job is given up before all its cones are built."""
+        cones, some = Cones(unitary.operations), self._some_strings()
+        networks = [expectation_network(cones.of(dict(each)), unitary.is_real, settings.real_type) for each in some]
+        share = min(_PROBE_MARGIN * len(some) / len(self.question.strings), 1)
+        Job([each for each in networks if each], settings.within(share * settings.max_seconds, settings.deadline))
 
     def build(self, unitary: Unitary, settings: Contracting) -> Networks:
+        if settings.search_seconds is not None and len(self.question.strings) > _PROBED_FROM:
+            self._probe(unitary, settings)
         cones, alike, tensors = Cones(unitary.operations), defaultdict(list), 0
         for string, uses in self.question.strings.items():
             settings.check_time()

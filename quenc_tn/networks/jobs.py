@@ -15,7 +15,8 @@ from contraction.kernel import Scaled, contract_slices, namespace
 from contraction.network import Network
 from contraction.plan import Plan, as_float
 from contraction.search import Limits, find_plan
-from quenc_tn.engines.contracting import Contracting, cache_folder
+from contraction.widths import is_hopeless
+from quenc_tn.engines.contracting import Contracting, TimeLimitError, cache_folder
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support.archive import reporting_damage
 from quenc_tn.support.checkpoints import Checkpoint, fingerprint
@@ -30,6 +31,7 @@ _TASK_SHARE, _ALL_TASKS_SHARE = 0.35, 0.7
 _BATCH_ELEMENTS = 2**22
 _MOST_TASKS = 1024
 _WORTH_THREADS = 0.5
+_SCREENED_FROM = 500
 
 
 class Job:
@@ -59,6 +61,7 @@ class Job:
         settings, plans, seconds = self._settings, {}, 0.0
         limits = Limits(elements, settings.max_seconds)
         if settings.search_seconds is not None:
+            screen(self._networks)
             effort = min(settings.search_seconds / max(len(self._networks), 1) ** 0.5, limits.effort)
             limits = Limits(elements, 2 * _rounded_down(settings.max_seconds), effort=_rounded_down(effort))
         for number, network in sorted(enumerate(self._networks), key=lambda each: -len(each[1].arrays)):
@@ -160,6 +163,13 @@ class Job:
             self._strides = [(int(members), int(slices)) for members, slices in saved.header["strides"]]
             for task in saved.header["finished"]:
                 self._finished[task] = Scaled(saved.arrays[f"mantissa_{task}"], saved.arrays[f"exponent_{task}"])
+
+
+def screen(networks: Sequence[Network]) -> None:
+    """Give up before any search, if the largest network is far out of reach."""
+    largest = max(networks, key=lambda network: len(network.arrays), default=None)
+    if largest and len(largest.arrays) > _SCREENED_FROM and is_hopeless(largest.shape):
+        raise TimeLimitError("contraction would need tensors far larger than any memory")
 
 
 def _rounded_down(seconds: float) -> float:

@@ -10,8 +10,8 @@ from quenc_tn.errors import InputError
 from quenc_tn.networks.operations import Unitary, obstacle, unitary_of
 from quenc_tn.peps.evolution import Truncation, evolve
 from quenc_tn.peps.exchange import Contents
-from quenc_tn.peps.graph import Graph, edge_of
 from quenc_tn.peps.gauge import regauge
+from quenc_tn.peps.graph import Graph, edge_of
 from quenc_tn.peps.lattice import Lattice
 from quenc_tn.peps.moves import MOST_TARGETS, Move, Moves, moves_of
 

@@ -13,10 +13,10 @@ from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.networks.cones import measured_cone, shared_cone
 from quenc_tn.networks.operations import Unitary, obstacle
 from quenc_tn.peps.building import build_lattice, is_cut, lattice_unitary, needs_weights, truncation_of
-from quenc_tn.peps.moves import moves_of
 from quenc_tn.peps.exact_shots import ExactShots, prepare
 from quenc_tn.peps.graph import Graph
 from quenc_tn.peps.lattice import Lattice
+from quenc_tn.peps.moves import moves_of
 from quenc_tn.peps.queries import Queries
 from quenc_tn.peps.sampling import ADVICE, sample
 from quenc_tn.peps.shots import Drawn, draw_exact

@@ -13,7 +13,7 @@ import numpy as np
 
 from quenc_tn.engines.contracting import Contracting
 from quenc_tn.engines.questions import PauliString
-from quenc_tn.engines.rungs import Clock, Rung
+from quenc_tn.engines.rungs import Clock, LoopEffort, Rung
 from quenc_tn.engines.settings import DEFAULT_CUTOFF
 from quenc_tn.networks.cones import shared_cone
 from quenc_tn.networks.operations import Operation, Unitary
@@ -31,10 +31,7 @@ _SINGLE_FROM = 0.05
 """The loss beside which single precision's rounding is negligible."""
 
 _GAUGE_SHARE, _LOOSEST_GAUGE = 1e-2, 1e-3
-_LOOP_TIME_SHARE, _LAST_LOOP_TIME_SHARE = 0.05, 0.3
-"""Of the time left, for one step of loop corrections: while the bond rises, and once it need not."""
-
-_SEARCH_SECONDS = 0.5
+_LOOP_STEPS, _SEARCH_SECONDS = 3, 0.5
 _MEETING_TERMS, _MEETING_LAYERS = 4, 2
 _OPERATOR_BOND, _OPERATOR_CUTOFF, _OPERATOR_LOSS_SHARE = 16, 1e-7, 0.1
 _ROUNDING_LOSS = 1e-10
@@ -47,18 +44,19 @@ class LatticeLadder:
         self.unitary, self.terms, self.contracting, self.clock = unitary, terms, contracting, clock
         self.cone = shared_cone(unitary.operations, terms)
         self.graph = Graph.of(unitary.num_qubits, self.cone)
-        self.exponent, self.has_loops = max(self.graph.degree + 1, 3), self.graph.has_loops
+        self.exponent = max(self.graph.degree + 1, 3)
         self.loss = 0.0
 
-    def climb(self, bond: int, loop_tolerance: float) -> Rung:
+    def climb(self, bond: int, effort: LoopEffort) -> Rung:
         began, state = time.monotonic(), self.state(self.cone, bond)
         reader = Reader(state, self.terms, self.in_time())
-        seconds = time.monotonic() - began
-        share = _LOOP_TIME_SHARE if state.capped else _LAST_LOOP_TIME_SHARE
-        correcting = self.contracting.within(share * self.clock.left, time.monotonic() + 2 * share * self.clock.left)
-        plain, values, error = reader.read(loop_tolerance, correcting)
+        seconds, allowed = time.monotonic() - began, effort.time_share * self.clock.left
+        correcting = self.contracting.within(allowed, time.monotonic() + _LOOP_STEPS * allowed)
+        plain, values, error = reader.read(effort.tolerance, correcting)
         correction = float((values - plain).sum())
-        return Rung("peps", bond, plain, self.loss, bool(state.capped), seconds, correction, error)
+        return Rung(
+            "peps", bond, plain, self.loss, bool(state.capped), seconds, correction, error, self.graph.has_loops
+        )
 
     def deepened(self) -> "MeetingLadder | None":
         loops = Loops(self.graph)
@@ -92,7 +90,7 @@ class MeetingLadder:
     """Its values are belief propagation's, and take their loop corrections from the rungs before it."""
 
     def __init__(self, base: LatticeLadder) -> None:
-        self._base, self.exponent, self.has_loops = base, base.exponent, base.has_loops
+        self._base, self.exponent = base, base.exponent
         numbers = layers_of([operation.qubits for operation in base.unitary.operations])
         number_of = dict(zip(map(id, base.unitary.operations), numbers, strict=True))
         layers = defaultdict(list)
@@ -100,7 +98,7 @@ class MeetingLadder:
             layers[number_of[id(operation)]].append(operation)
         self._layers = [layers[number] for number in sorted(layers)]
 
-    def climb(self, bond: int, loop_tolerance: float) -> Rung:
+    def climb(self, bond: int, effort: LoopEffort) -> Rung:
         base, began = self._base, time.monotonic()
         operators, depth = self.operators(bond)
         state = base.state([each for layer in self._layers[: len(self._layers) - depth] for each in layer], bond)
@@ -108,8 +106,10 @@ class MeetingLadder:
         parts = np.array(values) * list(base.terms.values())
         loss = base.loss - min(operator.log_fidelity for operator in operators)
         is_cut = bool(state.capped) or any(operator.capped for operator in operators)
-        loop_error = math.inf if self.has_loops else 0.0
-        return Rung("peps+operator", bond, parts, loss, is_cut, time.monotonic() - began, 0.0, loop_error)
+        loop_error = math.inf if base.graph.has_loops else 0.0
+        return Rung(
+            "peps+operator", bond, parts, loss, is_cut, time.monotonic() - began, 0.0, loop_error, is_rough=True
+        )
 
     def deepened(self) -> None:
         return None

@@ -15,11 +15,10 @@ from quenc_tn.engines.contracting import MAX_SECONDS, Contracting
 from quenc_tn.engines.questions import OPEN, Expectations, turned, weighted_strings
 from quenc_tn.engines.settings import DEFAULT_CUTOFF
 from quenc_tn.errors import BudgetError
-from quenc_tn.networks.cones import shared_cone
+from quenc_tn.networks.densities import cone_density, contracted_density, require_room
 from quenc_tn.networks.engine import ConeNetworks
 from quenc_tn.networks.jobs import Job
 from quenc_tn.networks.operations import Unitary, unitary_of
-from quenc_tn.networks.tensors import cone_density_network
 from quenc_tn.peps.exchange import Contents
 from quenc_tn.peps.gauge import regauge
 from quenc_tn.peps.lattice import Lattice
@@ -125,31 +124,22 @@ class Queries:
 
     def density_matrix(self, qubits: Sequence[int]) -> Array:
         """Exact for this state, or refused."""
-        job = f"the state of {len(qubits)} qubits"
-        require_memory(64 * 4 ** min(len(qubits), 400), self.budget, job, "ask for fewer qubits")
+        require_room(len(qubits), self.budget)
         if self.vector is not None:
             count = self.num_qubits
             axes = [count - 1 - qubit for qubit in reversed(qubits)]
             rows = np.moveaxis(self.vector.reshape([2] * count), axes, range(len(axes))).reshape(2 ** len(axes), -1)
             matrix = rows @ rows.conj().T
             return matrix / matrix.trace()
-        contracting = self.within(_PATIENT_SECONDS)
         if self.unitary and self._has_loops:
-            cone = shared_cone(self.unitary.operations, [[(qubit, 1), (qubit, 2)] for qubit in qubits])
-            network = cone_density_network(cone, qubits, self.unitary.is_real, contracting.real_type)
+            return cone_density(self.unitary, qubits, self.contracting())
+        loops = Loops(self.gauged.entangled_graph)
+        region = loops.joined(qubits)
+        if loops.is_complete(region):
+            cause = "the tensors between them are too large"
         else:
-            loops = Loops(self.gauged.entangled_graph)
-            region = loops.joined(qubits)
-            network = density_network(self.gauged, region if loops.is_complete(region) else loops.whole(region), qubits)
-        try:
-            matrix = Job([network], contracting).run()[0].mantissa.reshape(2 ** len(qubits), -1)
-        except BudgetError as error:
-            advice = "truncation on a graph with loops makes it depend on every tensor"
-            raise BudgetError(
-                f"the exact state of qubits {list(qubits)} is out of reach: "
-                f"{advice if self.contents.is_cut else 'its light cone is too wide'}"
-            ) from error
-        return matrix / matrix.trace()
+            region, cause = loops.whole(region), "after truncation on a graph with loops, it depends on every tensor"
+        return contracted_density(density_network(self.gauged, region, qubits), qubits, self.contracting(), cause)
 
 
 def _dense_expectation(vector: Array, observable: SparsePauliOp) -> float:

@@ -24,7 +24,7 @@ from quenc_tn.peps.regions import strings_network
 from quenc_tn.support.numbers import spread
 from quenc_tn.support.types import Array
 
-_LOOP_MARGIN = 1.5
+_LOOP_MARGIN = 1.2
 """The error, as a multiple of the last correction."""
 
 _REGIONS_AT_ONCE = 16
@@ -44,17 +44,16 @@ class Reader:
     terms: dict[PauliString, float]
     contracting: Contracting
 
-    def read(self, tolerance: float, correcting: Contracting | None) -> Reading:
+    def read(self, tolerance: float, correcting: Contracting) -> Reading:
         """The first reading whose error is within `tolerance`, or the last whose step `correcting` pays for."""
         loops = Loops(self.lattice.entangled_graph)
         cores = [loops.joined([qubit for qubit, _ in string]) for string in self.terms]
         plain = self._values(list(enumerate(cores)))
         found = Reading(plain, plain, 0.0 if all(map(loops.is_complete, cores)) else math.inf)
-        if correcting:
-            readings = replace(self, contracting=correcting)._corrected(loops, cores, plain)
-            with contextlib.suppress(BudgetError):
-                while found.error > tolerance:
-                    found = next(readings)
+        readings = replace(self, contracting=correcting)._corrected(loops, cores, plain)
+        with contextlib.suppress(BudgetError):
+            while found.error > tolerance:
+                found = next(readings)
         return found
 
     def _corrected(self, loops: Loops, cores: list[Region], plain: Array) -> Iterator[Reading]:

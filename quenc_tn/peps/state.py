@@ -26,7 +26,7 @@ from quenc_tn.support.checks import (
     whole_number,
 )
 from quenc_tn.support.memory import require_memory
-from quenc_tn.support.numbers import entropy, from_logarithm
+from quenc_tn.support.numbers import density_entropy, entropy, from_logarithm
 from quenc_tn.support.types import Array, PathLike, Progress, Seed
 
 
@@ -125,9 +125,7 @@ class PEPS:
     def region_entropy(self, qubits: Sequence[int], order: float = 1) -> float:
         """The exact entanglement entropy of a few qubits with all the others, in bits."""
         order = entropy_order(order)
-        chances = np.linalg.eigvalsh(self.reduced_density_matrix(qubits))[::-1]
-        kept = chances[chances > len(chances) * 10 * np.finfo(self.dtype).eps]
-        return entropy(np.sqrt(kept / kept.sum()), order)
+        return density_entropy(self._queries.density_matrix(distinct_qubits(qubits, self.num_qubits)), order)
 
     def weights(self, edge: tuple[int, int], cutoff: float | None = None) -> Array:
         """An edge's weights, largest first, down to `cutoff` times the largest (default 1e-12)."""

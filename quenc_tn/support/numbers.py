@@ -23,6 +23,13 @@ def entropy(schmidt_values: Array, order: float = 1) -> float:
     return abs((order * math.log2(weights[0]) + math.log2(((weights / weights[0]) ** order).sum())) / (1 - order))
 
 
+def density_entropy(matrix: Array, order: float = 1) -> float:
+    """Eigenvalues that are only rounding are left out."""
+    chances = np.linalg.eigvalsh(matrix)[::-1].astype(float)
+    kept = chances[chances > 100 * np.finfo(matrix.dtype).eps * chances[0]]
+    return entropy(np.sqrt(kept / kept.sum()), order)
+
+
 def spread(changes: Array) -> float:
     """How far a sum of changes could go: as far as it went, and as far as it would with random signs."""
     return float(max(abs(changes.sum()), np.linalg.norm(changes)))

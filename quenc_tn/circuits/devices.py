@@ -1,0 +1,88 @@
+"""Ansatz circuits in the shape of a device."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterVector
+
+from quenc_tn.errors import InputError
+from quenc_tn.support import limits
+from quenc_tn.support.checks import whole_number
+
+DEAD = 0.5
+"""The error from which a gate or a readout is out of order."""
+
+
+def device_ansatz(backend_or_edges: Any, layers: int) -> QuantumCircuit:
+    """RY on every qubit; then in each layer CZ on every edge, and RY on every qubit.
+
+    It takes a Qiskit backend, a `CouplingMap`, or pairs of qubits. Qubits keep their numbers. One that is on no edge
+    stays idle, and a backend's dead qubits and edges are left out. The parameters go by row of RY, and then by qubit.
+    """
+    width, edges = _width_and_edges(backend_or_edges)
+    qubits = sorted({qubit for edge in edges for qubit in edge})
+    rows = whole_number(layers, "layers", 0) + 1
+    limits.check_limit(rows * (len(qubits) + len(edges)), limits.GATES, "gates")
+    circuit, angles = QuantumCircuit(width, name="device"), iter(ParameterVector("theta", rows * len(qubits)))
+    ordered = _by_colour(width, edges)
+    for row in range(rows):
+        for edge in ordered if row else []:
+            circuit.cz(*edge)
+        for qubit in qubits:
+            circuit.ry(next(angles), qubit)
+    return circuit
+
+
+def grid_edges(rows: int, columns: int) -> list[tuple[int, int]]:
+    """Qubits are numbered along the rows."""
+    count = whole_number(rows, "rows") * whole_number(columns, "columns")
+    limits.check_limit(count, limits.QUBITS, "qubits")
+    across = [(qubit, qubit + 1) for qubit in range(count) if (qubit + 1) % columns]
+    return across + [(qubit, qubit + columns) for qubit in range(count - columns)]
+
+
+def _width_and_edges(given: Any) -> tuple[int, list[tuple[int, int]]]:
+    if hasattr(given, "target"):
+        width, pairs = given.target.num_qubits, _live_pairs(given.target)
+    elif hasattr(given, "get_edges"):
+        width, pairs = given.size(), list(given.get_edges())
+    elif isinstance(given, Iterable) and not isinstance(given, str):
+        width, pairs = 0, list(given)
+    else:
+        raise InputError(f"expected a backend or a list of edges, not {type(given).__name__}")
+    edges = sorted(set(map(_edge, pairs)))
+    if not edges:
+        raise InputError("the device has no working edge, or no coupling map")
+    return max(width, 1 + max(second for _, second in edges)), edges
+
+
+def _edge(pair: Any) -> tuple[int, int]:
+    ends = [whole_number(end, "a qubit", 0, limits.QUBITS - 1) for end in pair] if isinstance(pair, Iterable) else []
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise InputError(f"an edge is two distinct qubits, not {pair!r}")
+    return min(ends), max(ends)
+
+
+def _live_pairs(target: Any) -> list[tuple[int, ...]]:
+    errors = [
+        (qubits, getattr(properties, "error", 0) or 0)
+        for name in target.operation_names
+        for qubits, properties in target[name].items()
+        if qubits
+    ]
+    dead = {qubits[0] for qubits, error in errors if len(qubits) == 1 and error >= DEAD}
+    return [qubits for qubits, error in errors if len(qubits) == 2 and error < DEAD and dead.isdisjoint(qubits)]
+
+
+def _by_colour(width: int, edges: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """In rounds that share no qubit, as few as can be found, so that a layer is shallow on the device."""
+    import rustworkx
+
+    graph = rustworkx.PyGraph()
+    graph.add_nodes_from(range(width))
+    graph.add_edges_from_no_data(edges)
+    is_bipartite = rustworkx.is_bipartite(graph)
+    colour = rustworkx.graph_bipartite_edge_color if is_bipartite else rustworkx.graph_misra_gries_edge_color
+    colours = colour(graph)
+    return [edges[index] for index in sorted(range(len(edges)), key=colours.__getitem__)]

@@ -1,0 +1,80 @@
+"""The Schmidt spectra at a chain's cuts, by layer."""
+
+import dataclasses
+
+import numpy as np
+import scipy.linalg
+
+from quenc_tn.circuits.program import Gates, Program
+from quenc_tn.engines.settings import Settings
+from quenc_tn.mps import queries
+from quenc_tn.mps.evolution import SECONDS_PER_WORK, Evolution
+from quenc_tn.mps.kernels.chain import as_list, make_chain
+from quenc_tn.mps.kernels.fusion import fuse
+from quenc_tn.mps.outlook import Outlook
+from quenc_tn.support.threads import blas_threads_for
+from quenc_tn.support.types import Array
+
+
+class CutRecorder:
+    """A layer crosses each cut at most once. `max_bond` cuts only after a whole layer."""
+
+    def __init__(self, program: Program, settings: Settings, cutoff: float) -> None:
+        self.layer_of = _layers(program.gates, program.num_qubits)
+        self._num_qubits, self._max_bond, self._cutoff = program.num_qubits, settings.max_bond, cutoff
+        self._evolution = Evolution.of_zeros(
+            program.num_qubits, dataclasses.replace(settings, max_bond=None, reorder=False)
+        )
+        fused = fuse(program.gates, 0, program.gates.size, program.num_qubits).gates
+        fused_layers = _layers(fused, program.num_qubits)
+        self._outlook = Outlook(fused, np.argsort(fused_layers, kind="stable"), settings)
+        self._gates_by_layer = iter(
+            np.cumsum(np.bincount(fused_layers, minlength=self.layer_of.max(initial=1) + 1))[1:]
+        )
+        self._seconds = 0.0
+
+    def apply(self, gates: Gates) -> tuple[Array, float]:
+        """Give the weight that `max_bond` dropped at each cut, and the share of the fidelity that is kept."""
+        evolution = self._evolution
+        evolution.apply(fuse(gates, 0, gates.size, self._num_qubits))
+        self._seconds += SECONDS_PER_WORK * sum(site.size**1.5 for site in as_list(evolution.chain.sites))
+        self._outlook.check(evolution.chain, next(self._gates_by_layer), self._seconds)
+        if not self._max_bond:
+            return np.zeros(self._num_qubits - 1), 1.0
+        lost = _truncate(evolution, self._max_bond, self._cutoff)
+        return lost, float(np.prod(1 - lost))
+
+    def spectra(self) -> list[Array]:
+        self._evolution.center_on(0)
+        with blas_threads_for(self._evolution.ledger["largest_bond"] // 2):
+            return queries.schmidt_spectra(as_list(self._evolution.chain.sites))
+
+
+def _layers(gates: Gates, num_qubits: int) -> Array:
+    """Each gate's earliest layer, from 1."""
+    at_qubit, at_cut, layers = np.ones(num_qubits, int), np.zeros(num_qubits, int), np.ones(gates.size, int)
+    for gate in range(gates.size):
+        if qubits := gates.operands(gate)[0]:
+            crossed = at_cut[min(qubits) : max(qubits)]
+            crossed[:] = at_qubit[qubits] = layers[gate] = max(at_qubit[qubits].max(), crossed.max(initial=0) + 1)
+    return layers
+
+
+def _truncate(evolution: Evolution, max_bond: int, cutoff: float) -> Array:
+    """Cap every bond in one sweep, and give the weight lost at each where that lowers its rank."""
+    sites, lost = as_list(evolution.chain.sites), np.zeros(len(evolution.chain.position) - 1)
+    if max(site.shape[2] for site in sites) <= max_bond:
+        return lost
+    evolution.center_on(0)
+    sites = as_list(evolution.chain.sites)
+    with blas_threads_for(max_bond):
+        for cut in range(len(lost)):
+            rows = sites[cut].reshape(2 * len(sites[cut]), -1)
+            u, values, vh = scipy.linalg.svd(rows, full_matrices=False, lapack_driver="gesvd")
+            kept, rest = values[:max_bond], values[max_bond:]
+            lost[cut] = rest @ rest / (values @ values) if rest.max(initial=0) > cutoff * kept[0] else 0
+            sites[cut] = u[:, :max_bond].reshape(len(sites[cut]), 2, -1)
+            sites[cut + 1] = np.tensordot(kept[:, None] / np.linalg.norm(kept) * vh[:max_bond], sites[cut + 1], 1)
+    evolution.ledger["center"] = len(lost)
+    evolution.chain = make_chain(sites, evolution.chain.qubit_at, evolution.chain.ledger)
+    return lost

@@ -1,0 +1,85 @@
+"""A value and its error from the rungs of a rising bond.
+
+The step from one bond to the next understates the error where convergence is slow. The loss, minus the logarithm of
+the fidelity estimate, shows how slow: the error falls about in proportion to it. So each of the last steps is scaled
+by the loss that is left over the loss that the step removed, and the largest counts. Loop corrections are treated
+alike, but they settle far more slowly than the loss falls.
+
+The constants were fitted on seeded patches of heavy-hex and square lattices. The benchmark `error_bars` checks them
+on other seeds.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from quenc_tn.engines.rungs import Rung
+from quenc_tn.support.numbers import spread
+from quenc_tn.support.types import Array
+
+_LEAST_RUNGS, _STEPS_BACK = 3, 3
+_STATE_POWER, _STATE_MARGIN = 0.9, 2.0
+_LOOP_POWER, _LOOP_MARGIN = 0.3, 1.3
+_LOSS_SHARE = 0.15
+"""A floor, as a share of the loss, for values that stand still by chance."""
+
+_LEAST_PROGRESS = 0.9
+_CUTOFF_ERROR = 1e-6
+"""What weights below the cutoff can add on short loops, or in an evolved operator."""
+
+
+class Bar(NamedTuple):
+    """The two parts of the error are infinite where the rungs cannot tell."""
+
+    rung: Rung
+    value: float
+    truncation: float
+    loops: float
+
+    @property
+    def error(self) -> float:
+        return self.truncation + self.loops
+
+
+def error_bar(series: Sequence[Rung], corrected: Sequence[Rung], scale: float) -> Bar:
+    """For the last rung of a series. `corrected` has the rungs that could pay for loop corrections, by rising bond.
+
+    `scale` is the root of the sum of the observable's squared weights.
+    """
+    last, truncation = series[-1], 0.0
+    if last.is_cut and len(series) < _LEAST_RUNGS:
+        truncation = math.inf
+    elif last.is_cut:
+        remainder = _remainder([rung.parts for rung in series], [rung.loss for rung in series], _STATE_POWER)
+        truncation = _STATE_MARGIN * remainder + _LOSS_SHARE * scale * min(last.loss, 1)
+    correction, loops = _loop_part(corrected)
+    floor = _CUTOFF_ERROR * scale if last.is_rough else 0.0
+    return Bar(last, float(last.parts.sum()) + correction, truncation, loops + floor)
+
+
+def _loop_part(known: Sequence[Rung]) -> tuple[float, float]:
+    """The correction and its error, from the better of the last two rungs that could pay for one."""
+    if not known:
+        return 0.0, math.inf
+    choices = []
+    for count in range(max(len(known) - 1, min(len(known), _LEAST_RUNGS)), len(known) + 1):
+        rungs, remainder = known[:count], 0.0
+        if rungs[-1].is_cut:
+            corrections = [np.array([rung.correction]) for rung in rungs]
+            remainder = _remainder(corrections, [rung.loss for rung in rungs], _LOOP_POWER)
+            remainder = remainder if math.isfinite(remainder) else spread(np.concatenate(corrections))
+        choices.append((rungs[-1].loop_error + _LOOP_MARGIN * remainder, rungs[-1].correction))
+    error, correction = min(choices)
+    return correction, error
+
+
+def _remainder(values: list[Array], losses: list[float], power: float) -> float:
+    """How far the last value is from the limit, if that distance goes as a power of the loss."""
+    found = []
+    for value, loss in list(zip(values, losses, strict=True))[-1 - _STEPS_BACK : -1]:
+        ratio = (max(losses[-1], 0) / loss) ** power if loss > 0 else 1
+        if ratio < _LEAST_PROGRESS:
+            found.append(spread(values[-1] - value) * ratio / (1 - ratio))
+    return max(found, default=math.inf)
