@@ -39,6 +39,6 @@ def warn_if_distant(distance: float, error: float, stacklevel: int) -> None:
 
 def warn_if_approximate(loop_error: float, stacklevel: int) -> None:
     if loop_error > 0:
-        size = f"by about {loop_error:.1g}" if math.isfinite(loop_error) else "by an unknown amount"
+        size = f"by about {loop_error:.2g}" if math.isfinite(loop_error) else "by an unknown amount"
         message = f"the value is from belief propagation, and loops may move it {size}; estimate gives a full error"
         warnings.warn(message, stacklevel=stacklevel + 1)

@@ -5,19 +5,10 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import random_unitary
 from qiskit.transpiler import CouplingMap
 
+from experiments.benchmarks.patches import edges_of, grid, heavy_hex, kicked, ry_cz, width_of
 from tests.oracles import tilted
 
-
-def edges_of(coupling):
-    return sorted({tuple(sorted(edge)) for edge in coupling.get_edges()})
-
-
-def grid(rows, columns):
-    return edges_of(CouplingMap.from_grid(rows, columns))
-
-
-def heavy_hex(distance):
-    return edges_of(CouplingMap.from_heavy_hex(distance))
+__all__ = ["GRAPHS", "TREE", "grid", "heavy_hex", "kicked", "layered", "ring", "ry_cz"]
 
 
 def ring(length):
@@ -34,10 +25,6 @@ GRAPHS = {
 }
 
 
-def width_of(edges):
-    return 1 + max(map(max, edges))
-
-
 def layered(edges, layers, seed, kinds=("cz", "cx", "rzz", "ecr", "cry", "haar", "swap", "iswap", "rxx")):
     """Random one-qubit gates, and in each layer a random gate on each edge, in a random order and direction."""
     rng, width = np.random.default_rng(seed), width_of(edges)
@@ -50,23 +37,4 @@ def layered(edges, layers, seed, kinds=("cz", "cx", "rzz", "ecr", "cry", "haar",
             else:
                 getattr(circuit, kind)(*[rng.uniform(-3, 3)] * (kind in ("rzz", "cry", "rxx")), *pair)
         circuit.compose(tilted(width, rng), inplace=True)
-    return circuit
-
-
-def ry_cz(edges, layers, seed=0):
-    rng, circuit = np.random.default_rng(seed), QuantumCircuit(width_of(edges))
-    for layer in range(layers + 1):
-        for edge in edges if layer else []:
-            circuit.cz(*edge)
-        for qubit in range(circuit.num_qubits):
-            circuit.ry(rng.uniform(0, 2 * np.pi), qubit)
-    return circuit
-
-
-def kicked(edges, steps, angle, coupling=-np.pi / 2):
-    circuit = QuantumCircuit(width_of(edges))
-    for _ in range(steps):
-        circuit.rx(angle, circuit.qubits)
-        for edge in edges:
-            circuit.rzz(coupling, *edge)
     return circuit

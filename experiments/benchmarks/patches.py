@@ -1,4 +1,4 @@
-"""Seeded circuits and observables on patches of a lattice that are small enough for a statevector."""
+"""Lattices, circuits on them, and seeded patches that are small enough for a statevector."""
 
 import itertools
 from typing import NamedTuple
@@ -21,6 +21,30 @@ def grid(rows: int, columns: int) -> Edges:
 
 def heavy_hex(distance: int) -> Edges:
     return edges_of(CouplingMap.from_heavy_hex(distance))
+
+
+def width_of(edges: Edges) -> int:
+    return 1 + max(map(max, edges))
+
+
+def ry_cz(edges: Edges, layers: int, seed: int = 0) -> QuantumCircuit:
+    """RY at random angles; then in each layer CZ on every edge, and RY."""
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(width_of(edges))
+    for layer in range(layers + 1):
+        for edge in edges if layer else []:
+            circuit.cz(*edge)
+        for qubit in range(circuit.num_qubits):
+            circuit.ry(rng.uniform(0, 2 * np.pi), qubit)
+    return circuit
+
+
+def kicked(edges: Edges, steps: int, angle: float, coupling: float = -np.pi / 2) -> QuantumCircuit:
+    circuit = QuantumCircuit(width_of(edges))
+    for _ in range(steps):
+        circuit.rx(angle, circuit.qubits)
+        for edge in edges:
+            circuit.rzz(coupling, *edge)
+    return circuit
 
 
 def _path(*qubits: int) -> Edges:
@@ -49,16 +73,16 @@ class Patch(NamedTuple):
 def random_patch(lattice: str, seed: int, most_qubits: int = 24) -> Patch:
     """Kicked Ising, RY and CZ at random angles, or an XXZ quench; with one-qubit, edge and summed observables."""
     rng = np.random.default_rng([seed, lattice == "grid"])
-    fitting = [edges for edges in PATCHES[lattice] if max(map(max, edges)) < most_qubits]
+    fitting = [edges for edges in PATCHES[lattice] if width_of(edges) <= most_qubits]
     edges = fitting[rng.integers(len(fitting))]
-    width, depth = 1 + max(map(max, edges)), int(rng.integers(*_DEPTHS[lattice]))
-    circuit = (_kicked, _rotated, _quenched)[seed % 3](QuantumCircuit(width), edges, depth, rng)
+    width, depth = width_of(edges), int(rng.integers(*_DEPTHS[lattice]))
+    circuit = (_disordered, _rotated, _quenched)[seed % 3](QuantumCircuit(width), edges, depth, rng)
     energy = [("ZZ", edge, -1) for edge in edges] + [("X", [qubit], -1) for qubit in range(width)]
     sums = [[("Z", [rng.integers(width)], 1)], [("ZZ", edges[rng.integers(len(edges))], 1)], energy]
     return Patch(circuit, [SparsePauliOp.from_sparse_list(terms, width) for terms in sums])
 
 
-def _kicked(circuit: QuantumCircuit, edges: Edges, depth: int, rng: np.random.Generator) -> QuantumCircuit:
+def _disordered(circuit: QuantumCircuit, edges: Edges, depth: int, rng: np.random.Generator) -> QuantumCircuit:
     kicks = rng.uniform(0.2, 1.2) + rng.normal(0, 0.1, circuit.num_qubits)
     coupling = rng.choice([-np.pi / 2, rng.uniform(0.3, 1.5)])
     for _ in range(depth):

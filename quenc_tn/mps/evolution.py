@@ -16,7 +16,7 @@ from quenc_tn.mps.kernels.shortcuts import negligible_weight, pure_state_at, wei
 from quenc_tn.mps.kernels.sweeps import advance, following_gates, schedule
 from quenc_tn.mps.kernels.updates import apply_single, compress
 from quenc_tn.mps.ordering import choose_order
-from quenc_tn.mps.outlook import Outlook
+from quenc_tn.mps.outlook import SECONDS_PER_WORK, Outlook
 from quenc_tn.support.memory import format_bytes, require_memory
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
@@ -26,7 +26,6 @@ EXACT_BOND = 128
 
 _NO_CAP = 2**40
 
-SECONDS_PER_WORK = 3e-9
 _PAUSE_SECONDS = 0.15
 """How often the compiled loop hands back to Python, for progress and Ctrl-C."""
 

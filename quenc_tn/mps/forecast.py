@@ -7,9 +7,10 @@ import numpy as np
 from quenc_tn.circuits.program import Program
 from quenc_tn.engines.questions import Amplitudes, Expectations, Question
 from quenc_tn.engines.settings import Settings
-from quenc_tn.mps.evolution import SECONDS_PER_WORK, exact_bounds, full_ranks
+from quenc_tn.mps.evolution import exact_bounds, full_ranks
 from quenc_tn.mps.kernels.exact import bond_bounds
 from quenc_tn.mps.kernels.fusion import fuse
+from quenc_tn.mps.outlook import SECONDS_PER_WORK
 from quenc_tn.support.types import Array
 
 _EXACT_GATE_SECONDS, _SWEPT_GATE_SECONDS = 2e-6, 1e-5

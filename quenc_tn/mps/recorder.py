@@ -8,10 +8,10 @@ import scipy.linalg
 from quenc_tn.circuits.program import Gates, Program
 from quenc_tn.engines.settings import Settings
 from quenc_tn.mps import queries
-from quenc_tn.mps.evolution import SECONDS_PER_WORK, Evolution
+from quenc_tn.mps.evolution import Evolution
 from quenc_tn.mps.kernels.chain import as_list, make_chain
 from quenc_tn.mps.kernels.fusion import fuse
-from quenc_tn.mps.outlook import Outlook
+from quenc_tn.mps.outlook import SECONDS_PER_WORK, Outlook
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
 

@@ -14,6 +14,7 @@ from quenc_tn.peps.gauge import regauge
 from quenc_tn.peps.graph import Graph, edge_of
 from quenc_tn.peps.lattice import Lattice
 from quenc_tn.peps.moves import MOST_TARGETS, Move, Moves, moves_of
+from quenc_tn.peps.outlook import Outlook
 
 _NOTHING_CUT = 1e-20
 
@@ -70,7 +71,14 @@ def build_lattice(
         lattice.is_weighted = False
     elif not lattice.is_weighted:
         regauge(lattice, 0)
-    evolve(lattice, moves, truncation_of(settings), on_pause)
+    outlook = Outlook(lattice, moves, settings.budget)
+
+    def watch(share: float) -> None:
+        if not settings.truncates:
+            outlook.check(share)
+        on_pause(share)
+
+    evolve(lattice, moves, truncation_of(settings), watch)
     if settings.max_bond and lattice.largest_bond > settings.max_bond:
         evolve(lattice, _idle_moves(lattice, settings.max_bond), truncation_of(settings))
     was_cut = start.is_cut or is_cut(lattice, settings)

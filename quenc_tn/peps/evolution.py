@@ -134,9 +134,16 @@ def _room(lattice: Lattice, move: Move, max_bond: int | None) -> int:
     return (_COPIES * (first.size + second.size + 2 * core) + (rows + columns) * rank) * first.itemsize
 
 
+def advice_for(lattice: Lattice, budget: int) -> str:
+    """Suggest the largest power of two at which the lattice is quick to evolve."""
+    room = min(budget // (2 * _COPIES), _GROUP_BYTES) // lattice.tensors[0].itemsize
+    bonds = [2**power for power in range(1, lattice.largest_bond.bit_length())]
+    fitting = [bond for bond in bonds if sum(2 * bond ** len(legs) for legs in lattice.legs) <= room]
+    return f"set max_bond (try {fitting[-1]}) to truncate" if fitting else "use method='mps'"
+
+
 def _refusal(lattice: Lattice, move: Move, needed: int, budget: int) -> str:
-    bond = lattice.largest_bond
-    advice = f"set max_bond (try {bond // 2}) to truncate" if bond > 2 else "use method='mps'"
+    bond, advice = lattice.largest_bond, advice_for(lattice, budget)
     return (
         f"the circuit is too entangled for the memory budget of {format_bytes(budget)}: at bond {bond}, the gate on "
         f"qubits {sorted(move[:2])} needs {format_bytes(needed)}, and qubit {move.first} has "

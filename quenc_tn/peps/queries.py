@@ -37,6 +37,9 @@ _GAUGE_SHARE, _LOOP_SHARE = 1e-4, 1e-3
 
 _LOOSEST_GAUGE = 1e-6
 
+_STATED_MARGIN = 2
+"""A single reading has no other rungs to check its loop error against."""
+
 
 class Value(NamedTuple):
     """`error` is what contracting the state approximately adds to the state's own."""
@@ -120,7 +123,7 @@ class Queries:
         tolerance = _LOOP_SHARE * self._infidelity * sum(map(abs, terms.values())) if self.contents.is_cut else 0
         seconds = _QUICK_SECONDS * len(terms) ** 0.5 if self.contents.is_cut else _PATIENT_SECONDS
         reading = Reader(self.gauged, terms, self.within(MAX_SECONDS)).read(tolerance, self.within(seconds))
-        return Value(float(reading.values.sum()), reading.error)
+        return Value(float(reading.values.sum()), _STATED_MARGIN * reading.error)
 
     def density_matrix(self, qubits: Sequence[int]) -> Array:
         """Exact for this state, or refused."""

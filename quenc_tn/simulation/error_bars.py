@@ -20,10 +20,10 @@ from quenc_tn.support.numbers import spread
 from quenc_tn.support.types import Array
 
 _LEAST_RUNGS, _STEPS_BACK = 3, 3
-_STATE_POWER, _STATE_MARGIN = 0.9, 2.0
-_LOOP_POWER, _LOOP_MARGIN = 0.3, 1.3
-_LOSS_SHARE = 0.15
-"""A floor, as a share of the loss, for values that stand still by chance."""
+_STATE_POWER, _STATE_MARGIN = 0.9, 2.2
+_LOOP_POWER, _LOOP_MARGIN = 0.3, 1.4
+_LOSS_SHARE, _LOOP_SHARE, _MOST_LOSS = 0.3, 1.5, 0.4
+"""Floors for values that stand still by chance."""
 
 _LEAST_PROGRESS = 0.9
 _CUTOFF_ERROR = 1e-6
@@ -53,7 +53,7 @@ def error_bar(series: Sequence[Rung], corrected: Sequence[Rung], scale: float) -
         truncation = math.inf
     elif last.is_cut:
         remainder = _remainder([rung.parts for rung in series], [rung.loss for rung in series], _STATE_POWER)
-        truncation = _STATE_MARGIN * remainder + _LOSS_SHARE * scale * min(last.loss, 1)
+        truncation = _STATE_MARGIN * remainder + _LOSS_SHARE * scale * min(last.loss, _MOST_LOSS)
     correction, loops = _loop_part(corrected)
     floor = _CUTOFF_ERROR * scale if last.is_rough else 0.0
     return Bar(last, float(last.parts.sum()) + correction, truncation, loops + floor)
@@ -69,7 +69,9 @@ def _loop_part(known: Sequence[Rung]) -> tuple[float, float]:
         if rungs[-1].is_cut:
             corrections = [np.array([rung.correction]) for rung in rungs]
             remainder = _remainder(corrections, [rung.loss for rung in rungs], _LOOP_POWER)
-            remainder = remainder if math.isfinite(remainder) else spread(np.concatenate(corrections))
+            largest = max(abs(rung.correction) for rung in rungs)
+            floor = _LOOP_SHARE * largest * min(rungs[-1].loss, 1) ** _LOOP_POWER
+            remainder = max(remainder if math.isfinite(remainder) else largest, floor)
         choices.append((rungs[-1].loop_error + _LOOP_MARGIN * remainder, rungs[-1].correction))
     error, correction = min(choices)
     return correction, error

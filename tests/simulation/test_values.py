@@ -1,4 +1,4 @@
-"""One suite over both engines."""
+"""One suite over all engines."""
 
 import math
 
@@ -17,6 +17,7 @@ ENGINES = {
     "auto": {},
     "mps": {"method": "mps"},
     "contract": {"method": "contract"},
+    "peps": {"method": "peps"},
     "sliced": {"search": qt.Search(min_slices=4)},
     "opt_einsum": {"search": qt.Search("opt_einsum")},
 }
