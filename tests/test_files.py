@@ -107,6 +107,10 @@ def test_fuzzed_files_give_a_result_or_our_error(read, text, tmp_path):
 
 def test_saved_samples_open():
     assert_close(qt.load(SAMPLES / "state-1.npz").to_statevector(), Statevector(CIRCUIT).data)
+    lattice, closed = qt.load(SAMPLES / "peps-1.npz"), CIRCUIT.copy()
+    closed.cry(0.4, 3, 0)
+    assert_close(lattice.to_statevector(), Statevector(closed).data)
+    assert_close(lattice.expectation(ising_chain(4)), Statevector(closed).expectation_value(ising_chain(4)).real)
     solution, trained = qt.load(SAMPLES / "solution-1.npz"), qt.load(SAMPLES / "pretrained-1.npz")
     assert (solution.assignment, solution.value) == ({"a": 1, (1, "b"): 0, 7: 1}, -5)
     assert solution.decode(Statevector(solution.circuit).probabilities_dict()).tolist() == [1, 0, 1]
@@ -120,7 +124,7 @@ def test_sample_checkpoints_resume(kind, tmp_path):
     assert_close(JOBS[kind](checkpoint=file, progress=lambda *_: pytest.fail("work was repeated")), JOBS[kind]())
 
 
-@pytest.mark.parametrize("kind", ["state", "solution", "pretrained"])
+@pytest.mark.parametrize("kind", ["state", "peps", "solution", "pretrained"])
 def test_damaged_and_newer_files(kind, tmp_path, monkeypatch):
     data, rng, file = (SAMPLES / f"{kind}-1.npz").read_bytes(), random.Random(0), tmp_path / "saved.npz"
     for _ in range(100):

@@ -92,7 +92,7 @@ def lattice_shots() -> None:
     counts, times = best.answer
     total = times[-1] + (_SHOTS - _PEER_SHOTS) * float(np.median(np.diff(times)))
     print(
-        f"quimb, 2 steps ({best.contender.settings}): {times[-1]:.0f} s for {_PEER_SHOTS} shots, so {total:.0f} s in all"
+        f"quimb, 2 steps, {best.contender.settings}: {times[-1]:.0f} s for {_PEER_SHOTS} shots, {total:.0f} s for all"
     )
     print(f"  its worst parity is {_worst_sigmas(case.make(), eagle, counts):.1f} standard errors off")
     print(
@@ -185,7 +185,7 @@ def lattice_scaling() -> None:
             print("{} qubits: {:.2f} s, {:.0f} MB in the process, {:.0f} MB allocated".format(*rows[-1]))
         growth = np.divide(rows[1], rows[0])
         print(
-            "{} steps, max_bond={}: {:.1f}x the qubits, {:.1f}x the time, {:.1f}x and {:.1f}x the memory (goal 12x)".format(
+            "{} steps, max_bond={}: {:.1f}x the qubits, {:.1f}x the time, {:.1f}x and {:.1f}x the MB (goal 12x)".format(
                 steps, bond, *growth
             )
         )
