@@ -24,7 +24,6 @@ from quenc_tn.peps.graph import Edge, edge_of
 from quenc_tn.peps.lattice import Lattice
 from quenc_tn.peps.moves import MOST_TARGETS, moves_of
 from quenc_tn.peps.stages import dense_matrix, is_diagonal, permute, read_values, stages_of, write_values
-from quenc_tn.support.memory import format_bytes
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
 
@@ -153,4 +152,4 @@ def _joined(lattice: Lattice, qubits: list[int], budget: int) -> tuple[Array, li
 
 def _require(needed: int, budget: int) -> None:
     if needed > budget:
-        raise BudgetError(f"exact shots from the PEPS need tensors of {format_bytes(min(needed, 10**300))} or more")
+        raise BudgetError("the tensors for exact shots from the PEPS are too large for memory")

@@ -1,6 +1,7 @@
 """Answers from a finished lattice, each by the cheapest route that is exact, where there is one."""
 
 import contextlib
+import dataclasses
 import functools
 import math
 import warnings
@@ -11,7 +12,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 from contraction.search import Search
-from quenc_tn.engines.contracting import MAX_SECONDS, Contracting
+from quenc_tn.engines.contracting import Contracting, TimeLimitError
 from quenc_tn.engines.questions import OPEN, Expectations, turned, weighted_strings
 from quenc_tn.engines.settings import DEFAULT_CUTOFF
 from quenc_tn.errors import BudgetError
@@ -31,6 +32,8 @@ from quenc_tn.support.types import Array
 _DENSE_QUBITS = 24
 _QUICK_SECONDS, _PATIENT_SECONDS = 1.0, 60.0
 """The predicted time that an exact route may take unasked, and where the answer would otherwise not be exact."""
+
+_LONGEST_SECONDS = 600.0
 
 _GAUGE_SHARE, _LOOP_SHARE = 1e-4, 1e-3
 """Errors of the gauge and of the loops that do not matter, as shares of the infidelity."""
@@ -122,7 +125,14 @@ class Queries:
             return Value(_dense_expectation(self.vector, observable), 0.0)
         tolerance = _LOOP_SHARE * self._infidelity * sum(map(abs, terms.values())) if self.contents.is_cut else 0
         seconds = _QUICK_SECONDS * len(terms) ** 0.5 if self.contents.is_cut else _PATIENT_SECONDS
-        reading = Reader(self.gauged, terms, self.within(MAX_SECONDS)).read(tolerance, self.within(seconds))
+        joining = dataclasses.replace(self.within(_LONGEST_SECONDS), search_seconds=_QUICK_SECONDS)
+        try:
+            reading = Reader(self.gauged, terms, joining).read(tolerance, self.within(seconds))
+        except TimeLimitError:
+            raise BudgetError(
+                f"a term spans too much of the lattice to contract at bond {self.gauged.largest_bond}; "
+                "lower max_bond, or use estimate"
+            ) from None
         return Value(float(reading.values.sum()), _STATED_MARGIN * reading.error)
 
     def density_matrix(self, qubits: Sequence[int]) -> Array:
