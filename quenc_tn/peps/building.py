@@ -58,14 +58,11 @@ def build_lattice(
     unitary: Unitary, gates: Gates, settings: Settings, on_pause: Callable[[float], None], start: Contents | None = None
 ) -> Contents:
     """The state after `unitary`, from all zeros or from `start`. `gates` is the table that it came from."""
-    graph, moves = (
-        Graph.of(unitary.num_qubits, unitary.operations, start.graph.edges if start else ()),
-        moves_of(unitary.operations),
-    )
     if start is None:
-        start = Contents(
-            Lattice.zeros(unitary.num_qubits, settings.dtype(is_real=True)), graph, 1, False, gates.take(np.arange(0))
-        )
+        zeros = Lattice.zeros(unitary.num_qubits, settings.dtype(is_real=True))
+        start = Contents(zeros, Graph(unitary.num_qubits, ()), 1, False, gates.take(np.arange(0)))
+    graph = Graph.of(unitary.num_qubits, unitary.operations, start.graph.edges)
+    moves = moves_of(unitary.operations)
     lattice = start.lattice.astype(settings.dtype(unitary.is_real and start.lattice.dtype.kind == "f"))
     if not start.is_cut and not needs_weights(graph, lattice, moves, settings):
         lattice.is_weighted = False

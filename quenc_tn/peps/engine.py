@@ -112,25 +112,30 @@ def _stages(request: Request, unitary: Unitary, lattice: Lattice) -> Iterator[Ex
 
 def _shots(request: Request, question: Samples) -> Answer:
     settings, unitary = request.settings, _measured_part(request.program)
-    may_approximate = settings.truncates or settings.boundary_bond is not None
     if settings.boundary_bond is None:
         lattice = _zeros(unitary, request)
-        try:
-            for sampler in _stages(request, unitary, lattice):  # noqa: B007  (the last one is wanted)
-                if is_cut(lattice, settings):
-                    break
-        except BudgetError as error:
-            if not may_approximate:
-                raise BudgetError(f"{error}; {ADVICE}") from None
-        else:
-            if not is_cut(lattice, settings):
-                return _exact_shots(request, sampler, lattice)
+        if sampler := _exact_sampler(request, unitary, lattice):
+            return _exact_shots(request, sampler, lattice)
     contents = dataclasses.replace(build_lattice(unitary, request.program.gates, settings, lambda _: None), gates=None)
     queries, bond = Queries(contents, settings.budget), settings.boundary_bond
     drawn = sample(
         queries, question.shots, question.rng, bond, request.contracting, request.progress, may_approximate=True
     )
     return _clbits(request.program, drawn, contents.lattice)
+
+
+def _exact_sampler(request: Request, unitary: Unitary, lattice: Lattice) -> ExactShots | None:
+    """Nothing, where the options allow truncation and exact shots cannot be had within them."""
+    sampler = None
+    try:
+        for sampler in _stages(request, unitary, lattice):  # noqa: B007  (the last one is wanted)
+            if is_cut(lattice, request.settings):
+                return None
+    except BudgetError as error:
+        if request.settings.truncates:
+            return None
+        raise BudgetError(f"{error}; {ADVICE}") from None
+    return sampler
 
 
 def _exact_shots(request: Request, sampler: ExactShots, lattice: Lattice) -> Answer:

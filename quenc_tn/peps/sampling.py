@@ -12,7 +12,10 @@ from quenc_tn.peps.queries import Queries
 from quenc_tn.peps.shots import DEFAULT_BOUNDARY, Drawn, draw_approximate, draw_exact
 from quenc_tn.support.types import Array, Progress
 
-ADVICE = f"take fewer shots, raise max_seconds, or take approximate ones with boundary_bond={DEFAULT_BOUNDARY}"
+ADVICE = (
+    f"take fewer shots, raise max_seconds, or take approximate ones with boundary_bond={DEFAULT_BOUNDARY}, and for a "
+    "deep circuit max_bond too"
+)
 
 
 def sample(

@@ -76,9 +76,14 @@ class _Auction:
                 self._offers[lowest] = Offer(offer.seconds, obstacle=str(error))
         if found := self._by_trial(self._last_trial):
             return found
-        obstacles = [str(offer.obstacle) for offer in sorted(self._offers.values(), key=lambda each: not each.advice)]
-        advice = [offer.advice for offer in self._offers.values() if offer.advice]
-        raise BudgetError("; ".join([", and ".join(obstacles), *advice]))
+        raise BudgetError(self._refusal())
+
+    def _refusal(self) -> str:
+        """An error's own advice follows its first semicolon, and gives way to advice that an engine offers."""
+        offers = sorted(self._offers.values(), key=lambda offer: not offer.advice)
+        causes = [str(offer.obstacle).partition("; ") for offer in offers]
+        advice = offers[0].advice or next((own for _, _, own in causes if own), "")
+        return f"{', and '.join(cause for cause, _, _ in causes)}; {advice}"
 
     def _by_trial(self, seconds: float) -> Answer | None:
         hopefuls = {engine: offer.trial for engine, offer in self._offers.items() if offer.trial}
