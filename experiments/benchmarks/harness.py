@@ -73,13 +73,13 @@ def peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def _measure(case: Case, contender: Contender, pipe: Any) -> None:
+def _measure(make: Callable[[], Any], warm_up: Callable[[], Any], contender: Contender, pipe: Any) -> None:
     with threadpool_limits(contender.threads):
-        contender.solve(case.warm_up())
+        contender.solve(warm_up())
         times: list[float] = []
         least = 3 if contender.tool == OURS else 1  # our first run may still compile a kernel
         while len(times) < least or (len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS):
-            given = case.make()
+            given = make()
             gc.collect()
             gc.freeze()
             if not times:
@@ -96,7 +96,7 @@ def measure(case: Case, contender: Contender, timeout: float) -> Timing | None:
     """The median of up to nine runs; or nothing, if the first passes `timeout`."""
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
-    process = context.Process(target=_measure, args=(case, contender, sender))
+    process = context.Process(target=_measure, args=(case.make, case.warm_up, contender, sender))
     process.start()
     sender.close()
     try:
