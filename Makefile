@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := $(shell find quenc_tn -name '*.py')
 
-.PHONY: setup demo test lint benchmark
+.PHONY: setup demo test test-lowest lint benchmark
 
 setup: .venv/.installed .venv/.kernels
 
@@ -12,9 +12,17 @@ demo: setup
 test: .venv/.installed-dev .venv/.kernels
 	$(BIN)/pytest -q -n 2
 
+# The lowest release of each direct dependency. The tests that need a tool of the extra dev are skipped there.
+test-lowest: .venv/.installed-dev
+	$(BIN)/uv venv -q --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install -q --python .venv/lowest --resolution lowest-direct -r pyproject.toml --extra ibm --extra dask --extra cplex --extra scip --extra test
+	$(BIN)/python -m tests.saving .venv/lowest/saved
+	QUENC_TN_SAVED=.venv/lowest/saved NUMBA_CACHE_DIR=.venv/lowest/kernels .venv/lowest/bin/python -m pytest -q -n 2
+
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	mkdir -p .venv/typed/quenc_tn && ln -sfn ../../../contraction .venv/typed/quenc_tn/contraction
 	$(BIN)/mypy
 
 benchmark: .venv/.installed-dev .venv/.kernels

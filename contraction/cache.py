@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from contraction.network import Shape
-from contraction.plan import Plan, is_complete
+from quenc_tn.contraction.network import Shape
+from quenc_tn.contraction.plan import Plan, is_complete
 
 VERSION = 1
 

@@ -8,10 +8,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-
-from contraction.errors import OptionError
-from contraction.network import Array, Legs, Network
-from contraction.plan import Plan
+from quenc_tn.contraction.errors import OptionError
+from quenc_tn.contraction.network import Array, Legs, Network
+from quenc_tn.contraction.plan import Plan
 
 _INPUTS_BETWEEN_RESCALINGS = 8
 

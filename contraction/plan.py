@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from contraction.network import Legs, Shape
+from quenc_tn.contraction.network import Legs, Shape
 
 Pairs: TypeAlias = tuple[tuple[int, int], ...]
 """The tensors that each step joins. Inputs count from 0, and each step's result takes the next number."""

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from contraction.network import Shape
-from contraction.plan import Pairs, Plan, joined
+from quenc_tn.contraction.network import Shape
+from quenc_tn.contraction.plan import Pairs, Plan, joined
 
 
 class Reduction(NamedTuple):

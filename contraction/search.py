@@ -14,11 +14,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from contraction import trees
-from contraction.cache import read_plan, write_plan
-from contraction.network import Shape
-from contraction.plan import Plan, as_float
-from contraction.reduction import reduce
+from quenc_tn.contraction.cache import read_plan, write_plan
+from quenc_tn.contraction.network import Shape
+from quenc_tn.contraction.plan import Plan, as_float
+from quenc_tn.contraction.reduction import reduce
+
+from quenc_tn.contraction import trees
 
 OPTIMIZERS = ("hyper-greedy", "partition", "opt_einsum")
 OBJECTIVES = ("both", "space", "time")

@@ -11,10 +11,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-
-from contraction.kernel import rescaled
-from contraction.network import Array, Legs
-from contraction.plan import Plan
+from quenc_tn.contraction.kernel import rescaled
+from quenc_tn.contraction.network import Array, Legs
+from quenc_tn.contraction.plan import Plan
 
 CONTRACTIONS = 3.5
 """About how many contractions one sweep costs."""

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from contraction.errors import OptionError
-from contraction.network import Shape
-from contraction.plan import Pairs, Plan
+from quenc_tn.contraction.errors import OptionError
+from quenc_tn.contraction.network import Shape
+from quenc_tn.contraction.plan import Pairs, Plan
 
 _FIRST_LETTER = 0x10000
 """These libraries name an index by one character. No surrogate lies above this one."""

@@ -3,7 +3,7 @@
 import heapq
 import math
 
-from contraction.network import Shape
+from quenc_tn.contraction.network import Shape
 
 _HOPELESS_BITS = 110
 """The order below is seldom more than twice as wide as the best."""

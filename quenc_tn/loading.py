@@ -29,5 +29,5 @@ def load(path: PathLike, *, max_memory: Memory = None) -> Any:
         if archive.kind == "pretrained":
             from quenc_tn.training.pretrained import load_pretrained
 
-            return load_pretrained(archive)
+            return load_pretrained(archive, path)
     raise FileError(f"{path} holds a {archive.kind}, which load does not open")

@@ -14,6 +14,7 @@ from qiskit.quantum_info import Statevector
 import quenc_tn as qt
 from quenc_tn.cli.inputs import angles_from, observable_from
 from quenc_tn.support import archive
+from tests import saving
 from tests.oracles import assert_close, ising_chain
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -45,6 +46,14 @@ READERS = {
     "csv": (as_problem, 'source;target;weight\n"a b";é;1,5\né;c;-2\n'),
     "edges": (as_problem, "1 2\n2 3\n3 4\n"),
     "qbsolv": (as_problem, "c é\np qubo 0 2 1 1\n0 0 -3\n0 1 5\n"),
+    "dense": (as_problem, "# é\n,a,b\na,-1,2.5\nb,0,3\n"),
+    "coo": (as_problem, "# vartype=BINARY\n# é\n0 0 -3\n0 1 5\n"),
+    "networkx": (as_problem, "# é\n0 1 {'weight': 2.5}\n1 2 {}\n"),
+    "labels first": (lambda path: observable_from(str(path), 3), "# é\nZZI -0.5\nIXI (2+0j)\n"),
+    "dynamic": (
+        qt.read_circuit,
+        "OPENQASM 3;\n// é\nqubit[2] q; bit[2] c;\nfor int i in [0:1] { c[i] = measure q[i]; }\nif (c > 1) v q[0];\n",
+    ),
     "market": (as_problem, "%%MatrixMarket matrix coordinate real symmetric\n% é\n3 3 2\n2 1 1.5\n3 2 -2\n"),
 }
 readers = pytest.mark.parametrize(("read", "text"), READERS.values(), ids=READERS)
@@ -118,23 +127,48 @@ def test_saved_samples_open():
     assert trained.observable.equiv(ising_chain(4))
 
 
+def test_a_sample_with_projectors_opens():
+    trained = qt.load(SAMPLES / "pretrained-2.npz")
+    assert trained.observable == saving.OBSERVABLE
+    assert_close(Statevector(trained.circuit).data, Statevector(saving.ansatz().assign_parameters(saving.ANGLES)).data)
+
+
+def test_files_saved_at_other_versions_open(tmp_path):
+    """They are this environment's own, unless QUENC_TN_SAVED names a folder."""
+    folder = Path(os.environ.get("QUENC_TN_SAVED", tmp_path))
+    if folder == tmp_path:
+        saving.save_all(folder)
+    circuits = [qt.load(folder / f"{name}.npz").circuit for name in ("paulis", "projectors")]
+    circuits += [
+        qt.read_circuit(folder / f"unbound.{end}").assign_parameters(saving.ANGLES) for end in ("qpy", "qasm3")
+    ]
+    vectors = [qt.load(folder / f"{name}.npz").to_statevector() for name in ("mps", "peps")]
+    expected = Statevector(saving.ansatz().assign_parameters(saving.ANGLES))
+    for each in [*circuits, *vectors, qt.read_circuit(folder / "bound.qasm")]:
+        assert_close(abs(Statevector(each).inner(expected)), 1)
+    assert qt.load(folder / "solution.npz").value == -1
+
+
 @pytest.mark.parametrize("kind", JOBS)
 def test_sample_checkpoints_resume(kind, tmp_path):
     (file := tmp_path / "run.npz").write_bytes((SAMPLES / f"checkpoint-{kind}-1.npz").read_bytes())
     assert_close(JOBS[kind](checkpoint=file, progress=lambda *_: pytest.fail("work was repeated")), JOBS[kind]())
 
 
+@pytest.mark.parametrize("kind", ["solve", "pretrain"])
+def test_a_run_with_no_seed_resumes(kind, tmp_path):
+    first = JOBS[kind](checkpoint=tmp_path / "run.npz", seed=None)
+    assert_close(JOBS[kind](checkpoint=tmp_path / "run.npz", seed=None), first, 0)
+
+
 @pytest.mark.parametrize("kind", ["state", "peps", "solution", "pretrained"])
-def test_damaged_and_newer_files(kind, tmp_path, monkeypatch):
+def test_damaged_and_newer_files(kind, tmp_path):
     data, rng, file = (SAMPLES / f"{kind}-1.npz").read_bytes(), random.Random(0), tmp_path / "saved.npz"
     for _ in range(100):
         file.write_bytes(mutated(data, rng))
         with contextlib.suppress(qt.QuencError):
             qt.load(file)
-    with monkeypatch.context() as patch:
-        saved = qt.load(SAMPLES / f"{kind}-1.npz")
-        patch.setattr(archive, "VERSION", 99)
-        saved.save(file)
+    archive.write_archive(file, archive.read_archive(SAMPLES / f"{kind}-1.npz"), version=archive.VERSION + 1)
     with pytest.raises(qt.FileError, match="upgrade"):
         qt.load(file)
 

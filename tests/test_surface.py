@@ -14,7 +14,7 @@ from quenc_tn.cli.main import app
 
 ROOT = Path(__file__).parents[1]
 LEVELS = [
-    ["errors"],
+    ["errors", "contraction"],
     ["support"],
     ["circuits", "problems"],
     ["engines"],
@@ -71,9 +71,8 @@ def test_imports_point_one_way():
         own = path.relative_to(ROOT).parts[1].removesuffix(".py")
         used = {[*parts, "__init__"][1] for parts in imports(path) if parts[0] == "quenc_tn"} - {own, "__version__"}
         assert all(level[name] < level[own] or (own, name) == ("cli", "__init__") for name in used), path
-    assert not [
-        path for path in ROOT.glob("contraction/*.py") for parts in imports(path) if parts[0] in ("quenc_tn", "qiskit")
-    ]
+    for path in ROOT.glob("contraction/*.py"):
+        assert all(parts[1] == "contraction" for parts in imports(path) if parts[0] in ("quenc_tn", "qiskit")), path
 
 
 def test_help_imports_nothing_heavy():

@@ -13,9 +13,9 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 import quenc_tn as qt
-from contraction import kernel, search
 from experiments.benchmarks import lattices, peers, workloads
 from experiments.benchmarks.harness import OURS, Case, Contender, compare, corpus, measure
+from quenc_tn.contraction import kernel, search
 
 _ANGLE = math.pi / 4
 _BITSTRINGS = 100

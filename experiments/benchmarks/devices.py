@@ -16,10 +16,10 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import CouplingMap
 
 import quenc_tn as qt
-from contraction import search
 from experiments.benchmarks import lattices, peers, workloads
 from experiments.benchmarks.harness import OURS, Case, Contender, compare, corpus, measure
 from experiments.benchmarks.patches import Edges, edges_of, grid, heavy_hex, kicked, ry_cz
+from quenc_tn.contraction import search
 
 _ANGLE, _SHOTS, _PEER_SHOTS = 0.7, 1000, 100
 _MOST_SIGMAS = 4.5

@@ -7,7 +7,7 @@ from qiskit import QuantumCircuit
 
 from quenc_tn.analysis.tables import Table
 from quenc_tn.circuits.lowering import lower
-from quenc_tn.circuits.observables import pauli_sum
+from quenc_tn.circuits.observables import as_observable
 from quenc_tn.engines.settings import make_settings
 from quenc_tn.errors import BudgetError
 from quenc_tn.mps.running import final_state
@@ -54,7 +54,7 @@ def convergence(
 ) -> Convergence:
     """Double the cap from 1, until nothing is cut, or up to `max_bond` or the memory budget."""
     program, most = lower(circuit).bind(parameters), whole_number(max_bond, "max_bond")
-    operator, tolerance = pauli_sum(observable, program.num_qubits), positive_number(tolerance, "tolerance")
+    operator, tolerance = as_observable(observable, program.num_qubits), positive_number(tolerance, "tolerance")
     bonds, is_exact = [min(2**power, most) for power in range((most - 1).bit_length() + 1)], False
     values, fidelities = list[float](), list[float]()
     for bond in bonds:

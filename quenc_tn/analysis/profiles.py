@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -108,6 +108,31 @@ class EdgeProfile(Profile):
         return dict(zip(("first_qubit", "second_qubit"), self.edges[column], strict=True))
 
 
+class _Options(TypedDict, total=False):
+    cutoff: float
+    every: int
+    max_memory: Memory
+    progress: Progress
+
+
+@overload
+def entanglement_profile(
+    circuit: QuantumCircuit,
+    parameters: Any = None,
+    max_bond: int | None = None,
+    *,
+    method: Literal["peps"],
+    **options: Unpack[_Options],
+) -> EdgeProfile: ...
+@overload
+def entanglement_profile(
+    circuit: QuantumCircuit,
+    parameters: Any = None,
+    max_bond: int | None = None,
+    *,
+    method: str = "mps",
+    **options: Unpack[_Options],
+) -> Profile: ...
 def entanglement_profile(
     circuit: QuantumCircuit,
     parameters: Any = None,

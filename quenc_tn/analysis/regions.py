@@ -5,8 +5,8 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from contraction.search import Search
 from quenc_tn.circuits.lowering import lower
+from quenc_tn.contraction.search import Search
 from quenc_tn.engines.contracting import Contracting
 from quenc_tn.networks.densities import cone_density
 from quenc_tn.networks.operations import unitary_of

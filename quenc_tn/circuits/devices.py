@@ -13,6 +13,8 @@ from quenc_tn.support.checks import whole_number
 DEAD = 0.5
 """The error from which a gate or a readout is out of order."""
 
+_ESSENTIAL = ("sx", "x", "rz", "measure")
+
 
 def device_ansatz(backend_or_edges: Any, layers: int) -> QuantumCircuit:
     """RY on every qubit; then in each layer CZ on every edge, and RY on every qubit.
@@ -64,15 +66,29 @@ def _edge(pair: Any) -> tuple[int, int]:
     return min(ends), max(ends)
 
 
-def _live_pairs(target: Any) -> list[tuple[int, ...]]:
-    errors = [
+def dead_qubits(target: Any) -> set[int]:
+    """Those with a gate or a readout that is out of order. A device says so with a high error, or by leaving it out."""
+    dead = {qubits[0] for qubits, error in _errors(target) if len(qubits) == 1 and error >= DEAD}
+    for name in _ESSENTIAL:
+        if name in target and None not in target[name]:
+            dead |= {qubit for qubit in range(target.num_qubits) if (qubit,) not in target[name]}
+    return dead
+
+
+def _errors(target: Any) -> list[tuple[tuple[int, ...], float]]:
+    return [
         (qubits, getattr(properties, "error", 0) or 0)
         for name in target.operation_names
         for qubits, properties in target[name].items()
         if qubits
     ]
-    dead = {qubits[0] for qubits, error in errors if len(qubits) == 1 and error >= DEAD}
-    return [qubits for qubits, error in errors if len(qubits) == 2 and error < DEAD and dead.isdisjoint(qubits)]
+
+
+def _live_pairs(target: Any) -> list[tuple[int, ...]]:
+    dead = dead_qubits(target)
+    return [
+        qubits for qubits, error in _errors(target) if len(qubits) == 2 and error < DEAD and dead.isdisjoint(qubits)
+    ]
 
 
 def _by_colour(width: int, edges: list[tuple[int, int]]) -> list[tuple[int, int]]:

@@ -9,24 +9,34 @@ from qiskit import circuit as instructions
 from qiskit.circuit import CASE_DEFAULT, Instruction, Parameter
 from qiskit.circuit import controlflow as flow
 
-from quenc_tn.circuits.binding import Template
+from quenc_tn.circuits.binding import Template, parameter_values
 from quenc_tn.circuits.classical import compile_classical, is_among, locate, width_of
 from quenc_tn.circuits.program import Apply, Jump, Measure, Program, Reset, Step, Store
+from quenc_tn.circuits.sizes import check_circuit, loop_indices
 from quenc_tn.circuits.unitaries import (
     IDLE,
     GateTable,
+    NeedsValues,
     add_phase,
     add_unitary,
     add_wide_standard,
     definition_of,
-    expanded_size,
 )
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support import limits
 
 
-def lower(circuit: QuantumCircuit, *, from_zeros: bool = True) -> Template:
-    """Lower once; `Template.bind` then gives a program for each parameter set."""
+def lower(circuit: QuantumCircuit, *, from_zeros: bool = True) -> "Template | LateTemplate":
+    """Lower once; `bind` then gives a program for each parameter set."""
+    try:
+        return lower_now(circuit, from_zeros=from_zeros)
+    except NeedsValues:
+        if not circuit.num_parameters:
+            raise
+        return LateTemplate(circuit, from_zeros)
+
+
+def lower_now(circuit: QuantumCircuit, *, from_zeros: bool = True) -> Template:
     check_circuit(circuit)
     for variable in circuit.iter_input_vars():
         raise InputError(f"the classical input '{variable.name}' has no value")
@@ -40,18 +50,24 @@ def lower(circuit: QuantumCircuit, *, from_zeros: bool = True) -> Template:
     return Template(program, tuple(circuit.parameters), tuple(lowering.table.slots))
 
 
+@dataclass(frozen=True)
+class LateTemplate:
+    """A circuit with a gate that is defined only once bound, so that each parameter set is lowered anew."""
+
+    circuit: QuantumCircuit
+    from_zeros: bool
+
+    def bind(self, parameters: Any = None) -> Program:
+        bound = self.circuit.assign_parameters(parameter_values(self.circuit.parameters, parameters).tolist())
+        return lower_now(bound, from_zeros=self.from_zeros).bind()
+
+
 def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
     check_circuit(circuit)
-    return circuit.remove_final_measurements(inplace=False) if circuit.num_clbits else circuit
-
-
-def check_circuit(circuit: Any) -> None:
-    if not isinstance(circuit, QuantumCircuit):
-        raise InputError(f"expected a QuantumCircuit, not {type(circuit).__name__}; read_circuit reads a file")
-    if not circuit.num_qubits:
-        raise InputError("the circuit has no qubits")
-    limits.check_limit(circuit.num_qubits, limits.QUBITS, "qubits")
-    limits.check_limit(circuit.num_clbits, limits.CLBITS, "classical bits")
+    if circuit.num_clbits:
+        circuit = circuit.copy()
+        circuit.remove_final_measurements()
+    return circuit
 
 
 @dataclass
@@ -73,7 +89,6 @@ class _Lowering:
         self._held: list[Measure] = []
         self._held_qubits: set[int] = set()
         self._loops: list[_Loop] = []
-        self._sizes: dict[Any, int] = {}
 
     def add_block(
         self, circuit: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[Any], outer: dict[Any, Any]
@@ -98,9 +113,10 @@ class _Lowering:
                 else:
                     add_qubits(operands)
                     add_matrix(matrix)
-            elif instruction.name == "measure" and instruction.clbits:
-                self._held.append(Measure(operands[0], scope[instruction.clbits[0]][0]))
-                held.add(operands[0])
+            elif instruction.name == "measure" and _is_plain_measurement(instruction):
+                for qubit, clbit in zip(operands, instruction.clbits, strict=True):
+                    self._held.append(Measure(qubit, scope[clbit][0]))
+                held.update(operands)
             elif not isinstance(instruction.operation, IDLE):
                 self._add_operation(instruction.operation, operands, [scope[c] for c in instruction.clbits], scope)
         limits.check_limit(len(self.table.qubits) + len(self.steps), limits.GATES, "gates after expansion")
@@ -115,7 +131,6 @@ class _Lowering:
 
     def _add_operation(self, operation: Any, qubits: list[int], clbits: list[Any], scope: dict[Any, Any]) -> None:
         if isinstance(operation, flow.ControlFlowOp):
-            limits.check_limit(self._size(operation), limits.GATES, "gates after unrolling loops")
             self._add_control_flow(operation, qubits, clbits, scope)
         elif isinstance(operation, flow.BreakLoopOp | flow.ContinueLoopOp):
             if not self._loops:
@@ -127,21 +142,12 @@ class _Lowering:
         elif isinstance(operation, instructions.Store):
             self._emit(Store(locate(operation.lvalue, scope), compile_classical(operation.rvalue, scope)))
         else:
-            total = len(self.table.qubits) + expanded_size(operation, self._sizes)
-            limits.check_limit(total, limits.GATES, "gates after expansion")
             if isinstance(operation, Instruction) and not hasattr(operation, "to_matrix"):
                 self.add_block(definition_of(operation), qubits, clbits, {})
                 return
             if not self._held_qubits.isdisjoint(qubits):
                 self.flush()
             add_unitary(self.table, operation, qubits)
-
-    def _size(self, operation: Any) -> int:
-        if not isinstance(operation, flow.ControlFlowOp):
-            return expanded_size(operation, self._sizes)
-        parts = (part for block in operation.blocks for part in block.data)
-        size = 1 + sum(1 if part.is_standard_gate() else self._size(part.operation) for part in parts)
-        return size * len(_indices(operation)) if isinstance(operation, flow.ForLoopOp) else size
 
     def _add_reset(self, qubit: int) -> None:
         """A reset of an untouched qubit does nothing, which lets `initialize` open a unitary circuit."""
@@ -187,7 +193,7 @@ class _Lowering:
             raise InputError("the instruction 'for_loop' is not supported with a classical variable as its counter")
         self._loops.append(loop := _Loop())
         counts = counter is not None and counter in body.parameters
-        for index in _indices(operation):
+        for index in loop_indices(operation):
             self.add_block(body.assign_parameters({counter: index}) if counts else body, *context)
             self._land(loop.continues)
         self._land(self._loops.pop().breaks)
@@ -214,8 +220,8 @@ class _Lowering:
             jumps.pop().target = len(self.steps)
 
 
-def _indices(loop: Any) -> Sequence[int]:
-    indices = loop.params[0]
-    if not isinstance(indices, Sequence):
-        raise InputError("the instruction 'for_loop' is not supported with bounds that are not constant")
-    return indices
+def _is_plain_measurement(instruction: Any) -> bool:
+    """Qiskit's own, or a bare instruction of that name with a bit for each qubit."""
+    operation = instruction.operation
+    is_bare = isinstance(operation, instructions.Measure) or operation.definition is None
+    return is_bare and len(instruction.qubits) == len(instruction.clbits)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import library
 
 from quenc_tn.errors import FileError
@@ -64,12 +64,30 @@ def parse_qsim(text: str, path: PathLike) -> QuantumCircuit:
             if circuit is None:
                 limits.check_limit(int(words[0][:30]), limits.QUBITS, f"qubits in {path}")
                 circuit = QuantumCircuit(int(words[0]))
+            elif [word.lower() for word in words[1:2]] == ["m"] and words[0].isdecimal():
+                _measure(circuit, words[2:])
             else:
                 circuit.append(*_instruction(words, circuit.num_qubits), copy=False)
         except ValueError as error:
             raise FileError(f"{path}, line {number}: {error}") from error
     assert circuit is not None
     return circuit
+
+
+def _measure(circuit: QuantumCircuit, words: list[str]) -> None:
+    """Each measurement gets a register, with a bit for each of its qubits."""
+    if not (qubits := _qubits(words, circuit.num_qubits)):
+        raise ValueError("a measurement names no qubit")
+    limits.check_limit(circuit.num_clbits + len(qubits), limits.CLBITS, "classical bits")
+    circuit.add_register(register := ClassicalRegister(len(qubits), f"m{len(circuit.cregs)}"))
+    circuit.measure(qubits, register)
+
+
+def _qubits(words: list[str], num_qubits: int) -> list[int]:
+    qubits = [int(word) for word in words]
+    if len(set(qubits)) < len(qubits) or not all(0 <= qubit < num_qubits for qubit in qubits):
+        raise ValueError(f"the qubits {qubits} are not distinct numbers from 0 to {num_qubits - 1}")
+    return qubits
 
 
 def _instruction(words: list[str], num_qubits: int) -> tuple[Any, list[int]]:
@@ -85,9 +103,7 @@ def _instruction(words: list[str], num_qubits: int) -> tuple[Any, list[int]]:
     width, count, make = _GATES[name]
     if len(operands) != width + count:
         raise ValueError(f"{name} takes {width} qubits and {count} angles, but {len(operands)} numbers follow it")
-    qubits, angles = [int(word) for word in controls + operands[:width]], [float(word) for word in operands[width:]]
-    if len(set(qubits)) < len(qubits) or not all(0 <= qubit < num_qubits for qubit in qubits):
-        raise ValueError(f"the qubits {qubits} are not distinct numbers from 0 to {num_qubits - 1}")
+    qubits, angles = _qubits(controls + operands[:width], num_qubits), [float(word) for word in operands[width:]]
     if not all(map(math.isfinite, angles)):
         raise ValueError("an angle is NaN or infinite")
     return make(*angles).control(len(controls), annotated=True) if controls else make(*angles), qubits

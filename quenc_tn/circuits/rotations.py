@@ -12,7 +12,9 @@ from qiskit.circuit import ParameterExpression, ParameterVector
 from qiskit.circuit.library import RYGate, RZGate, RZZGate
 
 from quenc_tn.circuits.binding import Angles, standard_class
+from quenc_tn.circuits.evolutions import warn_if_inexact
 from quenc_tn.circuits.lowering import without_final_measurements
+from quenc_tn.circuits.unitaries import NeedsValues, definition_of
 from quenc_tn.errors import InputError
 from quenc_tn.support import limits
 from quenc_tn.support.types import Array
@@ -58,7 +60,7 @@ def _expanded(
             raise InputError(f"training needs a unitary circuit, but this one has a {gate.name}")
         if gate.name in ("barrier", "delay", "global_phase"):
             continue
-        is_standard = gate.base_class is standard_class(gate.name)
+        is_standard = getattr(gate, "base_class", type(gate)) is standard_class(gate.name)
         is_open = any(isinstance(value, ParameterExpression) for value in getattr(gate, "params", ()))
         if frees_numbers:
             is_open = (
@@ -69,10 +71,16 @@ def _expanded(
         elif is_standard and (same := _same_up_to_phase(gate)):
             for part, operands in same:
                 yield part, [where[k] for k in operands], frees_numbers or part.is_parameterized()
-        elif (definition := getattr(gate, "definition", None)) is None:
-            raise InputError(f"the gate {gate.name} has parameters but no definition, so it cannot be trained")
         else:
-            yield from _expanded(definition, where, frees_numbers, depth + 1)
+            warn_if_inexact(gate, "is trained")
+            yield from _expanded(_trainable_definition(gate), where, frees_numbers, depth + 1)
+
+
+def _trainable_definition(gate: Any) -> QuantumCircuit:
+    try:
+        return definition_of(gate)
+    except NeedsValues as error:
+        raise InputError(f"the gate {gate.name} has no definition while unbound, so it cannot be trained") from error
 
 
 def _same_up_to_phase(gate: Any) -> list[tuple[Any, list[int]]]:

@@ -1,8 +1,6 @@
 """Expanding any Qiskit unitary into small matrices with controls."""
 
-import functools
 import itertools
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -26,16 +24,15 @@ from qiskit.circuit.library import (
     XGate,
 )
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
+from qiskit.quantum_info import Clifford, Operator
+from qiskit.quantum_info.operators.predicates import is_unitary_matrix
 
 from quenc_tn.circuits.binding import Slot, standard_class
 from quenc_tn.circuits.program import TARGET, Gates
-from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.circuits.sizes import Sizes, built_definition, home_of
+from quenc_tn.errors import InputError
 from quenc_tn.support import limits
 from quenc_tn.support.types import Array
-
-DENSE_QUBITS = 8
-"""The widest operation that is turned into a matrix where it has no exact expansion into gates."""
 
 IDLE = (Barrier, Delay)
 
@@ -44,6 +41,11 @@ Controls = tuple[tuple[int, int], ...]
 
 
 _X, _SWAP = np.eye(2, dtype=complex)[[1, 0]], np.eye(4, dtype=complex)[[0, 2, 1, 3]]
+_ROUNDING, _TYPING_ERROR = 1e-12, 1e-6
+
+
+class NeedsValues(InputError):
+    """A gate has no matrix or definition until its parameters are bound."""
 
 
 class GateTable:
@@ -139,68 +141,58 @@ def add_phase(table: GateTable, angle: Any, controls: Controls = ()) -> None:
             _add_matrix(table, gate, [qubit], controls[:-1])
 
 
+def is_open(gate: Any) -> bool:
+    return any(isinstance(angle, ParameterExpression) and angle.parameters for angle in getattr(gate, "params", ()))
+
+
 def definition_of(gate: Any) -> QuantumCircuit:
+    failure = NeedsValues if is_open(gate) else InputError
     try:
-        definition = getattr(gate, "definition", None)
-    except (QiskitError, ArithmeticError, ValueError) as error:
-        raise InputError(f"the instruction '{gate.name}' cannot be expanded: {error}") from error
+        definition = built_definition(gate)
+    except (QiskitError, ArithmeticError, ValueError, TypeError, RuntimeError) as error:
+        raise failure(f"the instruction '{gate.name}' cannot be expanded: {error}") from error
     if definition is None:
-        raise InputError(f"the instruction '{gate.name}' is not supported: it has no matrix or definition")
+        raise failure(f"the instruction '{gate.name}' is not supported: it has no matrix or definition")
     return definition
-
-
-def expanded_size(gate: Any, known: dict[Any, int], depth: int = 0) -> int:
-    """Count the gates inside a user-defined gate, reading each definition once. Gates go by their names."""
-    key = (gate.name, getattr(gate, "num_qubits", 0))
-    if key not in known:
-        if depth > limits.NESTING:
-            raise BudgetError(f"gates are nested past the limit of {limits.NESTING} levels")
-        if (inner := getattr(gate, "base_op", None) or getattr(gate, "base_gate", None)) is not None:
-            return expanded_size(inner, known, depth + 1)
-        known[key] = 1
-        if not _home(gate).startswith(("qiskit.circuit.library", "qiskit.quantum_info")):
-            try:
-                body = getattr(gate, "definition", None)
-            except (QiskitError, ArithmeticError, ValueError):
-                body = None  # reported when the gate is expanded
-            if body is not None:
-                sizes = (
-                    1 if part.is_standard_gate() else expanded_size(part.operation, known, depth + 1)
-                    for part in body.data
-                )
-                known[key] = max(1, sum(sizes))
-        limits.check_limit(known[key], limits.GATES, f"gates in the expansion of '{gate.name}'")
-    return known[key]
 
 
 def _add_matrix(table: GateTable, gate: Any, qubits: Sequence[int], controls: Controls) -> bool:
     """Add the gate's own matrix, unless it has none or is wide and better expanded."""
     if not hasattr(gate, "__array__"):
         return False
-    is_library = _home(gate).startswith("qiskit")
+    is_library = home_of(gate).startswith("qiskit")
     if len(qubits) > 3 and is_library and not isinstance(gate, UnitaryGate):
         return False
-    if any(isinstance(angle, ParameterExpression) and angle.parameters for angle in gate.params):
+    if is_open(gate):
         if gate.base_class is not standard_class(gate.name):
             return False
         table.add_slot(gate.name, gate.params, qubits, controls)
         return True
-    if _home(gate).startswith("qiskit.qasm2"):
+    if home_of(gate).startswith("qiskit.qasm2"):
         return False  # its matrix is multiplied out from its definition, slowly
-    matrix = np.asarray(gate.to_matrix(), dtype=complex)
-    if np.abs(matrix @ matrix.conj().T - np.eye(2 ** len(qubits))).max() > 1e-6:
-        raise InputError(f"the matrix of '{gate.name}' is not unitary")
-    table.add(matrix, qubits, controls)
+    table.add(_nearest_unitary(np.asarray(gate.to_matrix(), dtype=complex), gate.name), qubits, controls)
     return True
 
 
-def _home(gate: Any) -> str:
-    return getattr(gate, "base_class", type(gate)).__module__ or ""
+def _nearest_unitary(matrix: Array, name: str) -> Array:
+    """A matrix typed to five digits passes Qiskit's check. The engines rely on more, so they get its polar factor."""
+    defect = np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max()
+    if not defect > _ROUNDING:
+        return matrix
+    if defect > _TYPING_ERROR and not is_unitary_matrix(matrix):
+        raise InputError(f"the matrix of '{name}' is not unitary")
+    left, _, right = np.linalg.svd(matrix if matrix.imag.any() else matrix.real)
+    return left @ right
 
 
 def _is_plainly_controlled(gate: ControlledGate) -> bool:
-    """False for gates with ancillas or many targets, and for CU, whose base gate lacks its phase."""
+    """False for gates with ancillas or many targets, and for CU, whose base gate lacks its phase.
+
+    It is false too where the base gate's definition has parameters, since Qiskit does not bind those.
+    """
     base = gate.base_gate
+    if not home_of(base).startswith("qiskit.circuit.library") and getattr(base._definition, "parameters", None):
+        return False
     return gate.num_qubits == gate.num_ctrl_qubits + base.num_qubits and not (base.name == "u" and gate.params[3:])
 
 
@@ -218,17 +210,19 @@ def _add_annotated(
             qubits = qubits[modifier.num_ctrl_qubits :]
     rest = [modifier for modifier in modifiers if not isinstance(modifier, ControlModifier)]
     powers = [-1 if isinstance(modifier, InverseModifier) else modifier.power for modifier in rest]
-    is_bound = not any(isinstance(angle, ParameterExpression) for angle in getattr(base, "params", ()))
-    if any(abs(power) != 1 for power in powers) and is_bound and len(qubits) <= DENSE_QUBITS:
+    is_bound = not is_open(base)
+    if any(abs(power) != 1 for power in powers) and is_bound and len(qubits) <= limits.DENSE_QUBITS:
         table.add(Operator(AnnotatedOperation(base, rest)).data, qubits, controls)
     elif all(float(power).is_integer() for power in powers):
         power = int(np.prod(powers, dtype=float))
-        limits.check_limit(abs(power) * expanded_size(base, {}), limits.GATES, "gates after expansion")
+        limits.check_limit(abs(power) * Sizes().of(base), limits.GATES, "gates after expansion")
         repeated = base if power > 0 else base.inverse()
         for _ in range(abs(power)):
             add_unitary(table, repeated, qubits, controls)
+    elif not is_bound:
+        raise NeedsValues(f"a fractional power of '{base.name}' needs bound angles")
     else:
-        raise InputError(f"a fractional power of '{base.name}' needs bound angles and at most {DENSE_QUBITS} qubits")
+        raise InputError(f"a fractional power of '{base.name}' needs at most {limits.DENSE_QUBITS} qubits")
 
 
 def _swaps(pattern: list[int]) -> list[tuple[int, int]]:
@@ -242,25 +236,17 @@ def _swaps(pattern: list[int]) -> list[tuple[int, int]]:
 
 
 def _add_evolution(table: GateTable, gate: Any, qubits: Sequence[int], controls: Controls) -> None:
-    """The exact exponential, as in Qiskit's Statevector, or the gate's product formula where that is wide."""
-    parts = gate.operator if isinstance(gate.operator, list) else [gate.operator]
-    if all(isinstance(part, SparsePauliOp) for part in parts) or len(qubits) <= DENSE_QUBITS:
-        operator = SparsePauliOp.sum(
-            [part if isinstance(part, SparsePauliOp) else SparsePauliOp.from_sparse_observable(part) for part in parts]
-        )
-        x, z = operator.paulis.x.astype(np.float32), operator.paulis.z.astype(np.float32)
-        if x.any() and z.any() and ((x @ z.T + z @ x.T) % 2).any():
-            if len(qubits) <= DENSE_QUBITS:
-                exponential = functools.partial(_exponential, *np.linalg.eigh(operator.to_matrix()))
-                table.add_slot(exponential, [gate.time], qubits, controls)
-                return
-            warnings.warn(
-                f"a PauliEvolutionGate on {len(qubits)} qubits has terms that do not commute, so it runs as its "
-                "product formula; decompose it first to say that this is meant",
-                stacklevel=2,
-            )
-    add_circuit(table, definition_of(gate), qubits, controls)
+    from quenc_tn.circuits.evolutions import exact_factors, warn_if_inexact
 
-
-def _exponential(energies: Array, vectors: Array, time: float) -> Array:
-    return (vectors * np.exp(-1j * time * energies)) @ vectors.conj().T
+    if (factors := exact_factors(gate)) is None:
+        warn_if_inexact(gate, "runs")
+        factors = [], definition_of(gate)
+    exponentials, rest = factors
+    for matrix, targets, own_controls in exponentials:
+        every = controls + tuple((qubits[index], value) for index, value in own_controls)
+        wires = [qubits[index] for index in targets]
+        if is_open(gate):
+            table.add_slot(matrix, [gate.time], wires, every)
+        else:
+            table.add(matrix(float(gate.time)), wires, every)
+    add_circuit(table, rest, qubits, controls)

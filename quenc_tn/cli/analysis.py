@@ -85,7 +85,9 @@ def ranks(
         qt.Table(row for profile in profiles for row in profile.spectra_table()).save(spectra)
     write_plot(plot, profiles[0] if is_single else profiles, plot_kind)
     fidelity = min(float(profile.fidelity_estimates[-1]) for profile in profiles)
-    lines = _summary(rows) + (loop_note(profiles[0].num_qubits, profiles[0].edges) if by_edges else [])
+    lines, first = _summary(rows), profiles[0]
+    if isinstance(first, qt.EdgeProfile):
+        lines += loop_note(first.num_qubits, first.edges)
     report({"cutoff": cutoff, "fidelity_estimate": fidelity, **extra, "rows": rows}, as_json, lines)
 
 

@@ -11,8 +11,8 @@ from qiskit.quantum_info import SparsePauliOp
 
 from quenc_tn.circuits.ansatz import ANSATZES
 from quenc_tn.circuits.devices import device_ansatz, grid_edges
-from quenc_tn.circuits.observables import parse_observable
 from quenc_tn.circuits.reading import read_circuit
+from quenc_tn.circuits.terms import parse_terms
 from quenc_tn.errors import InputError
 from quenc_tn.hardware.devices import find_device
 from quenc_tn.support.checks import generator, one_of
@@ -77,8 +77,8 @@ def observable_from(given: str, num_qubits: int) -> SparsePauliOp:
         bonds = [("ZZ", [qubit, qubit + 1], -1) for qubit in range(num_qubits - 1)]
         return SparsePauliOp.from_sparse_list(bonds + [("X", [q], -1) for q in range(num_qubits)], num_qubits)
     if is_file(given) or re.search(r"/|\.[A-Za-z]{2,}$", given):
-        return parse_observable(read_text(given), num_qubits, given)
-    return parse_observable(given, num_qubits)
+        return parse_terms(read_text(given), num_qubits, given)
+    return parse_terms(given, num_qubits)
 
 
 def bitstring_from(given: str, num_qubits: int) -> str:

@@ -39,18 +39,23 @@ def simulate(
     if shots is not None:
         shot_count(shots)
     given = {"boundary_bond": boundary_bond, "max_seconds": max_seconds, "executor": scheduler}
-    sampling = {name: value for name, value in given.items() if value is not None}
+    sampling: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if sampling and shots is None:
         raise InputError("--boundary-bond, --max-seconds and --scheduler are for --shots")
     is_lattice = one_of(method, "method", ("auto", "mps", "peps")) == "peps" or boundary_bond is not None
     circuit, angles = circuit_and_angles(source, parameters, seed)
-    engine = {"max_bond": max_bond, "cutoff": cutoff, "max_memory": max_memory, "float_precision": float_precision}
+    engine: dict[str, Any] = {
+        "max_bond": max_bond,
+        "cutoff": cutoff,
+        "max_memory": max_memory,
+        "float_precision": float_precision,
+    }
     result: dict[str, Any] = {"qubits": circuit.num_qubits}
     lines, run, began = [], qt.run, time.perf_counter()
     with progress_bar("simulating") as progress:
         if shots is None or entanglement or save is not None:
             state = qt.simulate(circuit, angles, **engine, progress=progress, method="peps" if is_lattice else "mps")
-            result |= {"edges": state.edges} if is_lattice else {"build": state.build}
+            result |= {"edges": state.edges} if isinstance(state, qt.PEPS) else {"build": state.build}
             result |= error_of(state)
             if save is not None:
                 state.save(save)
@@ -58,7 +63,7 @@ def simulate(
                 ranks, entropies = state.bond_dimensions(), state.entropies()
                 result |= {"largest_rank": max(ranks, default=1), "largest_entropy": max(entropies, default=0.0)}
                 result |= {"bond_dimensions": ranks, "entropies": entropies}
-                lines += loop_note(state.num_qubits, state.edges) if is_lattice else []
+                lines += loop_note(state.num_qubits, state.edges) if isinstance(state, qt.PEPS) else []
         if shots is not None:
             counts = run(
                 circuit, shots, seed, parameters=angles, **engine, **sampling, progress=progress, method=method

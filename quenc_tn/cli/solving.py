@@ -2,6 +2,7 @@
 
 import csv
 import re
+import sys
 import time
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,19 +18,23 @@ if TYPE_CHECKING:
     from quenc_tn.problems.kinds import Problem
 
 
-def problem_from(source: str, kind: str | None, seed: int) -> "Problem":
+def problem_from(source: str, seed: int, kind: str | None, *table: Any) -> tuple["Problem", dict[str, str]]:
+    """`table` is the columns, the header and the layout. With the problem comes what to report of its reading."""
     from quenc_tn.cli.inputs import is_generator
     from quenc_tn.problems.graphs import GRAPHS
-    from quenc_tn.problems.reading import read_problem
+    from quenc_tn.problems.reading import read_described
     from quenc_tn.support.checks import generator, one_of
 
     if not is_generator(source):
-        return read_problem(source, kind)
+        problem, description = read_described(source, kind, *table)
+        if sys.stderr.isatty():
+            print(f"read {description}", file=sys.stderr)  # before the wait, so that a wrong reading can be stopped
+        return problem, {"read": description}
     name, _, size = source.partition(":")
     build = GRAPHS[one_of(name, "graph", GRAPHS)]
-    if not re.fullmatch(r"[1-9]\d{0,30}", size) or kind not in (None, "maxcut"):
-        raise InputError(f"a built-in graph is a MaxCut, written as NAME:NODES, such as {name}:64")
-    return build(int(size), generator(seed))
+    if not re.fullmatch(r"[1-9]\d{0,30}", size) or kind not in (None, "maxcut") or set(table) != {None}:
+        raise InputError(f"a built-in graph is a MaxCut with no file to read, written as NAME:NODES, such as {name}:64")
+    return build(int(size), generator(seed)), {}
 
 
 def _pairs(given: list[str], problem: "Problem") -> list[list[int]]:
@@ -72,13 +77,16 @@ def solve(
     plot: options.Plot = None,
     table: options.Table = None,
     as_json: options.Json = False,
+    columns: options.Columns = None,
+    header: options.Header = None,
+    layout: options.Layout = None,
 ) -> None:
     """Solve a MaxCut, QUBO or Ising problem with QuEnc."""
     from quenc_tn.cli.inputs import is_file
     from quenc_tn.support.files import read_text
 
     check_outputs(save=save, plot=plot, tables=(table,))
-    problem = problem_from(source, kind, seed)
+    problem, reading = problem_from(source, seed, kind, columns, header, layout)
     pairs = _pairs(constraint or [], problem)
     if start is not None:
         start = re.sub(r"#.*|[\s,;\[\]]", "", read_text(start) if is_file(start) else start)
@@ -113,7 +121,7 @@ def solve(
     if table is not None:
         qt.Table({"node": name, "bit": bit} for name, bit in solution.assignment.items()).save(table)
     write_plot(plot, solution)
-    report_solution(solution, as_json, {"seconds": time.perf_counter() - began, "baselines": others})
+    report_solution(solution, as_json, {"seconds": time.perf_counter() - began, "baselines": others} | reading)
     if solution.stop == "interrupted":
         raise Exit(130)
 

@@ -52,6 +52,9 @@ def pretrain(
     save: options.Save = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
+    columns: options.Columns = None,
+    header: options.Header = None,
+    layout: options.Layout = None,
 ) -> None:
     """Train a shallow circuit for an energy, or to match a target."""
     from quenc_tn.cli.inputs import angles_from, circuit_from, observable_from
@@ -64,12 +67,16 @@ def pretrain(
     is_saved = isinstance(ansatz, qt.Pretrained)
     if grow is not None and not is_saved:
         raise InputError("--grow needs a result that pretrain saved")
-    if sum(each is not None for each in (observable, target, problem)) != 1 or (kind and problem is None):
+    has_file_options = {kind, columns, header, layout} != {None}
+    if sum(each is not None for each in (observable, target, problem)) != 1 or (has_file_options and problem is None):
         raise InputError("give one objective: an observable, --target, or --problem with its --kind")
+    reading: dict[str, str] = {}
     if observable is not None:
         objective = observable_from(observable, getattr(ansatz, "ansatz", ansatz).num_qubits)
+    elif problem is not None:
+        objective, reading = problem_from(problem, seed, kind, columns, header, layout)
     else:
-        objective = opened(str(target)) if problem is None else problem_from(problem, kind, seed)
+        objective = opened(str(target))
     began = time.perf_counter()
     with progress_bar("training") as progress:
         trained = qt.pretrain(
@@ -87,7 +94,7 @@ def pretrain(
             checkpoint=checkpoint,
             progress=progress,
         )
-    _finish(trained, save, plot, as_json, {"seconds": time.perf_counter() - began})
+    _finish(trained, save, plot, as_json, {"seconds": time.perf_counter() - began} | reading)
 
 
 def export(

@@ -29,7 +29,7 @@ def _engine(
     search_seed: Annotated[int, Option(help="The seed of the path search.")] = 0,
     min_slices: Annotated[int, Option(help="Slice at least this finely, to feed a cluster.")] = 1,
 ) -> dict[str, Any]:
-    from contraction.search import Search
+    from quenc_tn.contraction.search import Search
 
     return {
         "max_bond": max_bond,
@@ -101,14 +101,14 @@ def expect(
     as_json: options.Json = False,
 ) -> None:
     """Give the expectation value of a Pauli sum."""
-    from quenc_tn.circuits.observables import pauli_sum
+    from quenc_tn.circuits.observables import as_observable
     from quenc_tn.cli.inputs import circuit_and_angles, observable_from
     from quenc_tn.engines.questions import Expectations
 
     circuit, angles = circuit_and_angles(source, parameters, seed)
     operator = observable_from(observable, circuit.num_qubits)
     engine |= {"parameters": angles, "executor": scheduler, "checkpoint": checkpoint}
-    values, summary = _asked(circuit, Expectations([pauli_sum(operator, circuit.num_qubits)]), method, **engine)
+    values, summary = _asked(circuit, Expectations([as_observable(operator, circuit.num_qubits)]), method, **engine)
     report({"value": float(values[0]), "terms": len(operator)} | summary, as_json)
 
 

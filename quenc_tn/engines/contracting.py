@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from contraction.search import OBJECTIVES, OPTIMIZERS, Search
+from quenc_tn.contraction.search import OBJECTIVES, OPTIMIZERS, Search
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support.checks import one_of, positive_number, whole_number
 from quenc_tn.support.executors import check_executor

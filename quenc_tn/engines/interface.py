@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
-from contraction.search import Search
 from quenc_tn.circuits.program import Program
+from quenc_tn.contraction.search import Search
 from quenc_tn.engines.contracting import Contracting
 from quenc_tn.engines.questions import Question
 from quenc_tn.engines.settings import Settings

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from qiskit.quantum_info import SparsePauliOp
 
+from quenc_tn.circuits.letters import Observable, letter_rows, weights_of
 from quenc_tn.errors import InputError
 from quenc_tn.support.checks import bits_by_qubit
 from quenc_tn.support.types import Array
@@ -18,7 +18,7 @@ OPEN = 2
 """In a row of bits, a qubit that is left open."""
 
 PauliString: TypeAlias = tuple[tuple[int, int], ...]
-"""Pairs of a qubit and its letter, which is x + 2 z."""
+"""Pairs of a qubit and its letter, a Pauli or a projector."""
 
 
 class Amplitudes:
@@ -49,21 +49,20 @@ def turned(logarithms: Array, phase: complex) -> Array:
 class Expectations:
     """The answer has one value for each observable."""
 
-    observables: Sequence[SparsePauliOp]
+    observables: Sequence[Observable]
 
     @functools.cached_property
     def strings(self) -> dict[PauliString, list[tuple[int, float]]]:
         """Each distinct Pauli string, with the observables that have it and its weight in each."""
         strings = defaultdict(list)
         for number, observable in enumerate(self.observables):
-            letters = observable.paulis.x + 2 * observable.paulis.z.view(np.uint8)
-            for row, weight in zip(letters, observable.coeffs.real.tolist(), strict=True):
+            for row, weight in zip(letter_rows(observable), weights_of(observable).tolist(), strict=True):
                 qubits = np.flatnonzero(row)
                 strings[tuple(zip(qubits.tolist(), row[qubits].tolist(), strict=True))].append((number, weight))
         return strings
 
 
-def weighted_strings(observable: SparsePauliOp) -> dict[PauliString, float]:
+def weighted_strings(observable: Observable) -> dict[PauliString, float]:
     """Each distinct string whose weights do not cancel."""
     weights = {string: sum(weight for _, weight in uses) for string, uses in Expectations([observable]).strings.items()}
     return {string: weight for string, weight in weights.items() if weight}

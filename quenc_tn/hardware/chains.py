@@ -11,25 +11,32 @@ from qiskit.transpiler import Target
 from scipy import optimize, sparse
 from scipy.sparse.csgraph import connected_components
 
-from quenc_tn.circuits.devices import DEAD
+from quenc_tn.circuits.devices import DEAD, dead_qubits
 from quenc_tn.errors import InputError
 
 _ROUNDS = 300
+_RZZ_ANGLES = (0, math.pi / 2)
 
 
-def live_target(target: Any) -> Any:
-    """The target without the gates that are out of order, and those on qubits that are."""
-    errors = {name: {on: error_of(target, name, on) for on in target[name] if on} for name in target.operation_names}
-    dead = {on[0] for by_qubits in errors.values() for on, error in by_qubits.items() if len(on) == 1 and error >= DEAD}
-    live = Target(num_qubits=target.num_qubits, dt=target.dt)
-    for name, by_qubits in errors.items():
+def live_target(target: Any, *, has_open_angles: bool) -> Any:
+    """The target without the gates that are out of order, and those on qubits that are.
+
+    A fractional RZZ takes only some angles. The transpiler folds a number into that range, but not a parameter.
+    """
+    dead, live = dead_qubits(target), Target(num_qubits=target.num_qubits, dt=target.dt)
+    for name in target.operation_names:
+        is_bounded = target.gate_has_angle_bounds(name)
+        if is_bounded and (has_open_angles or name != "rzz"):
+            continue
+        listed = {on: properties for on, properties in target[name].items() if on}
         kept = {
-            on: target[name][on]
-            for on, error in by_qubits.items()
-            if len(on) == 1 or (error < DEAD and dead.isdisjoint(on))
+            on: properties
+            for on, properties in listed.items()
+            if len(on) == 1 or (error_of(target, name, on) < DEAD and dead.isdisjoint(on))
         }
-        if kept or not by_qubits:
-            live.add_instruction(target.operation_from_name(name), kept or None, name=name)
+        if kept or not listed:
+            bounds = [_RZZ_ANGLES] if is_bounded else None
+            live.add_instruction(target.operation_from_name(name), kept or None, name=name, angle_bounds=bounds)
     return live
 
 
@@ -55,6 +62,7 @@ def best_chain(target: Any, length: int, gates_per_edge: float) -> list[int]:
         -0.999 * np.array([error_of(target, "measure", (qubit,)) for qubit in range(target.num_qubits)])
     )
     if length == 1:
+        readout[list(dead_qubits(target))] = math.inf
         return [int(readout.argmin())]
     graph = _Graph(
         np.array(sorted(costs), int).reshape(-1, 2), np.array([costs[edge] for edge in sorted(costs)]), readout

@@ -1,7 +1,11 @@
 """Finding a device by name, and sending it jobs through qiskit-ibm-runtime."""
 
+import contextlib
 from dataclasses import dataclass
+from http import HTTPStatus
 from typing import Any
+
+from qiskit.primitives import BackendEstimatorV2
 
 from quenc_tn.errors import DeviceError, InputError
 from quenc_tn.support.extras import optional
@@ -9,6 +13,15 @@ from quenc_tn.support.extras import optional
 _DEFAULTS = {5: "FakeManilaV2", 12: "FakeGuadalupeV2"}
 _WIDE_DEFAULT = "FakeKingston"
 _DENSE_QUBITS = 20
+_ALL_MEASURED_QUBITS, _DENSE_SHALLOW_QUBITS = 16, 12
+"""Runtime's estimator measures every qubit of a device, so a wider fake one gets Qiskit's own estimator."""
+
+UNREADABLE = (TypeError, ValueError, LookupError, AttributeError)
+"""What a malformed result raises."""
+
+
+class JobFailed(Exception):
+    """A job will never give a result."""
 
 
 def _runtime(part: str = "") -> Any:
@@ -22,18 +35,51 @@ class Device:
     backend: Any
     service: Any = None
 
-    def submit(self, pubs: list[Any], *, is_estimator: bool, shots: int, seed: int, num_qubits: int) -> Any:
+    def submit(self, pubs: list[Any], *, is_estimator: bool, shots: int, seed: int, num_qubits: int, tag: str) -> Any:
         """Twirling and error mitigation are off, since they spend shots that the budget would not see."""
         options: dict[str, Any] = {"default_shots": shots, "twirling": {"enable_gates": False, "enable_measure": False}}
         backend, runtime = self.backend, _runtime()
+        options["environment"] = {"job_tags": [tag]}
         if not isinstance(backend, runtime.IBMBackend):
+            if is_estimator and pubs[0][0].num_qubits > _ALL_MEASURED_QUBITS:
+                own = {"default_precision": (shots - 0.5) ** -0.5, "seed_simulator": seed}
+                simulator = _simulator(backend, is_wide=num_qubits > _DENSE_SHALLOW_QUBITS)
+                return BackendEstimatorV2(backend=simulator, options=own).run(pubs)
             options["simulator"] = {"seed_simulator": seed}
-            aer = optional("qiskit_aer", "ibm")
-            if num_qubits > _DENSE_QUBITS and not isinstance(backend, aer.AerSimulator):
-                backend = aer.AerSimulator.from_backend(backend, method="matrix_product_state", max_memory_mb=-1)
+            backend = _simulator(backend, is_wide=num_qubits > _DENSE_QUBITS)
         if is_estimator:
             return runtime.EstimatorV2(backend, options=options | {"resilience_level": 0}).run(pubs)
         return runtime.SamplerV2(backend, options=options).run(pubs, shots=shots)
+
+    def tagged(self, tag: str) -> Any:
+        """The job with this tag, or nothing."""
+        return next(iter(self.service.jobs(limit=1, job_tags=[tag])), None)
+
+    def job(self, job_id: str) -> Any:
+        try:
+            return self.service.job(job_id)
+        except _runtime(".exceptions").RuntimeJobNotFound:
+            raise JobFailed("the service does not know it") from None
+
+    def result(self, job: Any) -> Any:
+        """A result that is gone, or that twice cannot be decoded, is a failure. Any other error may pass."""
+        try:
+            with contextlib.suppress(*UNREADABLE):
+                return job.result()
+            return job.result()
+        except Exception as error:
+            status = str(job.status()).rpartition(".")[2]
+            is_lost = isinstance(error, UNREADABLE) or getattr(error, "status_code", None) == HTTPStatus.NOT_FOUND
+            if status in ("ERROR", "CANCELLED") or (status == "DONE" and is_lost):
+                raise JobFailed(described(error)) from None
+            raise
+
+
+def _simulator(backend: Any, *, is_wide: bool) -> Any:
+    aer = optional("qiskit_aer", "ibm")
+    if is_wide and not isinstance(backend, aer.AerSimulator):
+        return aer.AerSimulator.from_backend(backend, method="matrix_product_state", max_memory_mb=-1)
+    return backend
 
 
 def find_device(backend: Any, num_qubits: int, service: Any = None) -> Device:

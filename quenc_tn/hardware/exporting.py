@@ -1,14 +1,17 @@
 """`export`: a trained circuit in a device's own gates and qubits, and its file."""
 
-import io
 import json
 import math
 from typing import Any
 
-from qiskit import QuantumCircuit, qasm2, qasm3, qpy, transpile
+from qiskit import QuantumCircuit, qasm3, transpile
 from qiskit.circuit import Parameter
 from qiskit.exceptions import QiskitError
 
+from quenc_tn.circuits.evolutions import warn_of_formulas
+from quenc_tn.circuits.portable_qpy import to_qpy
+from quenc_tn.circuits.qasm.writing import portable_qasm2
+from quenc_tn.circuits.sizes import check_circuit
 from quenc_tn.errors import InputError
 from quenc_tn.hardware.chains import best_chain, error_of, live_target
 from quenc_tn.hardware.devices import find_device
@@ -76,13 +79,16 @@ def export(
 def check_trained(trained: Any) -> None:
     if not isinstance(trained, Pretrained | Solution):
         raise InputError(f"expected the result of pretrain or solve, not {type(trained).__name__}")
+    check_circuit(trained.ansatz)
 
 
 def on_device(circuit: QuantumCircuit, backend: Any) -> QuantumCircuit:
     """Gates between distant qubits are routed, over live edges only."""
+    warn_of_formulas(circuit, "is transpiled")
     target, chain = backend.target, None
     if target.build_coupling_map() is not None:
-        target, per_edge = live_target(target), circuit.num_nonlocal_gates() / max(circuit.num_qubits - 1, 1)
+        target = live_target(target, has_open_angles=circuit.num_parameters > 0)
+        per_edge = circuit.num_nonlocal_gates() / max(circuit.num_qubits - 1, 1)
         chain = best_chain(target, circuit.num_qubits, per_edge)
     try:
         return transpile(circuit, target=target, initial_layout=chain, optimization_level=1, seed_transpiler=0)
@@ -104,6 +110,8 @@ def _checked_format(path: PathLike, format: str | None, bound: bool) -> str:
 
 def _write(circuit: QuantumCircuit, path: PathLike, format: str) -> None:
     report = circuit.metadata
+    if format != "qpy":
+        warn_of_formulas(circuit, "is written")
     if format == "qasm3" and circuit.num_parameters:
         # OpenQASM 3 would change a name such as theta[3]. These survive, and sort in the circuit's order.
         digits, angles = len(str(circuit.num_parameters)), list(report["parameters"].values())
@@ -112,8 +120,9 @@ def _write(circuit: QuantumCircuit, path: PathLike, format: str) -> None:
         report = report | {"parameters": dict(zip(names, angles, strict=True))}
     try:
         if format == "qpy":
-            qpy.dump(circuit, buffer := io.BytesIO())
-        data = buffer.getvalue() if format == "qpy" else (qasm2 if format == "qasm2" else qasm3).dumps(circuit).encode()
+            data = to_qpy(circuit)
+        else:
+            data = (portable_qasm2(circuit) if format == "qasm2" else qasm3.dumps(circuit)).encode()
     except QiskitError as error:
         raise InputError(f"the circuit cannot be written as {format}: {error}") from error
     with atomic_write(path) as file:

@@ -1,21 +1,23 @@
 """`finetune`: go on training on a device."""
 
 import dataclasses
+import functools
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from quenc_tn.circuits.observables import pauli_sum
+from quenc_tn.circuits.observables import as_observable, pauli_sum
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.hardware.devices import find_device
 from quenc_tn.hardware.exporting import check_trained
 from quenc_tn.hardware.ledger import JOB_EXECUTIONS, Ledger, OutOfShots, Record
 from quenc_tn.hardware.measurements import Energies, Measurement, Samples
 from quenc_tn.problems.storage import problem_contents
-from quenc_tn.support.checkpoints import Checkpoint, fingerprint
-from quenc_tn.support.checks import generator, one_of, positive_number, whole_number
+from quenc_tn.support.checkpoints import Checkpoint, fingerprint, locked, seed_root
+from quenc_tn.support.checks import one_of, positive_number, whole_number
 from quenc_tn.support.types import Array, PathLike, Progress, Seed
 from quenc_tn.training.cost import shifted
 from quenc_tn.training.optimizers import adam_step
@@ -62,22 +64,21 @@ def finetune(
         shots: for each parameter set and measurement basis.
         max_shots: never spend more, resumed runs and failed jobs included. By default, what the steps need.
         gradient: "shift" for parameter shift, "spsa", or "auto" for SPSA above 40 angles.
-        checkpoint: keeps steps and job ids, so that the same call resumes. A real device needs one.
+        checkpoint: keeps steps and job ids, so that the same call resumes. A real device needs one. Only one
+            run at a time may use it.
         confirm: for a real device, True to go ahead, or a function that is shown the cost and answers. By default
             the terminal is asked.
         service: a `QiskitRuntimeService`, in place of the one for Qiskit's saved account.
     """
     check_trained(trained)
-    steps, shots, root = (
-        whole_number(steps, "steps"),
-        whole_number(shots, "shots"),
-        int(generator(seed).integers(2**62)),
-    )
+    steps, shots = whole_number(steps, "steps"), whole_number(shots, "shots")
     one_of(gradient, "gradient", ("auto", *_RATES))
     if observable is not None:
         if isinstance(trained, Solution):
             raise InputError("a QuEnc solution is trained on its problem, and takes no observable")
-        trained = dataclasses.replace(trained, observable=pauli_sum(observable, trained.ansatz.num_qubits))
+        trained = dataclasses.replace(trained, observable=as_observable(observable, trained.ansatz.num_qubits))
+    if isinstance(trained, Pretrained) and trained.observable is not None:
+        trained = dataclasses.replace(trained, observable=pauli_sum(trained.observable))
     device = find_device(backend, trained.ansatz.num_qubits, service)
     if device.service is not None and checkpoint is None:
         raise InputError("a real device needs a checkpoint file, so that no job is paid for twice")
@@ -90,38 +91,49 @@ def finetune(
     if shots * measurement.bases > JOB_EXECUTIONS:
         raise BudgetError(f"one parameter set would take more than a job's {JOB_EXECUTIONS:,} shots")
     sets = 1 + 2 * (measurement.num_angles if gradient == "shift" else _SPSA_DIRECTIONS)
-    per_step, start = sets * shots * measurement.bases, trained.parameters
-    saver = Checkpoint(
-        checkpoint,
-        "finetune",
-        lambda: fingerprint(*_identity(trained), device.backend.name, shots, gradient, rate, root),
-    )
-    (record,) = saver.records(Record) or [Record(start, np.zeros((2, len(start))), start)]
-    ledger = Ledger(record, saver, device, measurement, shots, 0)
+    with locked(checkpoint):
+        root, start = seed_root(seed, checkpoint), trained.parameters
+        job = [device.backend.name, shots, gradient, rate, root]
+        saver = Checkpoint(checkpoint, "finetune", lambda: fingerprint(*_identity(trained), *job), root)
+        (record,) = saver.records(Record) or [Record(start, np.zeros((2, len(start))), start)]
+        ledger = Ledger(record, saver, device, measurement, shots, 0)
+        ledger.recover()
+        _set_budget(ledger, steps, sets, max_shots, confirm)
+        stop = _train(ledger, steps, sets, functools.partial(_take_step, ledger, gradient, rate, root), progress)
+    best = measurement.outcome(record.best_angles, record.best_row, record.history, stop)
+    return Finetuned(best, device.backend.name, gradient, sets * ledger.shots_per_set, record.spent)
+
+
+def _set_budget(ledger: Ledger, steps: int, sets: int, max_shots: int | None, confirm: Any) -> None:
+    """A real device needs consent to what is left to pay."""
+    record, per_step = ledger.record, sets * ledger.shots_per_set
     left = steps - len(record.history)
     needed = (left - 1) * per_step + ledger.unpaid(sets) * ledger.shots_per_set if left > 0 else 0
     ledger.max_shots = record.spent + needed if max_shots is None else whole_number(max_shots, "max_shots")
-    if device.service is not None and (most := min(needed, ledger.max_shots - record.spent)) > 0:
+    if ledger.device.service is not None and (most := min(needed, ledger.max_shots - record.spent)) > 0:
         jobs = -(-most // per_step) * -(-sets // ledger.sets_per_job)
-        _get_consent(confirm, f"This sends up to {jobs:,} jobs and {most:,} shots to {device.backend.name}.")
-    stop = "steps"
+        _get_consent(confirm, f"This sends up to {jobs:,} jobs and {most:,} shots to {ledger.device.backend.name}.")
+
+
+def _train(ledger: Ledger, steps: int, sets: int, take_step: Callable[[], None], progress: Progress) -> str:
+    """Returns why it stopped."""
     try:
-        while (step := len(record.history)) < steps:
-            _take_step(ledger, gradient, rate, np.random.default_rng([root, step]))
+        while len(ledger.record.history) < steps:
+            take_step()
             if progress:
-                progress(step + 1, steps)
+                progress(len(ledger.record.history), steps)
     except OutOfShots:
-        if not len(record.history):
-            raise BudgetError(
-                f"one step takes {per_step:,} shots, more than is left of max_shots={max_shots}"
-            ) from None
-        stop = "shot budget"
+        if not len(ledger.record.history):
+            cost = f"one step takes {sets * ledger.shots_per_set:,} shots"
+            raise BudgetError(f"{cost}, more than is left of max_shots={ledger.max_shots}") from None
+        return "shot budget"
     except KeyboardInterrupt:
+        if note := ledger.open_job_note():
+            warnings.warn(note, stacklevel=3)
         if not len(ledger.record.history):
             raise
-        stop = "interrupted"
-    best = measurement.outcome(record.best_angles, record.best_row, record.history, stop)
-    return Finetuned(best, device.backend.name, gradient, per_step, record.spent)
+        return "interrupted"
+    return "steps"
 
 
 def _identity(trained: Pretrained | Solution) -> list[Any]:
@@ -142,8 +154,9 @@ def _get_consent(confirm: Any, cost: str) -> None:
         raise InputError("the run was declined, and nothing was sent")
 
 
-def _take_step(ledger: Ledger, gradient: str, rate: float, rng: np.random.Generator) -> None:
+def _take_step(ledger: Ledger, gradient: str, rate: float, root: int) -> None:
     record, measurement = ledger.record, ledger.measurement
+    rng = np.random.default_rng([root, len(record.history)])
     directions = rng.choice([-1.0, 1.0], (_SPSA_DIRECTIONS, len(record.angles)))
     rows = ledger.measure(_parameter_sets(measurement, record.angles, gradient, directions), int(rng.integers(2**30)))
     cost, slope, energy = measurement.judged(rows[0])
@@ -156,9 +169,7 @@ def _take_step(ledger: Ledger, gradient: str, rate: float, rng: np.random.Genera
     angles = record.angles - rate * adam_step(slopes, moments, len(record.history))
     best = {"best_angles": record.angles, "best_row": rows[0]} if is_best else {}
     history = np.vstack([record.history, [cost, energy]])
-    vars(record).update(
-        best, angles=angles, moments=moments, history=history, collected=np.zeros(0)
-    )  # at once, for Ctrl-C
+    record.change(**best, angles=angles, moments=moments, history=history, collected=np.zeros(0))
     ledger.save()
 
 

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quenc_tn.mps.kernels.environments import DONE, Transitions, close_bra, left_boundary, open_ket
+from quenc_tn.mps.automata import DONE, Transitions
+from quenc_tn.mps.kernels.environments import close_bra, left_boundary, open_ket
 from quenc_tn.mps.queries import transfer
 from quenc_tn.support.types import Array
 

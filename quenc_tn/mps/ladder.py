@@ -6,8 +6,8 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from qiskit.quantum_info import SparsePauliOp
 
+from quenc_tn.circuits.letters import Observable
 from quenc_tn.circuits.program import Program
 from quenc_tn.engines.rungs import Clock, LoopEffort, Rung
 from quenc_tn.engines.settings import Settings
@@ -20,7 +20,7 @@ _NOTHING_CUT = 1e-18
 @dataclass
 class ChainLadder:
     program: Program
-    observable: SparsePauliOp
+    observable: Observable
     settings: Settings
     clock: Clock
     exponent: int = 3

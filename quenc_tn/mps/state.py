@@ -1,6 +1,7 @@
 """The state that users get back."""
 
 import cmath
+import contextlib
 import functools
 import math
 from collections.abc import Sequence
@@ -9,11 +10,12 @@ from typing import Any
 import numpy as np
 from qiskit.primitives import BitArray
 
-from quenc_tn.circuits.observables import pauli_sum
+from quenc_tn.circuits.observables import as_observable
 from quenc_tn.engines.questions import Amplitudes, turned
 from quenc_tn.engines.settings import DEFAULT_CUTOFF, Settings, make_settings
-from quenc_tn.errors import InputError
+from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.mps import queries
+from quenc_tn.mps.automata import automata
 from quenc_tn.mps.exchange import save_tensors, to_quimb
 from quenc_tn.mps.kernels import environments
 from quenc_tn.mps.kernels.chain import Chain, as_list, move_center
@@ -34,6 +36,8 @@ from quenc_tn.support.memory import require_memory
 from quenc_tn.support.numbers import entropy, from_logarithm
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, PathLike, Progress, Seed
+
+_FIRST_TRIAL_BYTES, _TRIAL_GROWTH = 2**20, 8
 
 
 class State:
@@ -100,12 +104,12 @@ class State:
 
     def expectation(self, observable: Any) -> float:
         """The expectation value of a Hermitian `SparsePauliOp`, or of text such as "0.5 Z0 Z1 - X2"."""
-        operator = pauli_sum(observable, self.num_qubits)
+        operator = as_observable(observable, self.num_qubits)
         max_width = min(self._budget // 2, 2**28) // (8 * self.largest_bond**2 * self.dtype.itemsize)
         with blas_threads_for(self.largest_bond):
             return sum(
                 environments.expectation(self._tensors.sites, automaton)
-                for automaton in environments.automata(operator, self._tensors.qubit_at, max_width)
+                for automaton in automata(operator, self._tensors.qubit_at, max_width)
             )
 
     def marginal(self, qubits: Sequence[int]) -> Array:
@@ -121,9 +125,9 @@ class State:
         if not isinstance(other, State) or other.num_qubits != self.num_qubits:
             given = other if isinstance(other, State) else type(other).__name__
             raise InputError(f"an overlap needs another State of {self.num_qubits} qubits, not {given}")
-        ket = other._sites_in(self._tensors.qubit_at)
+        bra, ket = self._aligned(other)
         with blas_threads_for(max(self.largest_bond, other.largest_bond)):
-            logarithm = queries.log_overlap(self._tensors.sites, ket)
+            logarithm = queries.log_overlap(bra, ket)
         return cmath.exp(self._with_phase(logarithm, other._tensors.phase / self._tensors.phase))
 
     def schmidt_values(self, cut: int, cutoff: float | None = None) -> Array:
@@ -190,6 +194,20 @@ class State:
         with blas_threads_for(self.largest_bond):
             rows = [queries.log_amplitudes(tensors.sites, row, tensors.qubit_at) for row in question.bits]
         return turned(np.array(rows), tensors.phase)
+
+    def _aligned(self, other: "State") -> tuple[list[Array], list[Array]]:
+        """Both states in one order. Either may be far cheaper to reorder, so they take turns at a rising budget."""
+        ours, theirs = self._tensors, other._tensors
+        budget = _FIRST_TRIAL_BYTES + _TRIAL_GROWTH * sum(site.nbytes for site in ours.sites + theirs.sites)
+        while True:
+            with contextlib.suppress(BudgetError):
+                return ours.sites, State(theirs, min(budget, other._budget))._sites_in(ours.qubit_at)
+            try:
+                return State(ours, min(budget, self._budget))._sites_in(theirs.qubit_at), theirs.sites
+            except BudgetError:
+                if budget >= max(self._budget, other._budget):
+                    raise
+            budget *= _TRIAL_GROWTH
 
     def _sites_in(self, order: Array) -> list[Array]:
         """The same state with the qubits in `order`; right-canonical if any had to move."""

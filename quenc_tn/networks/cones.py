@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from quenc_tn.circuits.letters import AXIS
 from quenc_tn.networks.operations import Operation, pauli_image
 
 _ALL = 0b111
-_COMMUTES = (_ALL, 0b001, 0b010, 0b100)
+_COMMUTES = (_ALL, 0b001, 0b010, 0b100) * 3
 """The mask of the Paulis that each letter commutes with."""
 
 
@@ -50,6 +51,7 @@ class Cones:
             if _commute(operation.commutes, [m & _COMMUTES[p] for m, p in zip(held, present, strict=True)]):
                 continue
             is_free = len(qubits) <= 2 and not operation.controls and _commute(operation.commutes, held)
+            is_free = is_free and max(present) <= AXIS
             if image := is_free and pauli_image(operation.matrix.tobytes(), present):
                 sign *= image[0]
                 letters.update(zip(qubits, image[1], strict=True))

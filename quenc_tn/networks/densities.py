@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from contraction.network import Network
+from quenc_tn.contraction.network import Network
 from quenc_tn.engines.contracting import Contracting
 from quenc_tn.errors import BudgetError
 from quenc_tn.networks.cones import shared_cone

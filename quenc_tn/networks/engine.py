@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from contraction.kernel import Scaled
-from contraction.network import Network, stacked
+from quenc_tn.contraction.kernel import Scaled
+from quenc_tn.contraction.network import Network, stacked
 from quenc_tn.engines.contracting import Contracting, TimeLimitError
 from quenc_tn.engines.interface import Answer, Offer, Request
 from quenc_tn.engines.questions import Amplitudes, Expectations, PauliString, Question, Samples, turned

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from contraction.cache import from_record, to_record
-from contraction.errors import OptionError
-from contraction.executors import as_finished
-from contraction.kernel import Scaled, contract_slices, namespace
-from contraction.network import Network
-from contraction.plan import Plan, as_float
-from contraction.search import Limits, find_plan
-from contraction.widths import is_hopeless
+from quenc_tn.contraction.cache import from_record, to_record
+from quenc_tn.contraction.errors import OptionError
+from quenc_tn.contraction.executors import as_finished
+from quenc_tn.contraction.kernel import Scaled, contract_slices, namespace
+from quenc_tn.contraction.network import Network
+from quenc_tn.contraction.plan import Plan, as_float
+from quenc_tn.contraction.search import Limits, find_plan
+from quenc_tn.contraction.widths import is_hopeless
 from quenc_tn.engines.contracting import Contracting, TimeLimitError, cache_folder
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support.archive import reporting_damage

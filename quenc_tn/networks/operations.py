@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from quenc_tn.circuits.letters import PAULIS
 from quenc_tn.circuits.program import TARGET, Apply, Gates, Measure, Program
 from quenc_tn.errors import InputError
 from quenc_tn.support.types import Array
 
 ROUNDING = 1e-14
-PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
+
 """I, X, Z and Y: a letter is x + 2 z. A set of letters is a mask with one bit for each of the last three."""
 
 _IDENTITY = np.eye(2, dtype=complex)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from contraction.network import Network
+from quenc_tn.circuits.letters import AXIS, MATRICES, MINUS, PLUS, Y, Z
+from quenc_tn.contraction.network import Network
 from quenc_tn.engines.questions import OPEN
 from quenc_tn.networks.cones import Cone
-from quenc_tn.networks.operations import PAULIS, ROUNDING, Operation, Unitary
+from quenc_tn.networks.operations import ROUNDING, Operation, Unitary
 from quenc_tn.support.types import Array
 
 _ZERO = 0
@@ -109,22 +110,26 @@ def amplitude_network(unitary: Unitary, bits: Array, real_type: Any) -> Network:
 def expectation_network(cone: Cone, is_real: bool, real_type: Any) -> Network | None:
     """<0| cone^dagger letters cone |0>, less the cone's sign; or nothing where that is plainly 0."""
     ket = Ket(cone.operations)
-    if is_real and list(cone.letters.values()).count(3) % 2:
+    if Y + PLUS in cone.letters.values() or Y + MINUS in cone.letters.values():
+        is_real = False
+    if is_real and list(cone.letters.values()).count(Y) % 2:
         return None
     arrays, inputs, shared = [*ket.arrays, np.ones(())], [*ket.legs, []], set(ket.wires.values())
     turn = 1 + 0j
     for qubit, letter in sorted(cone.letters.items()):
+        matrix = MATRICES[letter]
         if (index := ket.wires.get(qubit, _ZERO)) == _ZERO:
-            if letter != 2:
+            if not matrix[0, 0]:
                 return None
-        elif letter == 2:
-            arrays.append(np.array([1.0, -1]))
+            turn *= matrix[0, 0]
+        elif letter & AXIS == Z:
+            arrays.append(matrix.diagonal())
             inputs.append([index])
         else:
             shared.remove(index)
-            arrays.append(PAULIS[letter] * (1j if letter == 3 else 1))
+            arrays.append(matrix * (1j if letter == Y else 1))
             inputs.append([-index, index])
-            turn *= -1j if letter == 3 else 1
+            turn *= -1j if letter == Y else 1
     arrays[len(ket.arrays)] = np.array(turn)
     arrays += [array.conj() for array in ket.arrays]
     inputs += [[index if index in shared else -index for index in legs] for legs in ket.legs]

@@ -25,7 +25,7 @@ Batch: TypeAlias = list[Move]
 _BATCH_ELEMENTS, _BATCH_MOVES = 2**17, 16
 """A batch stays in the processor's cache, and a wave has enough batches for several cores."""
 
-_THREADED_ELEMENTS = 2**13
+_THREADED_ELEMENTS = 2**15
 """The size from which a batch spends most of its time outside the interpreter."""
 
 _COPIES = 3

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contraction.network import Network
-from contraction.search import Limits, Search, find_plan
-from contraction.sweep import CONTRACTIONS, Sweep, plan_sweep
+from quenc_tn.contraction.network import Network
+from quenc_tn.contraction.search import Limits, Search, find_plan
+from quenc_tn.contraction.sweep import CONTRACTIONS, Sweep, plan_sweep
 from quenc_tn.engines.contracting import cache_folder
 from quenc_tn.errors import BudgetError
 from quenc_tn.networks.operations import Operation

@@ -11,6 +11,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from quenc_tn.circuits.letters import AXIS
 from quenc_tn.engines.contracting import Contracting
 from quenc_tn.engines.questions import PauliString
 from quenc_tn.engines.rungs import Clock, LoopEffort, Rung
@@ -63,6 +64,8 @@ class LatticeLadder:
         cores = [loops.joined([qubit for qubit, _ in string]) for string in self.terms]
         if len(cores) > _MEETING_TERMS or any(loops.cycles(core) > 0 for core in cores):
             return None
+        if any(letter > AXIS for string in self.terms for _, letter in string):
+            return None  # an evolved operator keeps a norm of 1, which a projector lacks
         ladder = MeetingLadder(self)
         return ladder if ladder.operators(_OPERATOR_BOND)[1] >= _MEETING_LAYERS else None
 

@@ -11,11 +11,12 @@ from collections.abc import Hashable
 import numpy as np
 import opt_einsum
 
-from contraction.network import Network
-from contraction.search import Search
+from quenc_tn.circuits.letters import PAULIS
+from quenc_tn.contraction.network import Network
+from quenc_tn.contraction.search import Search
 from quenc_tn.engines.contracting import Contracting
 from quenc_tn.networks.jobs import Job
-from quenc_tn.networks.operations import PAULIS, ROUNDING
+from quenc_tn.networks.operations import ROUNDING
 from quenc_tn.peps.graph import Edge, Graph, edge_of
 from quenc_tn.peps.lattice import Lattice
 from quenc_tn.peps.regions import doubled_site

@@ -7,8 +7,8 @@ import functools
 
 import numpy as np
 
+from quenc_tn.circuits.letters import PAULIS
 from quenc_tn.engines.questions import PauliString
-from quenc_tn.networks.operations import PAULIS
 from quenc_tn.peps.evolution import Truncation, evolve
 from quenc_tn.peps.lattice import Lattice
 from quenc_tn.peps.moves import Move, Moves

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
-from contraction.search import Search
+from quenc_tn.circuits.letters import MATRICES, Observable
+from quenc_tn.contraction.search import Search
 from quenc_tn.engines.contracting import Contracting, TimeLimitError
 from quenc_tn.engines.questions import OPEN, Expectations, turned, weighted_strings
 from quenc_tn.engines.settings import DEFAULT_CUTOFF
@@ -113,7 +114,7 @@ class Queries:
         (result,) = Job([amplitude_network(self.lattice, bits)], contracting).run()
         return turned(result.logarithms() - self.log_norm, self.contents.phase)
 
-    def expectation(self, observable: SparsePauliOp) -> Value:
+    def expectation(self, observable: Observable) -> Value:
         terms = weighted_strings(observable)
         if self.unitary and self._has_loops:
             is_small = self.num_qubits <= _DENSE_QUBITS
@@ -155,5 +156,14 @@ class Queries:
         return contracted_density(density_network(self.gauged, region, qubits), qubits, self.contracting(), cause)
 
 
-def _dense_expectation(vector: Array, observable: SparsePauliOp) -> float:
-    return float(Statevector(vector / np.linalg.norm(vector)).expectation_value(observable).real)
+def _dense_expectation(vector: Array, observable: Observable) -> float:
+    vector = vector / np.linalg.norm(vector)
+    if isinstance(observable, SparsePauliOp):
+        return float(Statevector(vector).expectation_value(observable).real)
+    total = 0.0
+    for string, weight in weighted_strings(observable).items():
+        image = vector
+        for qubit, letter in string:
+            image = MATRICES[letter] @ image.reshape(-1, 2, 2**qubit)
+        total += weight * np.vdot(vector, image).real
+    return total

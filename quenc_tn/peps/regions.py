@@ -8,9 +8,9 @@ from collections.abc import Collection, Hashable, Sequence
 
 import numpy as np
 
-from contraction.network import Network
+from quenc_tn.circuits.letters import MATRICES
+from quenc_tn.contraction.network import Network
 from quenc_tn.engines.questions import OPEN, PauliString
-from quenc_tn.networks.operations import PAULIS
 from quenc_tn.peps.graph import edge_of
 from quenc_tn.peps.lattice import Lattice
 from quenc_tn.support.types import Array
@@ -60,7 +60,7 @@ def strings_network(lattice: Lattice, region: Collection[int], strings: Sequence
             letters[qubit][row] = letter
     arrays, inputs = _doubled(lattice, region, letters)
     for qubit, column in letters.items():
-        matrices = PAULIS[column]
+        matrices = MATRICES[column]
         has_y = bool(matrices.imag.any())
         arrays.append(
             matrices.astype(np.result_type(lattice.dtype, np.complex64)) if has_y else lattice.typed(matrices)

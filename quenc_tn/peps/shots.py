@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contraction.executors import in_order
+from quenc_tn.contraction.executors import in_order
 from quenc_tn.engines.contracting import Contracting
 from quenc_tn.errors import BudgetError
 from quenc_tn.networks.jobs import Job

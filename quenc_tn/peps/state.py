@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qiskit.primitives import BitArray
 
-from quenc_tn.circuits.observables import pauli_sum
+from quenc_tn.circuits.observables import as_observable
 from quenc_tn.engines.contracting import SHOT_SECONDS
 from quenc_tn.engines.questions import OPEN
 from quenc_tn.errors import InputError, warn_if_approximate, warn_if_distant
@@ -114,7 +114,7 @@ class PEPS:
         It is exact for this state where that is in reach. Otherwise it is belief propagation's with corrections for
         loops, and a warning gives their error. `estimate` gives an error that covers truncation too.
         """
-        found = self._queries.expectation(pauli_sum(observable, self.num_qubits))
+        found = self._queries.expectation(as_observable(observable, self.num_qubits))
         warn_if_approximate(found.error, stacklevel=2)
         return found.value
 

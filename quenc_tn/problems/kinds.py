@@ -162,7 +162,8 @@ def as_problem(given: Any) -> Problem:
             f"expected a MaxCut, Qubo or Ising, a NetworkX graph or a dimod model, not {type(given).__name__}"
         )
     names = _ordered(given.variables)
-    linear, (rows, columns, weights), offset = given.to_numpy_vectors(names)
+    linear, (rows, columns, weights), _ = given.to_numpy_vectors(names)
+    offset = given.offset  # the one above has the type of the biases, which may be whole numbers
     matrix = sparse.coo_array((weights.astype(float), (rows, columns)), shape=(len(names), len(names)))
     if given.vartype.name == "SPIN":
         return Ising(linear, matrix, offset, names)

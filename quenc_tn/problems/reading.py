@@ -1,55 +1,160 @@
-"""`read_problem`: Gset and Biq Mac, edge lists and CSV, Matrix Market, and qbsolv."""
+"""`read_problem`: which format a file has, which kind of problem it holds, and what its entries mean."""
 
-import io
+import dataclasses
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.io
 from scipy import sparse
 
 from quenc_tn.errors import FileError, InputError
+from quenc_tn.problems.columns import wanted_columns
+from quenc_tn.problems.edges import Edges, counted_nodes, named_nodes
 from quenc_tn.problems.kinds import KINDS, Ising, MaxCut, Problem, Qubo
-from quenc_tn.problems.tables import Table, read_table, whole
-from quenc_tn.support import limits
+from quenc_tn.problems.matrices import Matrix, is_shaped_as_weights, read_matrix_market
+from quenc_tn.problems.remarks import read_remarks
+from quenc_tn.problems.rows import comments, whole
+from quenc_tn.problems.tables import Options, read_table
 from quenc_tn.support.checks import one_of
-from quenc_tn.support.files import as_path, read_text
+from quenc_tn.support.files import as_path, decode, is_unicode, read_bytes
 from quenc_tn.support.types import Array, PathLike
 
-_QBSOLV = re.compile(r"^[ \t]*p[ \t]+qubo\b(.*)$", re.MULTILINE | re.IGNORECASE)
+_PROGRAM_LINE = re.compile(
+    r"^[ \t]*p[ \t]+(qubo\b|(?:edges?|col)(?=[ \t]+\d+[ \t]+\d))(.*)$", re.MULTILINE | re.IGNORECASE
+)
+_QUBO_SUFFIXES = (".sparse", ".qs")
+_ASK_KIND = "this could be a MaxCut, a QUBO or an Ising problem; give the kind (--kind maxcut, qubo or ising)"
+_KIND_NAMES = {"maxcut": "a MaxCut", "qubo": "a QUBO", "ising": "an Ising problem"}
 
 
-def read_problem(path: PathLike, kind: str | None = None) -> Problem:
-    """Read a problem file. `kind` is "maxcut", "qubo" or "ising", and is needed where the file does not show it."""
-    if kind is not None:
-        one_of(kind, "kind", KINDS)
-    text, source = read_text(path), str(path)
+class _Found(NamedTuple):
+    """`kind` is the one that was given, or the one that the file shows."""
+
+    kind: str
+    matrix: Any
+    names: Sequence[Any]
+    entries: int
+    format: str
+    notes: Sequence[str] = ()
+    titles: Sequence[tuple[int, str]] = ()
+
+
+def read_problem(
+    path: PathLike,
+    kind: str | None = None,
+    *,
+    columns: str | Sequence[str | int] | None = None,
+    header: bool | None = None,
+    layout: str | None = None,
+) -> Problem:
+    """Read a problem file. Where it can be read in two ways, the error or the warning names the option that settles it.
+
+    Args:
+        kind: "maxcut", "qubo" or "ising".
+        columns: the two columns of nodes and perhaps that of weights, by name or by number from 1.
+        header: whether the first row of the table names its columns.
+        layout: "dense" for a square matrix, or "sparse" for one entry a line.
+    """
+    return read_described(path, kind, columns, header, layout)[0]
+
+
+def read_described(path: PathLike, kind: Any, columns: Any, header: Any, layout: Any) -> tuple[Problem, str]:
+    """The problem, and one line on how it was read."""
+    options, data, source = _checked(kind, columns, header, layout), read_bytes(path), str(path)
+    text = unicodedata.normalize("NFC", decode(data))
+    if program := _PROGRAM_LINE.search(text):
+        text = re.sub(r"(?mi)^[ \t]*c", "# ", text)
     try:
+        remarks = read_remarks(comments(text), source)
         if text.lstrip().lower().startswith("%%matrixmarket"):
-            return _matrix_market(text, source, kind)
-        if header := _QBSOLV.search(text):
-            return _qbsolv(text, header, source, kind)
-        table = _with_unweighted_counts(read_table(text, source), source)
-        is_biq_mac_qubo = table.counts and as_path(path).suffix.lower() == ".sparse"
-        return _of_table(table, source, kind or ("qubo" if is_biq_mac_qubo else None))
+            found = _matrix_market(text, options, source)
+        elif program:
+            found = _with_program_line(text, options, source)
+        elif remarks.kind:
+            own = dataclasses.replace(_with_kind(options, remarks.kind, source), layout=options.layout or "sparse")
+            found = _table(text, own, "", source)._replace(format="dimod COO")
+        else:
+            found = _table(text, options, as_path(path).suffix.lower(), source)
+        offset = remarks.offset + read_remarks(list(found.titles), source).offset
+        problem = _problem(found, offset)
     except InputError as error:
         raise FileError(f"{source}: {error}") from error
+    if not is_unicode(data) and (name := next((name for name in found.names if not str(name).isascii()), None)):
+        warnings.warn(f"{source} is not UTF-8, so names such as {name[:40]!r} are read as Windows-1252", stacklevel=3)
+    counts = f"{problem.num_variables:,} variables and {found.entries:,} entries"
+    notes = [*found.notes, *([f"offset {offset:g}"] if offset else [])]
+    return problem, ", ".join([f"{found.format} as {_KIND_NAMES[problem.kind]} of {counts}", *notes])
 
 
-def _of_table(table: Table, source: str, kind: str | None) -> Problem:
-    names, ends = _counted_nodes(table, source) if table.counts else _named_nodes(table)
-    is_diagonal, weights = ends[:, 0] == ends[:, 1], table.weights
+def _checked(kind: Any, columns: Any, header: Any, layout: Any) -> Options:
+    if not isinstance(header, bool | None):
+        raise InputError(f"header must be True, False or None, not {header!r}")
+    if layout == "dense" and columns is not None:
+        raise InputError("a dense matrix has no columns to choose")
+    return Options(
+        None if kind is None else one_of(kind, "kind", KINDS),
+        None if columns is None else wanted_columns(columns),
+        header,
+        None if layout is None else one_of(layout, "layout", ("dense", "sparse")),
+    )
+
+
+def _with_kind(options: Options, stated: str, source: str) -> Options:
+    if options.kind not in (None, stated):
+        raise FileError(f"{source} says that it is {_KIND_NAMES[stated]}, not of the kind {options.kind}")
+    return dataclasses.replace(options, kind=stated)
+
+
+def _refuse_table_options(options: Options, format: str, source: str) -> None:
+    if options != Options(options.kind):
+        raise FileError(f"{source} is a {format} file, which takes no columns, header or layout")
+
+
+def _problem(found: _Found, offset: float) -> Problem:
+    matrix, names = sparse.csr_array(found.matrix), found.names
+    if found.kind == "ising":
+        return Ising(matrix.diagonal(), matrix - sparse.diags_array(matrix.diagonal()), offset, names)
+    return Qubo(matrix, offset, names) if found.kind == "qubo" else MaxCut(matrix, offset, names)
+
+
+def _table(text: str, options: Options, suffix: str, source: str) -> _Found:
+    table, kind = read_table(text, options, source), options.kind
+    if isinstance(table.contents, Matrix):
+        values, labels = table.contents
+        if kind is None and (values.diagonal().any() or not is_shaped_as_weights(values)):
+            raise FileError(f"{source} is a plain matrix, so {_ASK_KIND}")
+        names, indices = named_nodes(labels, source) if labels else (range(len(values)), np.arange(len(values)))
+        order = np.argsort(indices)
+        return _Found(kind or "maxcut", values[np.ix_(order, order)], names, int(np.count_nonzero(values)), *table[1:])
+    edges = table.contents
+    if kind is None and edges.counts and suffix in _QUBO_SUFFIXES:
+        kind = "qubo"
+    if kind is None and suffix == ".coo":
+        raise FileError(f"{source} has no line '# vartype=', so {_ASK_KIND}")
+    matrix, names = _edge_matrix(edges, kind, source)
+    return _Found(kind or "maxcut", matrix, names, len(edges.lines), *table[1:])
+
+
+def _edge_matrix(edges: Edges, kind: str | None, source: str) -> tuple[Any, Sequence[Any]]:
+    """A counted QUBO is one triangle of a symmetric matrix, unless it has both."""
+    names: Sequence[Any]
+    if edges.counts:
+        names, ends = counted_nodes(edges, source)
+    else:
+        names, indices = named_nodes(edges.labels, source)
+        ends = indices[edges.ends]
+    is_diagonal, weights = ends[:, 0] == ends[:, 1], edges.weights
     if kind is None and is_diagonal.any():
-        raise FileError(f"{source}, line {table.lines[is_diagonal.argmax()]}: a node meets itself, so {_ASK_KIND}")
-    has_both_triangles = (ends[:, 0] < ends[:, 1]).any() and (ends[:, 0] > ends[:, 1]).any()
-    if kind == "qubo" and table.counts and not (has_both_triangles and _is_symmetric(ends, weights, len(names))):
+        raise FileError(f"{source}, line {edges.lines[is_diagonal.argmax()]}: a node meets itself, so {_ASK_KIND}")
+    is_mirrored = (ends[:, 0] < ends[:, 1]).any() and _is_symmetric(ends, weights, len(names))
+    if kind == "qubo" and edges.counts and not is_mirrored:
         weights = np.where(is_diagonal, 1, 2) * weights
-    return _problem(kind or "maxcut", _matrix(np.sort(ends), weights, len(names)), names)
-
-
-_ASK_KIND = "this could be a MaxCut, a QUBO or an Ising problem; give the kind (--kind maxcut, qubo or ising)"
+    if is_mirrored and kind != "qubo":
+        warnings.warn(f"{source} lists every edge in both directions, and the two add up", stacklevel=5)
+    return _matrix(np.sort(ends), weights, len(names)), names
 
 
 def _matrix(ends: Array, weights: Array, count: int) -> Any:
@@ -61,98 +166,37 @@ def _is_symmetric(ends: Array, weights: Array, count: int) -> bool:
     return not (matrix != matrix.T).nnz
 
 
-def _problem(kind: str, matrix: Any, names: Sequence[Any]) -> Problem:
-    if kind == "ising":
-        return Ising(matrix.diagonal(), matrix - sparse.diags_array(matrix.diagonal()), names=names)
-    return Qubo(matrix, names=names) if kind == "qubo" else MaxCut(matrix, names=names)
+def _with_program_line(text: str, options: Options, source: str) -> _Found:
+    """qbsolv's `p qubo topology nodes diagonals couplers`, or DIMACS's `p edge nodes edges`."""
+    program = _PROGRAM_LINE.search(text)
+    assert program
+    is_qubo, sizes = program[1].lower() == "qubo", [whole(field) for field in program[2].split()]
+    format = "qbsolv" if is_qubo else "DIMACS"
+    _refuse_table_options(options, format, source)
+    counts = [size for size in sizes[is_qubo:] if size is not None]
+    if len(counts) != len(sizes[is_qubo:]) or len(counts) != 2 + is_qubo:
+        form = "p qubo topology nodes diagonals couplers" if is_qubo else "p edge nodes edges"
+        raise FileError(f"{source}, line {text.count(chr(10), 0, program.start()) + 1}: expected '{form}'")
+    plain = f"{text[: program.start()]}{counts[0]} {sum(counts[1:])} counts{text[program.end() :]}"
+    plain = re.sub(r"(?m)^[ \t]*e[ \t]+(\d+[ \t]+\d+)(?:[ \t]+(\S+))?", lambda row: f"{row[1]} {row[2] or 1}", plain)
+    table = read_table(plain, Options(layout="sparse"), source)
+    edges = table.contents
+    assert isinstance(edges, Edges)
+    if not edges.counts:
+        raise FileError(f"{source}, line {edges.lines[0]}: an entry comes before the line 'p {program[1]}'")
+    names: Sequence[Any]
+    if is_qubo:
+        options = _with_kind(options, "qubo", source)
+        names, ends = counted_nodes(edges, source, base=0)
+        matrix = _matrix(ends, edges.weights, len(names))
+    else:
+        matrix, names = _edge_matrix(edges, options.kind, source)
+    return _Found(options.kind or "maxcut", matrix, names, len(edges.lines), format, table.notes[:1], table.titles)
 
 
-def _named_nodes(table: Table) -> tuple[Sequence[Any], Array]:
-    numbers = [whole(label) for label in table.labels]
-    if None in numbers:
-        return table.labels, table.ends
-    names, indices = np.unique(np.array(numbers), return_inverse=True)
-    return names.tolist(), indices[table.ends]
-
-
-def _counted_nodes(table: Table, source: str, base: int | None = None) -> tuple[range, Array]:
-    assert table.counts
-    nodes, entries, line = table.counts
-    if not 0 < nodes <= limits.VARIABLES:
-        raise FileError(f"{source}, line {line}: the number of nodes must be 1 to {limits.VARIABLES:,}, not {nodes}")
-    if entries != len(table.lines):
-        raise FileError(
-            f"{source}, line {table.lines[-1] if len(table.lines) else line}: the file ends after "
-            f"{len(table.lines)} entries, but line {line} announces {entries}"
-        )
-    numbers = np.array([-1 if (number := whole(label)) is None else number for label in table.labels], np.int64)
-    base = int(0 not in numbers) if base is None else base
-    ends = numbers[table.ends] - base
-    if (is_outside := (ends < 0) | (ends >= nodes)).any():
-        row, column = np.argwhere(is_outside)[0]
-        zero = "" if base or 0 not in numbers else f" (line {table.lines[(ends == 0).any(axis=1).argmax()]} has node 0)"
-        raise FileError(
-            f"{source}, line {table.lines[row]}: node {table.labels[table.ends[row, column]][:40]} is out of the "
-            f"range {base} to {nodes - 1 + base}{zero}"
-        )
-    return range(base, nodes + base), ends
-
-
-def _with_unweighted_counts(table: Table, source: str) -> Table:
-    """Where no row has a weight, `nodes entries` looks like an edge. It is taken as counts only if both fit."""
-    numbers = [whole(label) for label in table.labels]
-    if table.counts or table.is_weighted or None in numbers or len(table.lines) < 2:
-        return table
-    values = np.array(numbers)[table.ends]
-    (nodes, entries), line = values[0].tolist(), int(table.lines[0])
-    if nodes < values[1:].max():
-        return table
-    if entries == len(values) - 1:
-        warnings.warn(f"{source}, line {line} is read as the counts of nodes and edges, not as an edge", stacklevel=3)
-    elif entries <= max(nodes, len(values) - 1):
-        return table
-    return table._replace(
-        ends=table.ends[1:], weights=table.weights[1:], lines=table.lines[1:], counts=(nodes, entries, line)
-    )
-
-
-def _qbsolv(text: str, header: re.Match[str], source: str, kind: str | None) -> Problem:
-    if kind not in (None, "qubo"):
-        raise FileError(f"{source} says that it is a QUBO, not of the kind {kind}")
-    sizes = [whole(field) for field in header[1].split()[1:]]
-    if len(sizes) != 3 or sizes[0] is None or sizes[1] is None or sizes[2] is None:
-        line = text.count("\n", 0, header.start()) + 1
-        raise FileError(f"{source}, line {line}: expected 'p qubo topology nodes diagonals couplers'")
-    plain = f"{text[: header.start()]}{sizes[0]} {sizes[1] + sizes[2]} qubo{text[header.end() :]}"
-    table = read_table(re.sub(r"(?mi)^[ \t]*c.*$", "", plain), source)
-    if not table.counts:
-        raise FileError(f"{source}, line {table.lines[0]}: an entry comes before the line 'p qubo'")
-    names, ends = _counted_nodes(table, source, base=0)
-    return Qubo(_matrix(ends, table.weights, len(names)), names=names)
-
-
-def _matrix_market(text: str, source: str, kind: str | None) -> Problem:
-    lines = [_plain_entry(line) for line in text.lstrip().rstrip().split("\n")]
-    for number, line in enumerate(lines, 1):
-        if not line.startswith("%") and not all(map(_PLAIN_NUMBER.fullmatch, line.split())):
-            raise FileError(f"{source}, line {number}: {line[:60]!r} has something other than finite numbers")
-    data = "\n".join([lines[0], *("" if line.startswith("%") else line for line in lines[1:]), ""]).encode()
-    try:
-        rows, columns, entries, _, field, _ = scipy.io.mminfo(io.BytesIO(data))
-        limits.check_limit(max(rows, columns), limits.VARIABLES, "variables")
-        if entries > len(data):
-            raise ValueError("Truncated file")
-        matrix = sparse.csr_array(scipy.io.mmread(io.BytesIO(data)))
-    except (ValueError, OverflowError) as error:
-        place = "" if str(error).startswith("Line") else f" line {len(lines)}:"
-        raise FileError(f"{source},{place} {error}") from error
-    if kind is None and field != "pattern":
+def _matrix_market(text: str, options: Options, source: str) -> _Found:
+    _refuse_table_options(options, "Matrix Market", source)
+    matrix, is_pattern = read_matrix_market(text, source)
+    if options.kind is None and not is_pattern:
         raise FileError(f"{source} is a plain matrix, so {_ASK_KIND}")
-    return _problem(kind or "maxcut", matrix, range(1, rows + 1))
-
-
-_PLAIN_NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-
-
-def _plain_entry(line: str) -> str:
-    return " ".join(word.removeprefix("+") for word in line.split())
+    return _Found(options.kind or "maxcut", matrix, range(1, matrix.shape[0] + 1), matrix.nnz, "Matrix Market")

@@ -1,144 +1,109 @@
-"""Lines of `node node weight`, as people save them."""
+"""A text table as edges or as a dense matrix, with a record of how it was read."""
 
-import csv
-import io
 import itertools
 import math
-import re
-from array import array
-from collections.abc import Iterator
+import warnings
+from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from quenc_tn.errors import FileError
-from quenc_tn.support.types import Array
-
-_SNIFFED = 200
-_COMMENT = re.compile(r"""^[\s"]*(#|%|//).*|\s(#|%|//)\s[^"]*$|(?<=\d)\s+(#|%|//)[^",;]*$""")
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_WHOLE = re.compile(r"[+-]?\d{1,18}(\.0*)?")
-_COLUMNS = (
-    re.compile(r"source|src|from|start|tail|row|u|i|(node|vertex|var|variable)[ _]?(1|a)", re.IGNORECASE),
-    re.compile(r"target|dst|dest|to|end|head|col|column|v|j|(node|vertex|var|variable)[ _]?(2|b)", re.IGNORECASE),
-    re.compile(r"weight|w|value|cost|coefficient|bias", re.IGNORECASE),
+from quenc_tn.problems.columns import Columns, chosen_columns, named_columns, names_nodes, names_weight, plain_columns
+from quenc_tn.problems.edges import Edges, check_first_edge, read_edges, with_unweighted_counts
+from quenc_tn.problems.headings import ASK_HEADER, Heading, find_heading
+from quenc_tn.problems.matrices import Matrix, is_dense, read_dense
+from quenc_tn.problems.rows import (
+    SAMPLE,
+    Row,
+    attribute_rows,
+    best_delimiter,
+    comments,
+    has_attributes,
+    is_number,
+    split_fields,
+    split_rows,
 )
+from quenc_tn.support.comments import warn_unused
 
 
-class Row(NamedTuple):
-    line: int
-    fields: list[str]
+@dataclass(frozen=True)
+class Options:
+    """Those of `read_problem`."""
+
+    kind: str | None = None
+    columns: list[str] | None = None
+    header: bool | None = None
+    layout: str | None = None
 
 
 class Table(NamedTuple):
-    """`ends` indexes `labels`. `counts` is a first row of `nodes entries`, with its line."""
+    """`titles` are the lines above the data that are neither counts nor column names."""
 
-    labels: list[str]
-    ends: Array
-    weights: Array
-    lines: Array
-    counts: tuple[int, int, int] | None
-    is_weighted: bool
+    contents: Edges | Matrix
+    format: str
+    notes: list[str]
+    titles: list[tuple[int, str]]
 
 
-def whole(field: str) -> int | None:
-    return int(field.partition(".")[0]) if _WHOLE.fullmatch(field) else None
-
-
-def read_table(text: str, source: str) -> Table:
-    delimiter = max((";", "\t", ",", " "), key=lambda each: _fit(list(itertools.islice(_rows(text, each), _SNIFFED))))
-    rows = _rows(text, delimiter)
-    first = list(itertools.islice(rows, _SNIFFED))
-    body, counts, columns = _past_heading(first)
-    if not body and not counts:
+def read_table(text: str, options: Options, source: str) -> Table:
+    if has_attributes(text):
+        return _read_attributes(text, options, source)
+    delimiter = best_delimiter(text)
+    rows = split_rows(text, delimiter)
+    heading = find_heading(list(itertools.islice(rows, SAMPLE)), options.header, source)
+    if not heading.sample and not heading.counts:
         raise FileError(f"{source} has no line of the form 'node node weight'")
-    labels: dict[str, int] = {}
-    ends, weights, lines, numbers = array("q"), array("d"), array("q"), _Numbers(source)
-    width = len(columns) or (2 if body and len(body[0].fields) == 2 else 3)
-    for line, fields in itertools.chain(body, rows):
-        chosen = [fields[column] for column in columns if column < len(fields)] if columns else fields
-        if len(chosen) != width or "" in chosen:
-            form = "node node weight" if width == 3 else "node node"
-            raise FileError(f"{source}, line {line}: expected '{form}', not {' '.join(fields)[:60]!r}")
-        if "\ufffd" in chosen[0] + chosen[1]:
-            raise FileError(f"{source}, line {line}: a node's name is not valid UTF-8; save the file as UTF-8")
-        if not lines and width == 2 and chosen[1].lower() == "weight":
-            raise FileError(f"{source}, line {line}: there is a weight column, but only one column of nodes")
-        ends.extend([labels.setdefault(chosen[0], len(labels)), labels.setdefault(chosen[1], len(labels))])
-        weights.append(numbers.read(chosen[2], line) if width == 3 else 1.0)
-        lines.append(line)
-    numbers.check()
-    return Table([*labels], np.array(ends).reshape(-1, 2), np.array(weights), np.array(lines), counts, width == 3)
+    if heading.header is None and options.header is None and heading.sample:
+        heading.header = _commented_header(text, delimiter, heading)
+    body, titles = itertools.chain(heading.sample, rows), [(line, " ".join(fields)) for line, fields in heading.titles]
+    notes = [f"header on line {heading.header.line}" if heading.header else "no header"]
+    notes += [f"title on line {line}" for line, _ in titles[:3]]
+    may_guess = options.layout is None and options.columns is None
+    if options.layout == "dense" or (may_guess and is_dense(heading, options.kind, source)):
+        return Table(read_dense(heading, body, not may_guess, source), "dense matrix", notes, titles)
+    for line, title in titles:
+        if is_number(title):
+            warn_unused(title, f"{source}, line {line}")
+    columns = _columns(heading, options, source)
+    most_fields = math.inf if options.columns else len(heading.header.fields if heading.header else columns.places)
+    edges = read_edges(body, columns.places, most_fields, source)._replace(counts=heading.counts)
+    if not (heading.header or heading.counts) and options.header is None:
+        edges = _past_doubts(edges, heading.sample[0], len(columns.places) == 3, delimiter, source)
+    format = "edge list with counts" if edges.counts else "edge list"
+    return Table(edges, format, [columns.note, *notes], titles)
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    for number, line in enumerate(io.StringIO(text), 1):
-        if "#" in line or "%" in line or "//" in line:
-            line = _COMMENT.sub("", line)
-        line = line.replace("\u2212", "-")
-        if '"' in line and len(line) < csv.field_size_limit():
-            line = line.replace("\t", " ").strip() if delimiter == " " else line
-            fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        else:
-            fields = line.split(None if delimiter == " " else delimiter)
-        fields = [field.strip() for field in fields]
-        while fields and not fields[-1]:
-            fields.pop()
-        if fields:
-            yield Row(number, fields)
+def _read_attributes(text: str, options: Options, source: str) -> Table:
+    if options.layout == "dense" or options.header:
+        raise FileError(f"{source} is a NetworkX edge list, which is sparse and has no header")
+    names, rows, titles = attribute_rows(text, source)
+    columns = _columns(Heading(rows[:SAMPLE], len(names), header=Row(0, names)), options, source)
+    return Table(read_edges(rows, columns.places, math.inf, source), "NetworkX edge list", [columns.note], titles)
 
 
-def _fit(rows: list[Row]) -> tuple[int, int]:
-    """How well a delimiter splits the first rows: those that end in a weight, then those with a second field."""
-    is_clean = [not re.search(r"[,;]$", fields[0]) for _, fields in rows]
-    weighted = [len(f) > 2 and any(map(_NUMBER.fullmatch, f[2:])) for _, f in rows]
-    return sum(a and b for a, b in zip(is_clean, weighted, strict=True)), sum(len(fields) > 1 for _, fields in rows)
+def _columns(heading: Heading, options: Options, source: str) -> Columns:
+    if options.columns:
+        return chosen_columns(options.columns, heading.header.fields if heading.header else None, source)
+    if heading.header:
+        return named_columns(heading.header, heading.sample, source)
+    return plain_columns(heading.sample, heading.width, source)
 
 
-def _past_heading(rows: list[Row]) -> tuple[list[Row], tuple[int, int, int] | None, list[int]]:
-    """The rows after any title, counts and column names; the counts; and the columns that the names pick."""
-    rest = rows[len(rows) // 2 :]
-    is_weighted = 2 * sum(len(fields) > 2 for _, fields in rest) >= len(rest)
-    is_numbered = all(whole(field) is not None for _, fields in rest for field in fields[:2])
-    counts, columns = None, list[int]()
-    for start, (line, fields) in enumerate(rows):
-        named = [next((i for i, field in enumerate(fields) if name.fullmatch(field)), None) for name in _COLUMNS]
-        numbers = [number for number in map(whole, fields[:2]) if number is not None]
-        has_weight = len(fields) > 2 and bool(_NUMBER.fullmatch(fields[2]) or re.match(r"[+-]?\d", fields[2]))
-        is_single_letters = len(fields) == 2 and max(map(len, fields)) == 1 and not is_numbered
-        if None not in named[:2] and not (has_weight or columns or is_single_letters):
-            columns = [column for column in named if column is not None]
-            columns += [2] if len(columns) == 2 and len(fields) == 3 and 2 not in columns else []
-        elif columns:
-            return rows[start:], counts, columns
-        elif len(numbers) == 2 and not counts and not has_weight and (is_weighted or numbers[1] == 0 == len(rows) - 1):
-            counts = (numbers[0], numbers[1], line)
-        elif len(fields) > 1 and (numbers or not (is_numbered or (is_weighted and not has_weight))):
-            return rows[start:], counts, columns
-    return [], counts, columns
+def _commented_header(text: str, delimiter: str, heading: Heading) -> Row | None:
+    """NumPy and SNAP put the column names in the last comment above the data."""
+    above = "\n".join(text.split("\n", heading.sample[0].line)[: heading.sample[0].line - 1])
+    for line, comment in comments(above)[-1:]:
+        names = split_fields(comment, delimiter)
+        is_header = names_nodes(names) or (names_weight(names) and len(names) > 2)
+        if is_header and len(names) == heading.width and not any(map(is_number, names)):
+            return Row(line, names)
+    return None
 
 
-class _Numbers:
-    """Reads weights, and refuses a file whose commas may group thousands."""
-
-    def __init__(self, source: str) -> None:
-        self._source, self._has_point, self._has_decimal_comma = source, False, False
-        self._comma: tuple[int, str] | None = None
-
-    def read(self, field: str, line: int) -> float:
-        if "," in field:
-            self._comma = self._comma or (line, field)
-            self._has_decimal_comma |= not _GROUPED.fullmatch(field)
-        self._has_point |= "." in field
-        if not _NUMBER.fullmatch(field) or not math.isfinite(value := float(field.replace(",", "."))):
-            raise FileError(f"{self._source}, line {line}: the weight {field[:40]!r} is not a finite number")
-        return value
-
-    def check(self) -> None:
-        if self._comma and (self._has_point or not self._has_decimal_comma):
-            line, field = self._comma
-            raise FileError(
-                f"{self._source}, line {line}: the comma in {field!r} is ambiguous, as a decimal mark or between "
-                "thousands; write weights with a decimal point and no grouping"
-            )
+def _past_doubts(edges: Edges, first: Row, is_weighted: bool, delimiter: str, source: str) -> Edges:
+    """A first row that reads as an edge may still be column names, or counts."""
+    check_first_edge(edges, is_weighted, source)
+    is_repeated = (edges.ends[1:] == edges.ends[0]).all(axis=1).any()
+    if delimiter != " " and (first.fields == ["0", "1", "2"] or (first.fields == ["0", "1"] and is_repeated)):
+        doubt = "is read as an edge, but pandas numbers its columns so"
+        warnings.warn(f"{source}, line {first.line} {doubt}; {ASK_HEADER}", stacklevel=5)
+    return edges if is_weighted else with_unweighted_counts(edges, source)

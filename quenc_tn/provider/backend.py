@@ -14,8 +14,9 @@ from qiskit.result import Result
 from qiskit.transpiler import Target
 
 from quenc_tn import __version__
-from quenc_tn.circuits.lowering import check_circuit, lower
+from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.program import Measure, Program
+from quenc_tn.circuits.sizes import check_width
 from quenc_tn.engines.contracting import SHOT_SECONDS
 from quenc_tn.engines.settings import Settings, make_settings
 from quenc_tn.errors import InputError
@@ -136,7 +137,7 @@ def _sampling(chosen: dict[str, Any]) -> Sampling:
 
 
 def _programs(circuit: QuantumCircuit, bind: Mapping[Any, Any]) -> Iterator[Program]:
-    check_circuit(circuit)
+    check_width(circuit)
     lengths = {len(values) if hasattr(values, "__len__") else None for values in bind.values()}
     if len(lengths) > 1 or None in lengths:
         raise InputError("parameter_binds must give every parameter a list, all of one length")

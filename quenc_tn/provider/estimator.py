@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveResult, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
-from qiskit.quantum_info import SparsePauliOp
 
-from contraction.search import Search
 from quenc_tn.circuits.lowering import lower
+from quenc_tn.circuits.observables import as_observable
+from quenc_tn.contraction.search import Search
 from quenc_tn.engines.contracting import Contracting
 from quenc_tn.engines.interface import Request
 from quenc_tn.engines.questions import Expectations
@@ -68,7 +68,7 @@ class MPSEstimator(BaseEstimatorV2):
     def _run_pub(self, pub: Any) -> Any:
         template, sets = lower(pub.circuit), parameter_sets(pub)
         observables = [
-            SparsePauliOp.from_sparse_observable(each) for each in pub.observables.sparse_observables_array().flat
+            as_observable(each, pub.circuit.num_qubits) for each in pub.observables.sparse_observables_array().flat
         ]
         set_at, observable_at = (
             np.broadcast_to(np.arange(part.size).reshape(part.shape), pub.shape).ravel()

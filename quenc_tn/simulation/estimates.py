@@ -9,9 +9,9 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from contraction.search import Search
 from quenc_tn.circuits.lowering import lower
-from quenc_tn.circuits.observables import pauli_sum
+from quenc_tn.circuits.observables import as_observable
+from quenc_tn.contraction.search import Search
 from quenc_tn.engines.contracting import Contracting
 from quenc_tn.engines.interface import Overrun, Request
 from quenc_tn.engines.questions import Expectations, PauliString, weighted_strings
@@ -91,7 +91,7 @@ def estimate(
         most = whole_number(max_bond, "max_bond")
     one_of(method, "method", ("auto", "mps", "peps"))
     settings, program = make_settings(max_memory=max_memory), lower(circuit).bind(parameters)
-    operator = pauli_sum(observable, program.num_qubits)
+    operator = as_observable(observable, program.num_qubits)
     request = Request(program, Expectations([operator]), settings, Contracting(settings.budget, "double", Search()))
     if method == "auto" and (exact := _exact(request, clock)):
         return exact

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from contraction.search import Search
 from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.program import Measure, Program
+from quenc_tn.contraction.search import Search
 from quenc_tn.engines.contracting import SHOT_SECONDS, Contracting
 from quenc_tn.engines.interface import Answer, Request
 from quenc_tn.engines.questions import Samples

@@ -1,7 +1,7 @@
 """`simulate`: from a circuit to its final state."""
 
 import functools
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 from qiskit import QuantumCircuit
 
@@ -19,6 +19,43 @@ from quenc_tn.support.checks import one_of
 from quenc_tn.support.types import Memory, Progress
 
 
+class _Options(TypedDict, total=False):
+    cutoff: float | None
+    initial_state: Any
+    max_memory: Memory
+    float_precision: str
+    build: str
+    reorder: bool | None
+    progress: Progress
+
+
+@overload
+def simulate(
+    circuit: QuantumCircuit,
+    parameters: Any = None,
+    max_bond: int | None = None,
+    *,
+    method: Literal["mps"] = "mps",
+    **options: Unpack[_Options],
+) -> State: ...
+@overload
+def simulate(
+    circuit: QuantumCircuit,
+    parameters: Any = None,
+    max_bond: int | None = None,
+    *,
+    method: Literal["peps"],
+    **options: Unpack[_Options],
+) -> PEPS: ...
+@overload
+def simulate(
+    circuit: QuantumCircuit,
+    parameters: Any = None,
+    max_bond: int | None = None,
+    *,
+    method: str,
+    **options: Unpack[_Options],
+) -> State | PEPS: ...
 def simulate(
     circuit: QuantumCircuit,
     parameters: Any = None,
@@ -32,7 +69,7 @@ def simulate(
     reorder: bool | None = None,
     progress: Progress = None,
     method: str = "mps",
-) -> Any:
+) -> State | PEPS:
     """Return the state that a circuit prepares. Final measurements are ignored.
 
     Args:

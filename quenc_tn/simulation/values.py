@@ -4,9 +4,10 @@ from typing import Any, TypedDict, Unpack
 
 from qiskit import QuantumCircuit
 
-from contraction.search import Search
-from quenc_tn.circuits.lowering import check_circuit, lower
-from quenc_tn.circuits.observables import pauli_sum
+from quenc_tn.circuits.lowering import lower
+from quenc_tn.circuits.observables import as_observable
+from quenc_tn.circuits.sizes import check_width
+from quenc_tn.contraction.search import Search
 from quenc_tn.engines.contracting import MAX_SECONDS, Contracting
 from quenc_tn.engines.interface import Answer, Request
 from quenc_tn.engines.questions import Amplitudes, Expectations, Question
@@ -51,32 +52,32 @@ def amplitude(circuit: QuantumCircuit, bits: Any, method: str = "auto", **option
         array_library: "numpy", or another that autoray knows, such as "jax".
         checkpoint: a file that keeps finished slices. The same call resumes from it.
     """
-    check_circuit(circuit)
+    check_width(circuit)
     question = Amplitudes(bits, circuit.num_qubits)
     return question.shaped(from_logarithm(_exact_or_warned(ask(circuit, question, method, options))))
 
 
 def log_amplitude(circuit: QuantumCircuit, bits: Any, method: str = "auto", **options: Unpack[Options]) -> Any:
     """The natural logarithm of `amplitude`, which never underflows."""
-    check_circuit(circuit)
+    check_width(circuit)
     question = Amplitudes(bits, circuit.num_qubits)
     return question.shaped(_exact_or_warned(ask(circuit, question, method, options)))
 
 
 def expectation(circuit: QuantumCircuit, observable: Any, method: str = "auto", **options: Unpack[Options]) -> float:
     """The expectation value of a `SparsePauliOp`, or of text such as "Z0 Z1". The options are `amplitude`'s."""
-    check_circuit(circuit)
-    question = Expectations([pauli_sum(observable, circuit.num_qubits)])
+    check_width(circuit)
+    question = Expectations([as_observable(observable, circuit.num_qubits)])
     return float(_exact_or_warned(ask(circuit, question, method, options))[0])
 
 
 def plan(circuit: QuantumCircuit, bits: Any = None, observable: Any = None, **options: Unpack[Options]) -> Comparison:
     """Predict each engine's cost for an observable, or for amplitudes (of all zeros by default). Nothing is run."""
-    check_circuit(circuit)
+    check_width(circuit)
     if observable is None:
         question: Question = Amplitudes("0" * circuit.num_qubits if bits is None else bits, circuit.num_qubits)
     elif bits is None:
-        question = Expectations([pauli_sum(observable, circuit.num_qubits)])
+        question = Expectations([as_observable(observable, circuit.num_qubits)])
     else:
         raise InputError("a plan is for bits or for an observable, not both")
     return compare(_request(circuit, question, options))

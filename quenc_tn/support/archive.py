@@ -14,7 +14,8 @@ from quenc_tn.support.files import as_path, atomic_write
 from quenc_tn.support.memory import free_memory, require_memory
 from quenc_tn.support.types import Array, PathLike
 
-VERSION = 1
+VERSION = 2
+"""The newest that is read. A file gets the oldest version that holds it, so that earlier releases open it too."""
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,8 @@ class Archive:
     arrays: dict[str, Array]
 
 
-def write_archive(path: PathLike, archive: Archive) -> None:
-    header = json.dumps({"kind": archive.kind, "version": VERSION, **archive.header})
+def write_archive(path: PathLike, archive: Archive, version: int = 1) -> None:
+    header = json.dumps({"kind": archive.kind, "version": version, **archive.header})
     with atomic_write(path) as file:
         np.savez(file, allow_pickle=False, header=np.frombuffer(header.encode(), np.uint8), **archive.arrays)
 

@@ -1,17 +1,19 @@
 """Files that let a long job resume."""
 
+import contextlib
 import dataclasses
 import hashlib
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from quenc_tn.errors import FileError
 from quenc_tn.support.archive import Archive, read_archive, reporting_damage, write_archive
+from quenc_tn.support.checks import generator
 from quenc_tn.support.files import as_path, check_writable
-from quenc_tn.support.types import Array, PathLike
+from quenc_tn.support.types import Array, PathLike, Seed
 
 
 def fingerprint(*parts: Any) -> str:
@@ -22,11 +24,42 @@ def fingerprint(*parts: Any) -> str:
     return digest.hexdigest()
 
 
-class Checkpoint:
-    """A file that belongs to one job. With no path, nothing is read or written."""
+def seed_root(seed: Seed, path: PathLike | None) -> int:
+    """The number that a run's random choices stem from. With no seed, a resumed run takes its checkpoint's."""
+    if seed is None and path is not None and as_path(path).is_file():
+        saved = read_archive(path).header.get("root")
+        if isinstance(saved, int):
+            return saved
+    return int(generator(seed).integers(2**62))
 
-    def __init__(self, path: PathLike | None, kind: str, job: Callable[[], str]) -> None:
-        self.path, self._kind, self._due = path, kind, 0.0
+
+@contextlib.contextmanager
+def locked(path: PathLike | None) -> Iterator[None]:
+    """The system holds the lock, on a file beside the checkpoint, and frees it even if the process is killed."""
+    if path is None:
+        yield
+        return
+    import filelock
+
+    check_writable(path)
+    lock = filelock.FileLock(f"{as_path(path).resolve()}.lock", timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise FileError(f"{path} is in use by another run; wait for it to end, or name another file") from None
+    except (OSError, NotImplementedError) as error:
+        raise FileError(f"cannot lock {path}: {error}") from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class Checkpoint:
+    """A file that belongs to one job. With no path, nothing is read or written. `root` is kept for `seed_root`."""
+
+    def __init__(self, path: PathLike | None, kind: str, job: Callable[[], str], root: int | None = None) -> None:
+        self.path, self._kind, self._root, self._due = path, kind, root, 0.0
         self.saved: Archive | None = None
         if path is None:
             return
@@ -42,7 +75,7 @@ class Checkpoint:
         if self.path is not None and (now or time.monotonic() >= self._due):
             began = time.monotonic()
             header, arrays = contents()
-            write_archive(self.path, Archive(self._kind, {"job": self._job, **header}, arrays))
+            write_archive(self.path, Archive(self._kind, {"job": self._job, "root": self._root, **header}, arrays))
             self._due = began + 20 * (time.monotonic() - began)
 
     def save_records(self, records: Sequence[Any], *, now: bool = False) -> None:
@@ -51,9 +84,13 @@ class Checkpoint:
         self.save(lambda: ({"records": len(records)}, {key: np.asarray(value) for key, value in fields}), now=now)
 
     def records(self, kind: Any) -> list[Any]:
+        """A field that the file lacks gets its default."""
         if not self.saved:
             return []
         with reporting_damage(str(self.path)):
-            names, arrays = [field.name for field in dataclasses.fields(kind)], self.saved.arrays
-            rows = ([arrays[f"{name}_{n}"] for name in names] for n in range(self.saved.header["records"]))
-            return [kind(*(value if value.ndim else value.item() for value in row)) for row in rows]
+            arrays, records = self.saved.arrays, []
+            for number in range(self.saved.header["records"]):
+                keys = {field.name: f"{field.name}_{number}" for field in dataclasses.fields(kind)}
+                values = {name: arrays[key] for name, key in keys.items() if key in arrays}
+                records.append(kind(**{name: value if value.ndim else value.item() for name, value in values.items()}))
+            return records

@@ -2,10 +2,10 @@
 
 import contextlib
 from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor
 from typing import Any
 
-from quenc_tn.errors import InputError
+from quenc_tn.errors import InputError, QuencError
 from quenc_tn.support.extras import optional
 from quenc_tn.support.threads import blas_threads_for, core_count
 
@@ -25,15 +25,31 @@ def open_executor(executor: Any, local_workers: int) -> Iterator[Executor | None
     """With none given, up to `local_workers` threads; or nothing, where that would be one."""
     check_executor(executor)
     if isinstance(executor, str):
-        with _connect(executor) as client:
+        with _connect(executor) as client, _reporting_loss():
             yield client.get_executor(pure=False)
     elif executor is not None:
-        yield executor if isinstance(executor, Executor) else executor.get_executor(pure=False)
+        with _reporting_loss():
+            yield executor if isinstance(executor, Executor) else executor.get_executor(pure=False)
     elif (workers := min(local_workers, core_count())) > 1:
         with blas_threads_for(1), ThreadPoolExecutor(workers) as pool:
             yield pool
     else:
         yield None
+
+
+@contextlib.contextmanager
+def _reporting_loss() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if not isinstance(error, CancelledError | BrokenExecutor) and not type(error).__module__.startswith(
+            "distributed"
+        ):
+            raise
+        raise QuencError(
+            f"the scheduler or its workers went away ({type(error).__name__}); once it is back, repeat the call, which "
+            "resumes if it has a checkpoint (--checkpoint)"
+        ) from error
 
 
 def _connect(address: str) -> Any:

@@ -6,6 +6,7 @@ import os
 import re
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -20,6 +21,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_RENAME_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)
 
 
 def as_path(path: PathLike) -> Path:
@@ -42,12 +44,30 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def decode(data: bytes) -> str:
-    """Text with LF line ends. A byte that is not UTF-8 becomes U+FFFD, which is harmless in a comment."""
+    """Text with LF line ends. A line that is not UTF-8 is read as Windows-1252, which is harmless in a comment."""
+    if is_unicode(data):
+        text = data.decode(_encoding(data), errors="replace")
+    else:
+        text = "".join(map(_decode_line, data.splitlines(keepends=True)))
+    return re.sub("\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a")).replace("\xa0", " ")
+
+
+def is_unicode(data: bytes) -> bool:
+    return _encoding(data) != "utf-8" or data.isascii() or data.decode(errors="ignore").encode() == data
+
+
+def _encoding(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 3:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a")
-    return re.sub("\r+\n|\r", "\n", text).replace("\xa0", " ")
+        return "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    return encoding
+
+
+def _decode_line(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
 def read_text(path: PathLike) -> str:
@@ -69,7 +89,17 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, scratch)
-        scratch.replace(target)
+        _replace(scratch, target)
+
+
+def _replace(scratch: Path, target: Path) -> None:
+    """On Windows a virus scanner holds a new file for a moment, and the rename is refused meanwhile."""
+    for pause in _RENAME_PAUSES:
+        with contextlib.suppress(OSError):
+            scratch.replace(target)
+            return
+        time.sleep(pause)
+    scratch.replace(target)
 
 
 def write_text(path: PathLike, text: str) -> None:

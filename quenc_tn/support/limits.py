@@ -6,6 +6,9 @@ FILE_BYTES = 2**30
 QUBITS = 100_000
 CLBITS = 1_000_000
 GATES = 10_000_000
+DENSE_QUBITS = 8
+"""The widest operation that is turned into a matrix where it has no exact expansion into gates."""
+
 NESTING = 100
 NESTED_CALLS = 50_000
 SHOTS = 100_000_000

@@ -9,18 +9,21 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from quenc_tn.circuits.binding import parameter_values
-from quenc_tn.circuits.lowering import lower
-from quenc_tn.circuits.observables import pauli_sum
+from quenc_tn.circuits.lowering import lower_now
+from quenc_tn.circuits.observables import as_observable, pauli_count, pauli_sum
 from quenc_tn.circuits.rotations import as_rotations
 from quenc_tn.errors import InputError
 from quenc_tn.mps import gradients
-from quenc_tn.mps.kernels import environments
+from quenc_tn.mps.automata import automata
 from quenc_tn.mps.kernels.wires import Wires
 from quenc_tn.problems.kinds import Problem
 from quenc_tn.simulation.states import as_state, simulate
 from quenc_tn.support.memory import memory_budget, require_memory
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, Memory
+
+_MOST_EXPANDED = 2**12
+"""Up to this many Paulis, projectors are expanded, so that the result holds a `SparsePauliOp` for a device."""
 
 
 class Objective:
@@ -35,7 +38,7 @@ class Objective:
     ) -> None:
         rotations, budget, count = as_rotations(ansatz), memory_budget(max_memory), ansatz.num_qubits
         self._parameters, self._angles = tuple(ansatz.parameters), rotations.angles
-        self._wires = Wires(lower(rotations.circuit))
+        self._wires = Wires(lower_now(rotations.circuit))
         bonds, advice = np.minimum(self._wires.bonds, 1e100), "use fewer layers"
         job = f"training at bond {bonds.max():.3g}"
         require_memory(needed := min(3 * self._wires.nbytes, 1e300), budget, job, advice)
@@ -49,12 +52,14 @@ class Objective:
             self._target, self._target_fidelity = state._sites_in(np.arange(count)), state.fidelity_estimate
             needed += 32 * bonds.sum() * state.largest_bond
         else:
-            self._observable = pauli_sum(
+            self._observable = as_observable(
                 _operator(objective, count) if isinstance(objective, Problem) else objective, count
             )
+            if pauli_count(self._observable) <= _MOST_EXPANDED:
+                self._observable = pauli_sum(self._observable)
             per_state = self._wires.dtype.itemsize * float((bonds**2).sum() + 8 * bonds.max() ** 2)
             width = int(min(budget / 4, 2**30) / per_state)
-            self._automata = list(environments.automata(self._observable, np.arange(count), width))
+            self._automata = list(automata(self._observable, np.arange(count), width))
             needed += per_state * max(step.width for automaton in self._automata for step in automaton)
         require_memory(needed, budget, job, advice)
         self._nbytes = needed

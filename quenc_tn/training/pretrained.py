@@ -2,16 +2,19 @@
 
 import dataclasses
 import functools
-import io
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, qpy
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from quenc_tn.circuits.ansatz import identity_layers
 from quenc_tn.circuits.binding import parameter_values
+from quenc_tn.circuits.declared import DeclaredCircuit, in_declared_order, sorted_parameters
+from quenc_tn.circuits.letters import Observable, letter_rows, of_rows, weights_of
 from quenc_tn.circuits.lowering import lower
+from quenc_tn.circuits.portable_qpy import from_qpy, to_qpy
 from quenc_tn.support.archive import Archive, write_archive
 from quenc_tn.support.types import Array, PathLike
 
@@ -32,7 +35,7 @@ class Pretrained:
     ansatz: QuantumCircuit
     parameters: Array
     value: float
-    observable: SparsePauliOp | None
+    observable: Observable | None
     history: Array
     stop: str
     target_fidelity: float = 1.0
@@ -59,25 +62,34 @@ class Pretrained:
 
     def save(self, path: PathLike) -> None:
         """Write an .npz file, which `load` opens."""
-        qpy.dump(self.ansatz, file := io.BytesIO())
+        known = dict(zip(self.ansatz.parameters, self.parameters.tolist(), strict=True))
         arrays = {
-            "ansatz": np.frombuffer(file.getvalue(), np.uint8),
-            "parameters": self.parameters,
+            "ansatz": np.frombuffer(to_qpy(self.ansatz), np.uint8),
+            "parameters": np.array([known[parameter] for parameter in sorted_parameters(self.ansatz)]),
             "history": self.history,
         }
-        if self.observable is not None:
+        header: dict[str, Any] = {"value": self.value, "stop": self.stop, "target_fidelity": self.target_fidelity}
+        if isinstance(self.ansatz, DeclaredCircuit):
+            header["order"] = [parameter.name for parameter in known]
+        if isinstance(self.observable, SparsePauliOp):
             arrays |= {"x": self.observable.paulis.x, "z": self.observable.paulis.z, "weights": self.observable.coeffs}
-        header = {"value": self.value, "stop": self.stop, "target_fidelity": self.target_fidelity}
-        write_archive(path, Archive("pretrained", header, arrays))
+        elif self.observable is not None:
+            arrays |= {"letters": letter_rows(self.observable), "weights": weights_of(self.observable)}
+        write_archive(path, Archive("pretrained", header, arrays), version=2 if "letters" in arrays else 1)
 
 
-def load_pretrained(archive: Archive) -> Pretrained:
+def load_pretrained(archive: Archive, path: PathLike) -> Pretrained:
     header, arrays = archive.header, archive.arrays
-    (ansatz,) = qpy.load(io.BytesIO(arrays["ansatz"].tobytes()))
-    observable = (
-        SparsePauliOp(PauliList.from_symplectic(arrays["z"], arrays["x"]), arrays["weights"]) if "x" in arrays else None
-    )
-    parameters = parameter_values(ansatz.parameters, arrays["parameters"])
+    (ansatz,) = from_qpy(arrays["ansatz"].tobytes(), path)
+    known = dict(zip(ansatz.parameters, parameter_values(ansatz.parameters, arrays["parameters"]), strict=True))
+    if "order" in header:
+        ansatz = in_declared_order(ansatz, header["order"])
+    observable = None
+    if "x" in arrays:
+        observable = SparsePauliOp(PauliList.from_symplectic(arrays["z"], arrays["x"]), arrays["weights"])
+    elif "letters" in arrays:
+        observable = of_rows(arrays["letters"], arrays["weights"])
+    parameters = np.array([known[parameter] for parameter in ansatz.parameters])
     return Pretrained(
         ansatz, parameters, header["value"], observable, arrays["history"], header["stop"], header["target_fidelity"]
     )

@@ -11,11 +11,12 @@ import scipy.optimize
 from qiskit import QuantumCircuit
 
 from quenc_tn.circuits.binding import parameter_values
-from quenc_tn.circuits.lowering import check_circuit
+from quenc_tn.circuits.letters import weights_of
 from quenc_tn.circuits.rotations import freed
+from quenc_tn.circuits.sizes import check_circuit
 from quenc_tn.errors import InputError
-from quenc_tn.support.checkpoints import Checkpoint, fingerprint
-from quenc_tn.support.checks import generator, one_of, positive_number, whole_number
+from quenc_tn.support.checkpoints import Checkpoint, fingerprint, seed_root
+from quenc_tn.support.checks import one_of, positive_number, whole_number
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, Memory, PathLike, Progress, Seed
 from quenc_tn.training.objectives import Objective
@@ -68,7 +69,11 @@ def pretrain(
         checkpoint: a file from which the same call resumes. L-BFGS then learns its curvature anew.
     """
     deadline = time.monotonic() + (math.inf if max_seconds is None else positive_number(max_seconds, "max_seconds"))
-    steps, restarts, rng = whole_number(steps, "steps", 0), whole_number(restarts, "restarts"), generator(seed)
+    steps, restarts, root = (
+        whole_number(steps, "steps", 0),
+        whole_number(restarts, "restarts"),
+        seed_root(seed, checkpoint),
+    )
     if one_of(optimizer, "optimizer", ("lbfgs", "adam")) == "lbfgs" and learning_rate is not None:
         raise InputError("learning_rate is for the optimizer adam; L-BFGS chooses its own steps")
     rate = _ADAM_RATE if learning_rate is None else positive_number(learning_rate, "learning_rate")
@@ -93,8 +98,8 @@ def pretrain(
         if time.monotonic() > deadline:
             raise TimeoutError
 
-    root, stop = int(rng.integers(2**62)), ""
-    saver = Checkpoint(checkpoint, "pretrain", job)
+    stop = ""
+    saver = Checkpoint(checkpoint, "pretrain", job, root)
     runs = saver.records(_Run) or [fresh(0)]
     try:
         with blas_threads_for(int(function._wires.bonds.max())):
@@ -115,7 +120,8 @@ def pretrain(
 def _circuit_and_start(ansatz: Any, start: Any) -> tuple[QuantumCircuit, Array | None]:
     ansatz, own = (ansatz.ansatz, ansatz.parameters) if isinstance(ansatz, Pretrained) else (ansatz, None)
     check_circuit(ansatz)
-    circuit = ansatz.remove_final_measurements(inplace=False)
+    circuit = ansatz.copy()
+    circuit.remove_final_measurements()
     if not circuit.num_parameters:
         circuit, own = freed(circuit)
     if not circuit.num_parameters:
@@ -134,7 +140,7 @@ def _optimise(
         loss, gradient = function._loss(angles)
         return loss / scale, gradient / scale
 
-    scale = 1.0 if function._observable is None else float(np.abs(function._observable.coeffs).mean()) or 1.0
+    scale = 1.0 if function._observable is None else float(np.abs(weights_of(function._observable)).mean()) or 1.0
     while adam_rate and (step := len(run.history)) < steps:
         loss, gradient = scaled(run.angles)
         run.record(run.angles, loss * scale)

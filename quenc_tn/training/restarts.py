@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from contraction.executors import as_finished
+from quenc_tn.contraction.executors import as_finished
 from quenc_tn.simulation.states import simulate
 from quenc_tn.support.checkpoints import Checkpoint
 from quenc_tn.support.executors import open_executor

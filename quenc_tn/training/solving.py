@@ -12,8 +12,8 @@ from quenc_tn.errors import InputError
 from quenc_tn.problems.constraints import Substitution, index_pairs, substitution
 from quenc_tn.problems.kinds import Problem, as_bits, as_problem
 from quenc_tn.support import limits
-from quenc_tn.support.checkpoints import Checkpoint, fingerprint
-from quenc_tn.support.checks import generator, one_of, positive_number, shot_count, whole_number
+from quenc_tn.support.checkpoints import Checkpoint, fingerprint, seed_root
+from quenc_tn.support.checks import one_of, positive_number, shot_count, whole_number
 from quenc_tn.support.memory import memory_budget, require_memory
 from quenc_tn.support.types import Array, Memory, PathLike, Progress, Seed
 from quenc_tn.training import schedule as defaults
@@ -83,7 +83,7 @@ def solve(
         steps=steps,
         learning_rate=positive_number(rate, "learning_rate"),
         shots=shots,
-        seed=int(generator(seed).integers(2**62)),
+        seed=seed_root(seed, checkpoint),
         record_bond=None if record_bond is None else whole_number(record_bond, "record_bond"),
     )
     ising, budget = encoding.substitution.reduced(problem), memory_budget(max_memory)
@@ -99,7 +99,10 @@ def solve(
         executor=executor,
         room=budget // needed,
         checkpoint=Checkpoint(
-            checkpoint, "solve", lambda: fingerprint(*job, encoding.ansatz, encoding.layers, schedule, restarts)
+            checkpoint,
+            "solve",
+            lambda: fingerprint(*job, encoding.ansatz, encoding.layers, schedule, restarts),
+            schedule.seed,
         ),
         progress=progress,
     )

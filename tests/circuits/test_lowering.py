@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import scipy.linalg
 from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit import (
     AnnotatedOperation,
+    CircuitInstruction,
     ControlModifier,
     Gate,
     Instruction,
@@ -21,10 +23,11 @@ from qiskit.quantum_info import (
     random_statevector,
     random_unitary,
 )
+from qiskit.synthesis import QDrift
 
 import quenc_tn as qt
 from quenc_tn.circuits.lowering import lower
-from tests.oracles import assert_close, assert_simulates, mixed_circuit, tilted, with_random_angles
+from tests.oracles import assert_close, assert_simulates, mixed_circuit, random_observable, tilted, with_random_angles
 
 STANDARD = {name: gate for name, gate in library.get_standard_gate_name_mapping().items() if isinstance(gate, Gate)}
 QUBITS = [4, 0, 5, 2, 1, 3]
@@ -199,3 +202,128 @@ def test_the_ansatz_layouts():
     assert_close(Operator(qt.warm_start_ansatz(4, 4).assign_parameters(np.zeros(16))).data, np.eye(16))
     with pytest.raises(qt.InputError, match="even"):
         qt.warm_start_ansatz(3, 3)
+
+
+def evolved(circuit, operator, time):
+    return scipy.linalg.expm(-1j * time * operator.to_matrix()) @ Statevector(circuit).data
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("annotated", [False, True])
+@pytest.mark.parametrize("state", [0, 2])
+def test_a_controlled_evolution_is_the_same_exponential(annotated, state):
+    operator, circuit = random_observable(8, 6, 1), tilted(10)
+    projector = SparsePauliOp.from_sparse_observable(SparseObservable(f"{state:02b}"))
+    expected = evolved(circuit, operator ^ projector, 0.9)
+    circuit.append(
+        library.PauliEvolutionGate(operator, 0.9).control(2, ctrl_state=state, annotated=annotated), range(10)
+    )
+    assert_close(qt.simulate(circuit).to_statevector(), expected)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_wide_evolution_is_exact_where_its_clashing_terms_are_narrow():
+    terms = [
+        ("XX", [0, 9], 1),
+        ("Z", [0], 0.4),
+        ("+1", [4, 5], 0.7),
+        ("Y", [4], -1),
+        ("ZZZ", [1, 2, 7], 2),
+        ("", [], 3),
+    ]
+    operator, circuit = SparseObservable.from_sparse_list(terms, 10), tilted(10)
+    expected = evolved(circuit, SparsePauliOp.from_sparse_observable(operator), 0.6)
+    circuit.append(library.PauliEvolutionGate(operator, Parameter("t"), synthesis=QDrift(reps=2)), range(10))
+    assert_close(qt.simulate(circuit, [0.6]).to_statevector(), expected)
+
+
+def test_a_product_formula_always_warns():
+    wide = library.PauliEvolutionGate(SparseObservable.from_list([("+" * 9, 1), ("I" * 8 + "0", 1)]), 0.3)
+    circuit, ansatz = tilted(10), QuantumCircuit(2)
+    circuit.append(wide.control(1), range(10))
+    ansatz.append(library.PauliEvolutionGate(SparsePauliOp(["XX", "ZI"]), Parameter("t")), [0, 1])
+    for call in (lambda: qt.simulate(circuit), lambda: qt.pretrain(ansatz, "Z0", steps=0)):
+        with pytest.warns(UserWarning, match="product formula"):
+            call()
+
+
+class Stepped(Gate):
+    """Its definition needs the angle as a number."""
+
+    def __init__(self, angle):
+        super().__init__("stepped", 2, [angle])
+
+    def _define(self):
+        self.definition = QuantumCircuit(2)
+        self.definition.rxx(round(float(self.params[0]), 1), 0, 1)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda t: library.HamiltonianGate(SparsePauliOp(["XY", "ZI"]).to_matrix(), t),
+        Stepped,
+        lambda t: AnnotatedOperation(library.RYGate(t), [PowerModifier(0.3), ControlModifier(1)]),
+    ],
+)
+def test_gates_that_are_defined_only_once_bound(make):
+    circuit, observable = around(make(2 * Parameter("t"))), random_observable(6, 5, 0)
+    expected = [Statevector(around(make(2 * t))).expectation_value(observable).real for t in (0.4, 1.13)]
+    assert_close(qt.MPSEstimator().run([(circuit, observable, [[0.4], [1.13]])]).result()[0].data.evs, expected)
+    assert_close(qt.expectation(circuit, observable, parameters={"t": 0.4}), expected[0])
+    with pytest.raises(qt.InputError, match="cannot be trained"):
+        qt.pretrain(circuit, observable)
+
+
+def test_a_measurement_of_several_qubits():
+    circuit = QuantumCircuit(3, 3)
+    circuit.x(2)
+    circuit.append(Instruction("measure", 3, 3, []), [0, 2, 1], [0, 1, 2])
+    assert qt.run(circuit, 4) == {"010": 4}
+
+
+@pytest.mark.parametrize("method", ["mps", "contract", "peps"])
+def test_a_matrix_typed_to_five_digits(method):
+    circuit = QuantumCircuit(1)
+    circuit.unitary([[0.86603, -0.5], [0.5, 0.86603]], 0)
+    assert_close(qt.amplitude(circuit, "0", method), 0.86603 / np.hypot(0.86603, 0.5))
+
+
+def doubled(name_of):
+    """Forty levels, whose definitions share their objects."""
+    gate = library.HGate()
+    for level in range(40):
+        body = QuantumCircuit(1)
+        body._append(CircuitInstruction(gate, body.qubits))
+        body._append(CircuitInstruction(gate, body.qubits))
+        gate = Gate(name_of(level), 1, [])
+        gate.definition = body
+    circuit = QuantumCircuit(1, 1)
+    circuit._append(CircuitInstruction(gate, circuit.qubits))
+    circuit.measure(0, 0)
+    return circuit
+
+
+@pytest.mark.parametrize("name_of", [str, lambda _: "x"])
+@pytest.mark.parametrize(
+    "call",
+    [
+        qt.simulate,
+        qt.entanglement_profile,
+        qt.expressibility,
+        qt.to_network,
+        lambda circuit: qt.run(circuit, 1),
+        lambda circuit: qt.plan(circuit, "0"),
+        lambda circuit: qt.estimate(circuit, "Z"),
+        lambda circuit: qt.convergence(circuit, "Z"),
+        lambda circuit: qt.pretrain(circuit, "Z"),
+        lambda circuit: qt.pretrain(qt.sequential_ansatz(1, 1), circuit),
+        lambda circuit: qt.Objective(circuit, "Z"),
+        lambda circuit: qt.MPSBackend().run(circuit).result(),
+        lambda circuit: qt.MPSSampler().run([circuit]).result(),
+        lambda circuit: qt.MPSEstimator().run([(circuit, "Z")]).result(),
+    ],
+)
+def test_every_entry_point_checks_the_expanded_size(call, name_of):
+    with pytest.raises(qt.BudgetError, match="expansion"):
+        call(doubled(name_of))

@@ -2,10 +2,9 @@ import codecs
 
 import pytest
 from qiskit import QuantumCircuit, qasm3, qpy
-from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.quantum_info import Statevector
 
 import quenc_tn as qt
-from quenc_tn.circuits.observables import parse_observable
 from tests.oracles import CORPUS, DATA, assert_close, mixed_circuit, needs_corpus
 
 SAMPLE = (DATA / "sample.qasm").read_text()
@@ -75,36 +74,3 @@ def test_the_invalid_corpus_file(command):
     assert "vqe_uccsd_n4.qasm, line 225: 'q' is not defined" in command.error(
         "simulate", CORPUS / "circuits/invalid/vqe_uccsd_n4.qasm"
     )
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "-0.5 Z0 X2 + Y1 - 2",
-        "-5e-1*Z0*X2+Y1-2",
-        "# energy\n-.5 XIZ\n\nIYI\n-2 III",
-        "-0.5 Z0X2 + Y_1 + -2",
-        '[["XIZ", -0.5], ["IYI", 1], ["III", -2]]',
-        '{"XIZ": -0.5, "IYI": 1, "III": -2}',
-    ],
-)
-def test_observable_text(text):
-    assert parse_observable(text, 3).equiv(SparsePauliOp(["XIZ", "IYI", "III"], [-0.5, 1, -2]))
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("Z3", "no qubit 3"),
-        ("Z0 X0", "twice"),
-        ("ZZ", "2 letters"),
-        ("Z0\n0,5 Z1", "line 2"),
-        ("", "no terms"),
-        ("Z0 +", "cannot read"),
-        ("1e999 Z0", "infinite"),
-        ("[1]", "JSON"),
-    ],
-)
-def test_bad_observable_text(text, cause):
-    with pytest.raises(qt.InputError, match=cause):
-        parse_observable(text, 3)

@@ -6,12 +6,12 @@ import opt_einsum
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from quenc_tn.contraction.kernel import contract_slices
+from quenc_tn.contraction.network import Network
+from quenc_tn.contraction.plan import Plan
+from quenc_tn.contraction.search import Limits, Search, find_plan
 
-from contraction import search, trees
-from contraction.kernel import contract_slices
-from contraction.network import Network
-from contraction.plan import Plan
-from contraction.search import Limits, Search, find_plan
+from quenc_tn.contraction import search, trees
 
 ROOMY = Limits(2**30)
 

@@ -174,3 +174,17 @@ def test_a_state_of_format_1_opens():
 def test_bad_queries_name_the_cause(call, cause):
     with pytest.raises(qt.QuencError, match=cause):
         call(qt.simulate(QuantumCircuit(3)))
+
+
+@pytest.mark.parametrize("is_chained", [False, True])
+def test_an_overlap_reorders_whichever_state_is_cheaper(is_chained):
+    pairs, other = QuantumCircuit(48), QuantumCircuit(48)
+    pairs.h(range(24))
+    pairs.cx(range(24), range(24, 48))
+    other.ry(0.6, 0)
+    other.s(0)
+    if is_chained:
+        other.cx(range(47), range(1, 48))
+    first, second = (qt.simulate(circuit, max_memory="200MB") for circuit in (pairs, other))
+    expected = (np.cos(0.3) + 1j * np.sin(0.3) * is_chained) / 2**12
+    assert_close([first.overlap(second), second.overlap(first).conjugate()], expected)

@@ -1,5 +1,8 @@
 import os
 import signal
+import subprocess
+import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -40,6 +43,21 @@ def test_dask_survives_a_killed_worker():
 
         assert amplitude(executor=client, progress=kill_midway) == amplitude()
         assert not victims
+
+
+def test_a_lost_scheduler_gives_one_line_and_the_run_resumes(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    line = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host=127.0.0.1", "--port=0", "--no-dashboard"]
+    line += ["--dashboard-address=127.0.0.1:0", f"--scheduler-file={tmp_path / 'scheduler.json'}"]
+    with subprocess.Popen(line, stderr=subprocess.DEVNULL) as scheduler:
+        try:
+            with distributed.Client(scheduler_file=tmp_path / "scheduler.json", set_as_default=False) as client:
+                threading.Timer(1, scheduler.kill).start()
+                with pytest.raises(qt.QuencError, match=r"scheduler .* went away.*checkpoint"):
+                    amplitude(executor=client, checkpoint=tmp_path / "run.npz")
+        finally:
+            scheduler.kill()
+    assert amplitude(checkpoint=tmp_path / "run.npz") == amplitude()
 
 
 def test_a_resumed_run_repeats_no_slice(tmp_path, monkeypatch):

@@ -65,7 +65,8 @@ def test_the_operator_meets_the_state(observable):
 
 
 def test_meeting_through_wide_gates_and_real_states():
-    from contraction.search import Search
+    from quenc_tn.contraction.search import Search
+
     from quenc_tn.circuits.lowering import lower
     from quenc_tn.engines.contracting import Contracting
     from quenc_tn.networks.operations import unitary_of

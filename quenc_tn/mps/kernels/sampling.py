@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from contraction.executors import in_order
+from quenc_tn.contraction.executors import in_order
 from quenc_tn.mps.kernels.chain import Chain, as_list, as_rows, make_chain
 from quenc_tn.mps.kernels.lapack import as_element
 from quenc_tn.mps.kernels.linalg import matmul, squared

@@ -1,17 +1,20 @@
-"""Making valid OpenQASM of the text that Qiskit writes for `initialize` and `prepare_state`.
-
-Qiskit puts resets in a gate's body, and passes complex numbers or labels as arguments that the body ignores.
-The repairs keep every statement on its line.
-"""
+"""Making valid OpenQASM of text that Qiskit writes and no parser reads. Every statement keeps its line."""
 
 import re
 
 _DEFINITION = re.compile(r"\bgate\s+((?:initialize|state_preparation)\w*)\s*\(([^()]*)\)([^{}]*)\{([^{}]*)\}")
+_ALIAS = re.compile(r"(\blet\s+\w+\s*=\s*)\{([^{}]*)\}")
 _RESETS = re.compile(r"(?:\s*reset\s+\w+\s*;)+")
 _CALL = re.compile(r"(\bif\s*\([^()]*\)\s*|\bgate\s+)?\b((?:initialize|state_preparation)\w*)\s*\(([^()]*)\)([^;{]*)")
 
 
+def repair_aliases(source: str) -> str:
+    """Qiskit writes a register of shared bits as a set, where the language joins them with ++."""
+    return _ALIAS.sub(lambda match: match[1] + match[2].replace(",", " ++"), source)
+
+
 def repair_state_preparation(source: str) -> str:
+    """Qiskit puts resets in a gate's body, and passes complex numbers or labels as arguments that the body ignores."""
     resets_first: dict[str, bool] = {}
 
     def definition(match: re.Match[str]) -> str:

@@ -1,0 +1,1 @@
+"""OpenQASM, as Qiskit, Cirq, Braket and Quantinuum write it."""

@@ -1,0 +1,122 @@
+"""An observable as an automaton that reads the chain from the left, so that its terms share their environments.
+
+Its states at a bond are `START` (only identities so far), `DONE` (the weighted sum of the finished terms), and one for
+each distinct beginning of an unfinished term.
+
+A move's letter is X^x Z^z, with x + 2 z as its number. Y is i X Z, with the i in a weight, so real states stay real.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from quenc_tn.circuits.letters import AXIS, MINUS, Observable, Y, letter_rows, weights_of
+from quenc_tn.support.types import Array
+
+START, DONE = 0, 1
+
+
+class Transitions(NamedTuple):
+    """The automaton's moves over one site."""
+
+    sources: Array
+    targets: Array
+    letters: Array
+    weights: Array
+    width: int
+
+
+def automata(observable: Observable, qubit_at: Array, max_width: int) -> Iterator[list[Transitions]]:
+    """Automata that add up to the observable, none with more than `max_width` unfinished states at a bond."""
+    pending = [(letter_rows(observable)[:, qubit_at], weights_of(observable))]
+    while pending:
+        letters, weights = pending.pop()
+        automaton = _automaton(letters, weights)
+        if len(weights) > 1 and max(step.width for step in automaton) - 2 > max_width:
+            half = len(weights) // 2
+            pending += [(letters[:half], weights[:half]), (letters[half:], weights[half:])]
+        else:
+            yield automaton
+
+
+def _automaton(letters: Array, weights: Array) -> list[Transitions]:
+    has_projector = letters.max(axis=1) > AXIS
+    builder = _Builder(letters.shape[1])
+    builder.add_paulis(letters[~has_projector], weights[~has_projector])
+    for row, weight in zip(letters[has_projector], weights[has_projector].tolist(), strict=True):
+        builder.add_product(row, weight)
+    return builder.finished()
+
+
+class _Builder:
+    """A move is a source, a target, a letter and a weight. `_last_use` has the last place that reads each state."""
+
+    def __init__(self, num_sites: int) -> None:
+        self._moves: list[list[tuple[int, int, int, complex]]] = [[] for _ in range(num_sites)]
+        self._last_use = [num_sites, num_sites]
+
+    def add_paulis(self, letters: Array, weights: Array) -> None:
+        moves, last_use = self._moves, self._last_use
+        weights = weights * np.array([1, 1j, -1, -1j])[np.count_nonzero(letters == Y, axis=1) % 4]
+        terms, places = np.divmod(np.flatnonzero(letters != 0), len(moves))
+        is_last = np.diff(terms, append=-1) != 0
+        moves[0].append((START, DONE, 0, weights.sum(where=~letters.any(axis=1))))
+        beginnings: dict[tuple[int, int, int], int] = {}
+        state = START
+        columns = places, letters[terms, places], is_last, weights[terms]
+        for place, letter, ends, weight in zip(*(column.tolist() for column in columns), strict=True):
+            last_use[state] = max(last_use[state], place)
+            if ends:
+                moves[place].append((state, DONE, letter, weight))
+                state = START
+                continue
+            following = beginnings.setdefault((state, place, letter), len(last_use))
+            if following == len(last_use):
+                last_use.append(place)
+                moves[place].append((state, following, letter, 1))
+            state = following
+
+    def add_product(self, row: Array, weight: float) -> None:
+        """A projector is two moves side by side. The parts with an even and an odd count of i have a state each."""
+        places = np.flatnonzero(row).tolist()
+        states = {1 + 0j: START}
+        for place in places:
+            following: dict[complex, int] = {}
+            for unit, state in states.items():
+                self._last_use[state] = max(self._last_use[state], place)
+                for letter, share in _pauli_parts(int(row[place])):
+                    factor = unit * share
+                    if place == places[-1]:
+                        self._moves[place].append((state, DONE, letter, weight * factor))
+                        continue
+                    next_unit = 1j if factor.imag else 1 + 0j
+                    if next_unit not in following:
+                        following[next_unit] = len(self._last_use)
+                        self._last_use.append(place)
+                    self._moves[place].append((state, following[next_unit], letter, factor / next_unit))
+            states = following
+
+    def finished(self) -> list[Transitions]:
+        rows: list[tuple[int, int, int, complex]] = []
+        slots, bounds, widths = {START: START, DONE: DONE}, [0], []
+        for place, here in enumerate(self._moves):
+            here = [(state, state, 0, 1) for state in slots if self._last_use[state] > place] + here
+            after: dict[int, int] = {}
+            rows += [(slots[a], after.setdefault(b, len(after)), letter, weight) for a, b, letter, weight in here]
+            slots = after
+            bounds.append(len(rows))
+            widths.append(len(after))
+        sources, targets, codes, factors = (np.array(column) for column in zip(*rows, strict=True))
+        return [
+            Transitions(sources[a:b], targets[a:b], codes[a:b], factors[a:b], width)
+            for a, b, width in zip(bounds, bounds[1:], widths, strict=False)
+        ]
+
+
+def _pauli_parts(letter: int) -> list[tuple[int, complex]]:
+    axis = letter & AXIS
+    unit = 1j if axis == Y else 1
+    if letter == axis:
+        return [(axis, unit)]
+    return [(0, 0.5), (axis, -unit / 2 if letter & MINUS else unit / 2)]
