@@ -14,8 +14,9 @@ test: .venv/.installed-dev .venv/.kernels
 
 # The lowest release of each direct dependency. The tests that need a tool of the extra dev are skipped there.
 test-lowest: .venv/.installed-dev
-	$(BIN)/uv venv -q --clear --python $(BIN)/python .venv/lowest
-	$(BIN)/uv pip install -q --python .venv/lowest --resolution lowest-direct -r pyproject.toml --extra ibm --extra dask --extra cplex --extra scip --extra test
+	$(BIN)/python -m venv --clear .venv/lowest
+	grep -oE '[a-z][a-z0-9_-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/\[.*\]//; s/>=/==/' > .venv/lowest/floors.txt
+	.venv/lowest/bin/pip install -q -c .venv/lowest/floors.txt -e '.[test,ibm,dask,cplex,scip]'
 	$(BIN)/python -m tests.saving .venv/lowest/saved
 	QUENC_TN_SAVED=.venv/lowest/saved NUMBA_CACHE_DIR=.venv/lowest/kernels .venv/lowest/bin/python -m pytest -q -n 2
 

@@ -50,8 +50,8 @@ class _Step(NamedTuple):
     rescales: bool
 
 
-@functools.lru_cache(maxsize=32)
-def _compiled(plan: Plan) -> tuple[list[_Step], Legs]:
+@functools.lru_cache(maxsize=1024)
+def compiled(plan: Plan) -> tuple[list[_Step], Legs]:
     """Indices that are summed last go innermost, so that transposing copies long runs."""
     sizes, walk = plan.shape.sizes, list(plan.walk())
     summed_at = [len(walk)] * len(sizes)
@@ -105,7 +105,7 @@ def contract_slices(plan: Plan, network: Network, slices: range, library: str = 
 
 
 def _contract(plan: Plan, tensors: list[Any], xp: Any, batch: int) -> Scaled:
-    steps, output_axes = _compiled(plan)
+    steps, output_axes = compiled(plan)
     transpose = np.ndarray.transpose if xp is np else xp.transpose
     scales = []
     for first, first_axes, first_shape, second, second_axes, second_shape, shape, rescales in steps:

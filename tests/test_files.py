@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit import qpy
 from qiskit.quantum_info import Statevector
 
 import quenc_tn as qt
@@ -120,9 +121,17 @@ def test_saved_samples_open():
     closed.cry(0.4, 3, 0)
     assert_close(lattice.to_statevector(), Statevector(closed).data)
     assert_close(lattice.expectation(ising_chain(4)), Statevector(closed).expectation_value(ising_chain(4)).real)
-    solution, trained = qt.load(SAMPLES / "solution-1.npz"), qt.load(SAMPLES / "pretrained-1.npz")
+    solution = qt.load(SAMPLES / "solution-1.npz")
     assert (solution.assignment, solution.value) == ({"a": 1, (1, "b"): 0, 7: 1}, -5)
     assert solution.decode(Statevector(solution.circuit).probabilities_dict()).tolist() == [1, 0, 1]
+
+
+def test_a_sample_from_qiskit_2_6_opens_or_says_to_upgrade():
+    if qpy.QPY_VERSION < 18:
+        with pytest.raises(qt.FileError, match="upgrade Qiskit"):
+            qt.load(SAMPLES / "pretrained-1.npz")
+        return
+    trained = qt.load(SAMPLES / "pretrained-1.npz")
     assert_close(Statevector(trained.circuit).expectation_value(ising_chain(4)).real, trained.value)
     assert trained.observable.equiv(ising_chain(4))
 

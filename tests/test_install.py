@@ -38,6 +38,7 @@ def call(*line, cwd):
 
 def install(how, folder):
     """From a copy of the checkout, with no index."""
+    pytest.importorskip("setuptools", minversion="77")
     source, prefix = folder / "source", folder / "prefix"
     for name in ("quenc_tn", "contraction"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -77,6 +78,7 @@ def test_it_runs_beside_a_users_contraction_module(how, tmp_path):
 
 
 def test_mypy_sees_the_public_names(tmp_path, monkeypatch):
+    pytest.importorskip("mypy")
     monkeypatch.setitem(os.environ, "PYTHONPATH", str(install("wheel", tmp_path)))
     (tmp_path / "script.py").write_text(TYPED)
     report = call(sys.executable, "-m", "mypy", "script.py", cwd=tmp_path).stdout

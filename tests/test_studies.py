@@ -1,8 +1,6 @@
 import importlib
 from pathlib import Path
 
-import nbclient
-import nbformat
 import pytest
 
 from experiments.paper.study import STUDIES
@@ -21,5 +19,6 @@ def test_the_quick_mode(name):
     "path", sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb")), ids=lambda path: path.stem
 )
 def test_notebooks_run(path, tmp_path):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     notebook = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path, timeout=300)
     assert notebook.cells[-1].outputs

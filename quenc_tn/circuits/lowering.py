@@ -47,7 +47,10 @@ def lower_now(circuit: QuantumCircuit, *, from_zeros: bool = True) -> Template:
         raise BudgetError(f"gates are nested past the limit of {limits.NESTING} levels") from None
     lowering.flush()
     program = Program(circuit.num_qubits, circuit.num_clbits, lowering.table.finish(), tuple(lowering.steps))
-    return Template(program, tuple(circuit.parameters), tuple(lowering.table.slots))
+    parameters = tuple(circuit.parameters)
+    if lowering.counters:  # Qiskit 2.3 lists a loop's counter among the parameters
+        parameters = tuple(parameter for parameter in parameters if parameter not in lowering.counters)
+    return Template(program, parameters, tuple(lowering.table.slots))
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,7 @@ class _Lowering:
     def __init__(self, num_clbits: int, fresh: set[int]) -> None:
         self.table = GateTable()
         self.steps: list[Step] = []
+        self.counters: set[Parameter] = set()
         self._memory_size = num_clbits
         self._fresh = fresh
         self._scanned = 0
@@ -193,6 +197,8 @@ class _Lowering:
             raise InputError("the instruction 'for_loop' is not supported with a classical variable as its counter")
         self._loops.append(loop := _Loop())
         counts = counter is not None and counter in body.parameters
+        if counts:
+            self.counters.add(counter)
         for index in loop_indices(operation):
             self.add_block(body.assign_parameters({counter: index}) if counts else body, *context)
             self._land(loop.continues)

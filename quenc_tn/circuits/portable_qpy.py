@@ -11,7 +11,7 @@ from quenc_tn.support.types import PathLike
 
 MAGIC = b"QISKIT"
 _PORTABLE_VERSION = 16
-"""The newest format that Qiskit 2.2, the lowest in pyproject.toml, reads."""
+"""The newest format that Qiskit 2.2 reads, so that the lowest in pyproject.toml does too."""
 
 
 def to_qpy(circuit: QuantumCircuit) -> bytes:

@@ -45,6 +45,7 @@ def parse_terms(text: str, num_qubits: int, file: str | None = None) -> SparsePa
         return _assembled(_listed_terms(text, num_qubits, origin), num_qubits, origin)
     lines = _past_heading(_lines(text, origin, is_numbered=file is not None or "\n" in text))
     is_table = _is_label_first(lines, is_file=file is not None)
+    _warn_of_odd_cells(lines)
     terms, carried = [], ""
     for number, line in enumerate(lines, 1):
         row = _WEIGHT_FIRST.fullmatch(line.code) or _LABEL_FIRST.fullmatch(line.code)
@@ -83,6 +84,18 @@ def _past_heading(lines: list[_Line]) -> list[_Line]:
         if name != code:
             return [_Line(where, re.sub(r"^\d+ ?[,;] ?", "", code)) for where, code in lines[start + 1 :]]
     return lines[-1:]
+
+
+def _warn_of_odd_cells(lines: list[_Line]) -> None:
+    """A spreadsheet may leave a cell empty, or write a negative number in brackets."""
+    rows = [_WEIGHT_FIRST.fullmatch(line.code) or _LABEL_FIRST.fullmatch(line.code) for line in lines]
+    if not any(rows):
+        return
+    for line, row in zip(lines, rows, strict=True):
+        if row and re.fullmatch(rf"\({_REAL}\)", row["weight"]):
+            warnings.warn(f"{line.where}: {row['weight']} is read as positive; write its sign", stacklevel=3)
+        elif re.fullmatch(_LABEL, line.code):
+            warnings.warn(f"{line.where}: {line.code[:40]!r} has no coefficient, so it gets 1", stacklevel=3)
 
 
 def _could_be_sum(row: re.Match[str]) -> bool:

@@ -59,7 +59,7 @@ def chosen_columns(wanted: list[str], names: list[str] | None, source: str) -> C
 
 def plain_columns(sample: list[Row], width: int, source: str) -> Columns:
     """With no header, only the usual order is taken on trust."""
-    if width > 3:
+    if width > 3 and sample:
         raise FileError(f"{source}, line {sample[0].line}: there are {width} columns and no header; {ASK_COLUMNS}")
     places = [0, 1, 2][: max(width, 2)]
     for place in (0, 1):
@@ -83,6 +83,9 @@ def named_columns(header: Row, sample: list[Row], source: str) -> Columns:
         raise FileError(f"{where}: cannot tell whether {_listed(names, weights, 'or')} holds weights; {ASK_COLUMNS}")
     if unused := [place for place in free if place not in nodes + weights]:
         warnings.warn(f"{where}: nothing is read from {_listed(names, unused, 'and')}; {ASK_COLUMNS}", stacklevel=5)
+    if nameless := [place for place in nodes if _INDEX.fullmatch(names[place])]:
+        doubt = "is read as nodes, but may hold row numbers"
+        warnings.warn(f"{where}: {_listed(names, nameless, 'and')} {doubt}; {ASK_COLUMNS}", stacklevel=5)
     return Columns(nodes + weights, _note(nodes + weights, names) + ", row numbers in column 1" * has_index)
 
 

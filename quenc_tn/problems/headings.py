@@ -99,7 +99,9 @@ def _is_data(fields: list[str], later: list[Row], width: int, numeric: list[int]
         return True
     if len(fields) == width and all(_starts_as_number(fields[place]) for place in numeric):
         return True
-    if names_weight(fields) or len(fields) == width > 3:
+    if names_weight(fields):
         return False
+    if len(fields) == width > 3:
+        return 2 * sum(is_number(fields[place]) for place in numeric) > len(numeric)
     known = {field for _, others in later for field in others[:2]}
     return all(field in known or is_number(field) for field in fields[:2])

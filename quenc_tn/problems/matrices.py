@@ -31,7 +31,11 @@ def is_dense(heading: Heading, kind: str | None, source: str) -> bool:
     """Up to three columns can hold edges too. What fits both readings is refused."""
     names, start = heading.header.fields if heading.header else [], _first_value_column(heading)
     size, rows = heading.width - start, [fields[start:] for _, fields in heading.sample]
-    if names_nodes(names) or names_weight(names) or not all(is_number(field) for row in rows for field in row if field):
+    if names_nodes(names) or names_weight(names):
+        return False
+    if start and size > 1 and not any(map(is_number, names)) and set(names[1:]) <= _row_labels(heading):
+        return True
+    if not all(is_number(field) for row in rows for field in row if field):
         return False
     if size > _EDGE_COLUMNS:
         return True
@@ -39,7 +43,7 @@ def is_dense(heading: Heading, kind: str | None, source: str) -> bool:
         return False
     matrix = np.array([[float(field.replace(",", ".")) for field in row] for row in rows])
     is_shaped, has_diagonal, ends = is_shaped_as_weights(matrix), matrix.diagonal().any(), matrix[:, :2]
-    if start and sorted(names[1:]) == sorted(fields[0] for _, fields in heading.sample):
+    if start and sorted(names[1:]) == sorted(_row_labels(heading)):
         if is_shaped or names[1:] != ["0", "1", "2"][:size] or (ends % 1).any():
             return True
     elif is_shaped and ((ends % 1).any() or (ends < 0).any()):
@@ -50,6 +54,10 @@ def is_dense(heading: Heading, kind: str | None, source: str) -> bool:
     if kind in ("qubo", "ising") or (is_shaped and kind is None and size == _EDGE_COLUMNS):
         warnings.warn(f"{doubt}, and is read as edges; {_ASK_LAYOUT}", stacklevel=5)
     return False
+
+
+def _row_labels(heading: Heading) -> set[str]:
+    return {fields[0] for _, fields in heading.sample}
 
 
 def is_shaped_as_weights(matrix: Array) -> bool:

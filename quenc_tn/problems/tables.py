@@ -7,7 +7,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from quenc_tn.errors import FileError
-from quenc_tn.problems.columns import Columns, chosen_columns, named_columns, names_nodes, names_weight, plain_columns
+from quenc_tn.problems.columns import (
+    ASK_COLUMNS,
+    Columns,
+    chosen_columns,
+    named_columns,
+    names_nodes,
+    names_weight,
+    plain_columns,
+)
 from quenc_tn.problems.edges import Edges, check_first_edge, read_edges, with_unweighted_counts
 from quenc_tn.problems.headings import ASK_HEADER, Heading, find_heading
 from quenc_tn.problems.matrices import Matrix, is_dense, read_dense
@@ -63,6 +71,8 @@ def read_table(text: str, options: Options, source: str) -> Table:
     for line, title in titles:
         if is_number(title):
             warn_unused(title, f"{source}, line {line}")
+    if delimiter != " " and heading.titles and not (heading.header or options.columns) and options.header is None:
+        _warn_of_short_header(heading.titles[-1], heading.width, source)
     columns = _columns(heading, options, source)
     most_fields = math.inf if options.columns else len(heading.header.fields if heading.header else columns.places)
     edges = read_edges(body, columns.places, most_fields, source)._replace(counts=heading.counts)
@@ -86,6 +96,12 @@ def _columns(heading: Heading, options: Options, source: str) -> Columns:
     if heading.header:
         return named_columns(heading.header, heading.sample, source)
     return plain_columns(heading.sample, heading.width, source)
+
+
+def _warn_of_short_header(title: Row, width: int, source: str) -> None:
+    if 2 <= len(title.fields) == width - 1:
+        doubt = f"is read as a title, but may name {width - 1} of the {width} columns"
+        warnings.warn(f"{source}, line {title.line} {doubt}; {ASK_COLUMNS}", stacklevel=5)
 
 
 def _commented_header(text: str, delimiter: str, heading: Heading) -> Row | None:

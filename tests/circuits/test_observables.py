@@ -28,7 +28,7 @@ EXPECTED = SparsePauliOp(["XIZ", "IYI", "III"], [-0.5, 1, -2])
         '[[-0.5, "Z0 X2"], [-1, "-IYI"], [-2, ""]]',
         repr(EXPECTED.to_list()),
         "XIZ -0.5\nIYI +1\nIII -2",
-        "XIZ\t-0,5\nIYI\nIII\t-2",
+        "XIZ\t-0,5\nIYI\t1\nIII\t-2",
         "Z0 X2 * -0.5\nY1 1.0\n-2",
         'pauli,coeff\n"XIZ",-0.5\nIYI,1\nIII,-2',
         ",label,coefficient\n0,XIZ,(-0.5+0j)\n1,IYI,(1+0j)\n2,III,(-2+0j)",
@@ -72,6 +72,8 @@ def test_bad_text(text, cause):
         ("ZZI -0.25", None, "term plus a constant", 0.75),
         ("ZZI -0.25", "a.txt", "label and its coefficient", -0.25),
         ("# nuclear repulsion: 0.7\n2 ZZI", None, "line 1.*nuclear", 2),
+        ("ZZI,\nIZZ,0.5", "a.csv", "line 1.*no coefficient", 1.5),
+        ("ZZI,2\nIZZ,(0.5)", "a.csv", "line 2.*read as positive", 2.5),
         ("Hydrogen, 0.74 A\n2 ZZI", None, "line 1.*Hydrogen", 2),
     ],
 )

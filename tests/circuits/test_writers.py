@@ -39,8 +39,7 @@ def some_qubits(rng, count):
 @settings(max_examples=5)
 @seeds
 def test_cirq(read, version, seed):
-    import cirq
-
+    cirq = pytest.importorskip("cirq")
     rng, line = np.random.default_rng(seed), cirq.LineQubit.range(WIDTH)
     gates = [cirq.X, cirq.Y, cirq.Z, cirq.H, cirq.CZ, cirq.CNOT, cirq.SWAP, cirq.ISWAP, cirq.CCX, cirq.CCZ, cirq.XX]
     gates = [gate ** rng.choice([1, 0.5, -0.5, 0.25, rng.normal()]) for gate in gates]
@@ -54,8 +53,7 @@ def test_cirq(read, version, seed):
 
 @pytest.mark.parametrize("version", ["2.0", "3.0"])
 def test_cirq_with_classical_control(read, version):
-    import cirq
-
+    cirq = pytest.importorskip("cirq")
     a, b = cirq.LineQubit.range(2)
     steps = [cirq.ry(1)(a), cirq.measure(a, key="a"), cirq.ry(2)(b).with_classical_controls("a"), cirq.reset(a)]
     circuit = cirq.Circuit(*steps, cirq.measure(b, key="b"))
@@ -81,6 +79,7 @@ TKET_GATES = {
 @settings(max_examples=5)
 @seeds
 def test_pytket(read, header, seed):
+    pytest.importorskip("pytket")
     from pytket import Circuit, OpType
     from pytket.qasm.qasm import QASMUnsupportedError, circuit_to_qasm_str
 
@@ -99,6 +98,7 @@ def test_pytket(read, header, seed):
 
 
 def test_quantinuum_classical_logic(read):
+    pytest.importorskip("pytket")
     from pytket import Circuit
     from pytket.circuit import reg_geq, reg_neq
     from pytket.qasm import circuit_to_qasm_str
@@ -119,6 +119,7 @@ def test_quantinuum_classical_logic(read):
 @settings(max_examples=5)
 @seeds
 def test_every_braket_gate(read, seed):
+    pytest.importorskip("braket")
     from braket.circuits import Circuit, Gate, Instruction, gates
 
     rng, circuit = np.random.default_rng(seed), Circuit().gphase(0.3)

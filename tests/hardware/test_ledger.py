@@ -135,7 +135,7 @@ def test_a_run_with_no_seed_resumes(service):
 
 
 def test_an_energy_is_collected_by_a_rerun(service):
-    trained = qt.load(SAMPLES / "pretrained-1.npz")
+    trained = qt.pretrain(qt.sequential_ansatz(4, 2), "Z0 Z1 + Z2 Z3 - X1", steps=2)
     options = {"steps": 1, "gradient": "spsa", "confirm": True, "checkpoint": service.client.folder / "run.npz"}
     service.client.faults = {("status", 0): RequestsApiError("timed out")}
     with pytest.raises(qt.DeviceError):

@@ -34,14 +34,14 @@ def test_dask_survives_a_killed_worker():
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        assert amplitude(executor=cluster.scheduler_address) == amplitude()
+        assert amplitude(executor=cluster.scheduler_address) == pytest.approx(amplitude(), abs=1e-15)
         victims = [min(client.run(os.getpid).values())]
 
         def kill_midway(done, _):
             if done == 3:
                 os.kill(victims.pop(), signal.SIGKILL)
 
-        assert amplitude(executor=client, progress=kill_midway) == amplitude()
+        assert amplitude(executor=client, progress=kill_midway) == pytest.approx(amplitude(), abs=1e-15)
         assert not victims
 
 

@@ -132,6 +132,8 @@ def test_a_high_cap_changes_nothing():
 def test_truncation_matches_quimb():
     import quimb.tensor as qtn
 
+    if not hasattr(qtn, "CircuitPEPSSimpleUpdate"):
+        pytest.skip("this quimb has no PEPS circuit")
     circuit = kicked(heavy_hex(3), 7, 0.7, 1.1)
     peer = qtn.CircuitPEPSSimpleUpdate(edges=heavy_hex(3), max_bond=4, cutoff=1e-14, renorm=True)
     for gate in circuit.data:

@@ -116,6 +116,8 @@ def test_a_doubtful_layout_names_its_option(read):
         ("# minimise this\np q 0.5\nq r 4", "line 1.*minimise"),
         ("Weights scaled by 10\np,q,0.5\nq,r,4", "line 1.*scaled"),
         ("p q 0.5\n#tag q 2\nq r 4", "line 2.*tag"),
+        ("town,city,\np,q,0.5\nq,r,4", "may name 2 of the 3 columns"),
+        (",town,weight\np,q,0.5\nq,r,4", "column 1 is read as nodes"),
         ("p q 0.25\nq p 0.25\nq r 2\nr q 2", "both directions"),
     ],
 )
@@ -133,6 +135,8 @@ def test_what_is_not_used_is_named(read, text, message):
         ("0 1 2\n1 2\n2", "expected"),
         ("New York Bonn {}\nBonn Rome {}", "line 1"),
         ("1,2,3,4\n5,6,7,8", "no matrix"),
+        (",a,b,c\na,n/a,2,0\nb,0,1,3\nc,0,0,1", "line 2.*n/a"),
+        (",a,b\na,-1.5,2\nb,0,1\nc,0,0", "no matrix"),
         ("# offset 1\n# offset 2\n1 2 3", "twice"),
         ("# vartype=SPIN\n0 1 1\n1 2 x", "line 3"),
     ],

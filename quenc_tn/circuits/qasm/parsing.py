@@ -15,7 +15,7 @@ from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit.library import C3SXGate
 
 from quenc_tn.circuits.qasm.libraries import INCLUDES, QUANTINUUM_INCLUDES
-from quenc_tn.circuits.qasm.repairs import repair_aliases, repair_state_preparation
+from quenc_tn.circuits.qasm.repairs import repair_aliases, repair_loops, repair_state_preparation
 from quenc_tn.errors import FileError
 from quenc_tn.support import limits
 from quenc_tn.support.files import read_text
@@ -42,7 +42,7 @@ def parse_qasm(text: str, path: PathLike) -> QuantumCircuit:
         return _parse_standard(source, path)
     from quenc_tn.circuits.qasm.program import circuit_of
 
-    return circuit_of(_syntax_tree(repair_aliases(source)), str(path), is_version_2=is_version_2)
+    return circuit_of(_syntax_tree(repair_loops(repair_aliases(source))), str(path), is_version_2=is_version_2)
 
 
 def _has_extension(source: str) -> bool:

@@ -4,6 +4,7 @@ import re
 
 _DEFINITION = re.compile(r"\bgate\s+((?:initialize|state_preparation)\w*)\s*\(([^()]*)\)([^{}]*)\{([^{}]*)\}")
 _ALIAS = re.compile(r"(\blet\s+\w+\s*=\s*)\{([^{}]*)\}")
+_UNTYPED_COUNTER = re.compile(r"\bfor (?=\w+ in\b)")
 _RESETS = re.compile(r"(?:\s*reset\s+\w+\s*;)+")
 _CALL = re.compile(r"(\bif\s*\([^()]*\)\s*|\bgate\s+)?\b((?:initialize|state_preparation)\w*)\s*\(([^()]*)\)([^;{]*)")
 
@@ -11,6 +12,11 @@ _CALL = re.compile(r"(\bif\s*\([^()]*\)\s*|\bgate\s+)?\b((?:initialize|state_pre
 def repair_aliases(source: str) -> str:
     """Qiskit writes a register of shared bits as a set, where the language joins them with ++."""
     return _ALIAS.sub(lambda match: match[1] + match[2].replace(",", " ++"), source)
+
+
+def repair_loops(source: str) -> str:
+    """Qiskit 2.3 gives a loop's counter no type."""
+    return _UNTYPED_COUNTER.sub("for int ", source)
 
 
 def repair_state_preparation(source: str) -> str:
