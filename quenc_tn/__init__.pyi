@@ -12,6 +12,7 @@ from .circuits.ansatz import simultaneous_ansatz as simultaneous_ansatz
 from .circuits.ansatz import warm_start_ansatz as warm_start_ansatz
 from .circuits.devices import device_ansatz as device_ansatz
 from .circuits.reading import read_circuit as read_circuit
+from .classical.baselines import baseline as baseline
 from .engines.contracting import Search as Search
 from .errors import BudgetError as BudgetError
 from .errors import DeviceError as DeviceError
@@ -24,6 +25,9 @@ from .hardware.finetuning import finetune as finetune
 from .loading import load as load
 from .mps.state import State as State
 from .peps.state import PEPS as PEPS
+from .pretraining.objectives import Objective as Objective
+from .pretraining.pretrained import Pretrained as Pretrained
+from .pretraining.training import pretrain as pretrain
 from .problems.kinds import Ising as Ising
 from .problems.kinds import MaxCut as MaxCut
 from .problems.kinds import Qubo as Qubo
@@ -32,6 +36,8 @@ from .problems.reading import read_problem as read_problem
 from .provider.backend import MPSBackend as MPSBackend
 from .provider.estimator import MPSEstimator as MPSEstimator
 from .provider.sampler import MPSSampler as MPSSampler
+from .quenc.solution import Solution as Solution
+from .quenc.solving import solve as solve
 from .simulation.estimates import Estimate as Estimate
 from .simulation.estimates import estimate as estimate
 from .simulation.plans import Comparison as Comparison
@@ -43,11 +49,5 @@ from .simulation.values import expectation as expectation
 from .simulation.values import log_amplitude as log_amplitude
 from .simulation.values import plan as plan
 from .simulation.values import to_network as to_network
-from .training.baselines import baseline as baseline
-from .training.objectives import Objective as Objective
-from .training.pretrained import Pretrained as Pretrained
-from .training.pretraining import pretrain as pretrain
-from .training.solution import Solution as Solution
-from .training.solving import solve as solve
 
 __version__: str

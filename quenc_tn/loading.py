@@ -23,11 +23,11 @@ def load(path: PathLike, *, max_memory: Memory = None) -> Any:
 
             return PEPS(load_contents(archive), budget)
         if archive.kind == "solution":
-            from quenc_tn.training.solution import load_solution
+            from quenc_tn.quenc.solution import load_solution
 
             return load_solution(archive)
         if archive.kind == "pretrained":
-            from quenc_tn.training.pretrained import load_pretrained
+            from quenc_tn.pretraining.pretrained import load_pretrained
 
             return load_pretrained(archive, path)
     raise FileError(f"{path} holds a {archive.kind}, which load does not open")

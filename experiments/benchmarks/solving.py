@@ -11,7 +11,7 @@ import quenc_tn as qt
 from experiments.benchmarks import peers
 from experiments.benchmarks.harness import OURS, Case, Contender, compare, corpus, measure
 from quenc_tn.problems.graphs import sparse_graph
-from quenc_tn.training.dense import DenseAnsatz
+from quenc_tn.quenc.dense import DenseAnsatz
 
 BEST_KNOWN = {
     "G1": 11624,

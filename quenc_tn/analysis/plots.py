@@ -12,9 +12,9 @@ from quenc_tn.analysis.profiles import EdgeProfile, Profile
 from quenc_tn.errors import InputError
 from quenc_tn.peps.graph import Graph
 from quenc_tn.peps.state import PEPS
+from quenc_tn.pretraining.pretrained import Pretrained
+from quenc_tn.quenc.solution import Solution
 from quenc_tn.support.checks import one_of
-from quenc_tn.training.pretrained import Pretrained
-from quenc_tn.training.solution import Solution
 
 _BLUE, _ORANGE = "#0072B2", "#E69F00"
 """From Okabe and Ito's palette. It and viridis suit colour-blind readers."""

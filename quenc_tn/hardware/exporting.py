@@ -15,11 +15,11 @@ from quenc_tn.circuits.sizes import check_circuit
 from quenc_tn.errors import InputError
 from quenc_tn.hardware.chains import best_chain, error_of, live_target
 from quenc_tn.hardware.devices import find_device
+from quenc_tn.pretraining.pretrained import Pretrained
+from quenc_tn.quenc.solution import Solution
 from quenc_tn.support.checks import one_of
 from quenc_tn.support.files import as_path, atomic_write, check_writable, write_text
 from quenc_tn.support.types import PathLike
-from quenc_tn.training.pretrained import Pretrained
-from quenc_tn.training.solution import Solution
 
 _SUFFIXES = {".qasm": "qasm2", ".qasm2": "qasm2", ".qasm3": "qasm3", ".qpy": "qpy"}
 

@@ -15,14 +15,14 @@ from quenc_tn.hardware.devices import find_device
 from quenc_tn.hardware.exporting import check_trained
 from quenc_tn.hardware.ledger import JOB_EXECUTIONS, Ledger, OutOfShots, Record
 from quenc_tn.hardware.measurements import Energies, Measurement, Samples
+from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.problems.storage import problem_contents
+from quenc_tn.quenc.cost import shifted
+from quenc_tn.quenc.solution import Solution
 from quenc_tn.support.checkpoints import Checkpoint, fingerprint, locked, seed_root
 from quenc_tn.support.checks import one_of, positive_number, whole_number
+from quenc_tn.support.optimizers import adam_step
 from quenc_tn.support.types import Array, PathLike, Progress, Seed
-from quenc_tn.training.cost import shifted
-from quenc_tn.training.optimizers import adam_step
-from quenc_tn.training.pretrained import Pretrained
-from quenc_tn.training.solution import Solution
 
 _MOST_SHIFTED = 40
 _SPSA_DIRECTIONS, _SPSA_DISTANCE = 2, 0.1

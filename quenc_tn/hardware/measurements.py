@@ -12,10 +12,10 @@ from qiskit.quantum_info import SparsePauliOp
 from quenc_tn.circuits.rotations import as_rotations
 from quenc_tn.errors import InputError
 from quenc_tn.hardware.exporting import on_device
+from quenc_tn.pretraining.pretrained import Pretrained
+from quenc_tn.quenc.cost import Cost
+from quenc_tn.quenc.solution import Solution
 from quenc_tn.support.types import Array
-from quenc_tn.training.cost import Cost
-from quenc_tn.training.pretrained import Pretrained
-from quenc_tn.training.solution import Solution
 
 _SOFTNESS = 0.15
 """In units of a variable's mean weight. It keeps a variable that few shots hit from swamping the gradient."""

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quenc_tn.contraction.executors import as_finished
+from quenc_tn.quenc.cost import Simulation, sampled
+from quenc_tn.quenc.schedule import Schedule, first_angles, step_seconds
 from quenc_tn.simulation.states import simulate
 from quenc_tn.support.checkpoints import Checkpoint
 from quenc_tn.support.executors import open_executor
+from quenc_tn.support.optimizers import adam_step
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, Progress
-from quenc_tn.training.cost import Simulation, sampled
-from quenc_tn.training.optimizers import adam_step
-from quenc_tn.training.schedule import Schedule, first_angles, step_seconds
 
 _ROUND_SECONDS, _WORTH_THREADS = 0.25, 3e-4
 _PATIENCE, _TOLERANCE = 100, 1e-6

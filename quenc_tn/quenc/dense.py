@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from quenc_tn.quenc import adjoint
+from quenc_tn.quenc.lanes import LANES
 from quenc_tn.support.types import Array
-from quenc_tn.training import adjoint
-from quenc_tn.training.lanes import LANES
 
 
 def _rows(ansatz: str, num_qubits: int) -> list[tuple[bool, range]]:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from quenc_tn.classical import mip
 from quenc_tn.errors import InputError
 from quenc_tn.problems.constraints import substitution
 from quenc_tn.problems.kinds import Ising, Problem
 from quenc_tn.support.checks import one_of, positive_number
 from quenc_tn.support.extras import optional
 from quenc_tn.support.types import Array
-from quenc_tn.training import mip
 
 _TABU_VARIABLES = 10_000
 _ANNEAL_WORK = 2e9

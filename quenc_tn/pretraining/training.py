@@ -15,13 +15,13 @@ from quenc_tn.circuits.letters import weights_of
 from quenc_tn.circuits.rotations import freed
 from quenc_tn.circuits.sizes import check_circuit
 from quenc_tn.errors import InputError
+from quenc_tn.pretraining.objectives import Objective
+from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.support.checkpoints import Checkpoint, fingerprint, seed_root
 from quenc_tn.support.checks import one_of, positive_number, whole_number
+from quenc_tn.support.optimizers import adam_step
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, Memory, PathLike, Progress, Seed
-from quenc_tn.training.objectives import Objective
-from quenc_tn.training.optimizers import adam_step
-from quenc_tn.training.pretrained import Pretrained
 
 _SPREAD, _NUDGE, _ADAM_RATE = 0.1, 0.01, 0.05
 """The spread of fresh angles round zero; and that round a given start, which may be a stationary point."""

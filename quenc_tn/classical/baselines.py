@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.optimize
 
+from quenc_tn.classical import mip
+from quenc_tn.classical.polishing import by_sampler
 from quenc_tn.problems.constraints import index_pairs, substitution
 from quenc_tn.problems.kinds import Ising, as_problem
 from quenc_tn.support import limits
@@ -13,8 +15,6 @@ from quenc_tn.support.checks import generator, one_of, positive_number
 from quenc_tn.support.memory import memory_budget, require_memory
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, Seed
-from quenc_tn.training import mip
-from quenc_tn.training.polishing import by_sampler
 
 _ROUNDINGS, _BRUTE_FORCE_VARIABLES = 100, 30
 

@@ -11,9 +11,9 @@ from qiskit import QuantumCircuit
 from quenc_tn.problems.constraints import Substitution
 from quenc_tn.problems.kinds import Problem, as_bits
 from quenc_tn.problems.storage import load_problem, problem_contents
+from quenc_tn.quenc.encoding import Encoding
 from quenc_tn.support.archive import Archive, write_archive
 from quenc_tn.support.types import Array, PathLike
-from quenc_tn.training.encoding import Encoding
 
 
 @dataclass(frozen=True, eq=False, repr=False)

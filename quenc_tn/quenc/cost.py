@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from quenc_tn.problems.kinds import Ising
+from quenc_tn.quenc.dense import DenseAnsatz
+from quenc_tn.quenc.encoding import Encoding
 from quenc_tn.support.types import Array
-from quenc_tn.training.dense import DenseAnsatz
-from quenc_tn.training.encoding import Encoding
 
 _NO_WEIGHT = 1e-28
 """A variable with less than this was not hit, and has a soft spin of 0 and no gradient."""

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 
 from quenc_tn.circuits.ansatz import ANSATZES
+from quenc_tn.classical.polishing import check_polish, polished
 from quenc_tn.errors import InputError
 from quenc_tn.problems.constraints import Substitution, index_pairs, substitution
 from quenc_tn.problems.kinds import Problem, as_bits, as_problem
+from quenc_tn.quenc import schedule as defaults
+from quenc_tn.quenc.cost import Cost, Simulation
+from quenc_tn.quenc.encoding import Encoding, qubits_for
+from quenc_tn.quenc.restarts import Stops, train
+from quenc_tn.quenc.schedule import Schedule
+from quenc_tn.quenc.solution import Solution
 from quenc_tn.support import limits
 from quenc_tn.support.checkpoints import Checkpoint, fingerprint, seed_root
 from quenc_tn.support.checks import one_of, positive_number, shot_count, whole_number
 from quenc_tn.support.memory import memory_budget, require_memory
 from quenc_tn.support.types import Array, Memory, PathLike, Progress, Seed
-from quenc_tn.training import schedule as defaults
-from quenc_tn.training.cost import Cost, Simulation
-from quenc_tn.training.encoding import Encoding, qubits_for
-from quenc_tn.training.polishing import check_polish, polished
-from quenc_tn.training.restarts import Stops, train
-from quenc_tn.training.schedule import Schedule
-from quenc_tn.training.solution import Solution
 
 
 def solve(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from quenc_tn.quenc.encoding import Encoding
 from quenc_tn.support.types import Array
-from quenc_tn.training.encoding import Encoding
 
 _SOFTNESS = (15.0, 0.15)
 """At the first and the last step, in units of one variable's mean weight."""

@@ -6,9 +6,9 @@ real half followed by its imaginary half. Each half has at least `LANES` entries
 
 import numpy as np
 
+from quenc_tn.quenc.lanes import LANES, load, splat, store, total, turned
 from quenc_tn.support.jit import kernel, subkernel
 from quenc_tn.support.types import Array
-from quenc_tn.training.lanes import LANES, load, splat, store, total, turned
 
 _LANE_QUBITS = 3
 _BLOCK = 1024

@@ -1,0 +1,1 @@
+"""Classical solvers: baselines, polish and the hand-off to a MIP solver."""

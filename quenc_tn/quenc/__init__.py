@@ -1,0 +1,1 @@
+"""The QuEnc solver: its encoding, cost, gradient and training."""

@@ -1,1 +1,0 @@
-"""Training circuits: QuEnc, pre-training, and the hand-off to classical solvers."""
