@@ -27,6 +27,7 @@ from .mps.state import State as State
 from .peps.state import PEPS as PEPS
 from .pretraining.objectives import Objective as Objective
 from .pretraining.pretrained import Pretrained as Pretrained
+from .pretraining.problems import qaoa_ansatz as qaoa_ansatz
 from .pretraining.training import pretrain as pretrain
 from .problems.kinds import Ising as Ising
 from .problems.kinds import MaxCut as MaxCut

@@ -3,12 +3,16 @@
 import itertools
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import CouplingMap
 
 Edges = list[tuple[int, int]]
+
+CAGE_SHARES = {1: 0.69245, 2: 0.75591, 3: 0.79240, 4: 0.81688}
+"""The share of the Tutte cage's edges that QAOA cuts at its best angles (Wurtz and Lykov, arXiv:2107.00677)."""
 
 
 def edges_of(coupling: CouplingMap) -> Edges:
@@ -25,6 +29,18 @@ def heavy_hex(distance: int) -> Edges:
 
 def width_of(edges: Edges) -> int:
     return 1 + max(map(max, edges))
+
+
+def ising(edges: Edges) -> SparsePauliOp:
+    """With a coupling of -1 on each edge, and a transverse field of -1 on each qubit that has an edge."""
+    fields = [("X", [qubit], -1) for qubit in sorted({qubit for edge in edges for qubit in edge})]
+    return SparsePauliOp.from_sparse_list([("ZZ", edge, -1) for edge in edges] + fields, width_of(edges))
+
+
+def tutte_cage() -> nx.Graph:
+    """126 nodes of degree 3, with no loop shorter than 12."""
+    shifts = [17, 27, -13, -59, -35, 35, -11, 13, -53, 53, -27, 21, 57, 11, -21, -57, 59, -17]
+    return nx.LCF_graph(126, shifts, 7)
 
 
 def ry_cz(edges: Edges, layers: int, seed: int = 0) -> QuantumCircuit:

@@ -1,5 +1,6 @@
 """Putting values into a circuit that was lowered with its parameters open."""
 
+import copy
 import dataclasses
 import functools
 from collections import defaultdict
@@ -40,10 +41,44 @@ class Angles:
             else:
                 self._constant[row] = angle
         self._rows, self._sources = np.array(plain, dtype=np.int64).reshape(-1, 2).T
+        self._linear: Any = None
+
+    def folded(self) -> "Angles":
+        """With its linear expressions as one matrix, which repays its making over many evaluations."""
+        from scipy import sparse
+
+        folded, zeros = copy.copy(self), np.zeros(len(self._columns))
+        folded._constant, folded._expressions = self._constant.copy(), []
+        matrix = sparse.dok_array((len(self._constant), len(self._columns)))
+        for row, expression in self._expressions:
+            slopes = _constant_slopes(expression)
+            if slopes is None:
+                folded._expressions.append((row, expression))
+                continue
+            folded._constant[row] = self._value_of(expression, zeros)
+            for parameter, slope in slopes.items():
+                matrix[row, self._columns[parameter]] = slope
+        folded._linear = matrix.tocsr()
+        return folded
+
+    def representatives(self) -> list[int]:
+        """For each angle, the first that is sure to equal it."""
+        keys: list[Any] = self._constant.tolist()
+        if self._linear is not None:
+            rows = self._linear.tolil()
+            keys = list(zip(keys, map(tuple, rows.rows), map(tuple, rows.data), strict=True))
+        for row, source in zip(self._rows.tolist(), self._sources.tolist(), strict=True):
+            keys[row] = "parameter", source
+        for row, _ in self._expressions:
+            keys[row] = "expression", row
+        firsts: dict[Any, int] = {}
+        return [firsts.setdefault(key, row) for row, key in enumerate(keys)]
 
     def evaluate(self, values: Array) -> Array:
         angles = self._constant.copy()
         angles[self._rows] = values[self._sources]
+        if self._linear is not None:
+            angles += self._linear @ values
         for row, expression in self._expressions:
             angles[row] = self._value_of(expression, values)
         return angles
@@ -51,6 +86,8 @@ class Angles:
     def pull_back(self, values: Array, slopes: Array) -> Array:
         """The gradient by the parameters, from that by the angles."""
         gradient = np.bincount(self._sources, slopes[self._rows], len(values)).astype(float)
+        if self._linear is not None:
+            gradient += slopes @ self._linear
         for row, column, factor in self._derivatives:
             is_open = isinstance(factor, ParameterExpression)
             gradient[column] += slopes[row] * (self._value_of(factor, values) if is_open else complex(factor).real)
@@ -70,6 +107,16 @@ class Angles:
         if not np.isfinite(value) or abs(value.imag) > 1e-12:
             raise InputError(f"the angle {expression} is {value} at these parameters")
         return value.real
+
+
+def _constant_slopes(expression: ParameterExpression) -> dict[Parameter, float] | None:
+    try:
+        slopes = {parameter: expression.gradient(parameter) for parameter in expression.parameters}
+    except (RuntimeError, TypeError, ValueError):
+        return None
+    if any(isinstance(slope, ParameterExpression) or complex(slope).imag for slope in slopes.values()):
+        return None
+    return {parameter: complex(slope).real for parameter, slope in slopes.items()}
 
 
 @dataclass(frozen=True)

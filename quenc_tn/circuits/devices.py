@@ -10,6 +10,7 @@ from quenc_tn.errors import InputError
 from quenc_tn.support import limits
 from quenc_tn.support.checks import whole_number
 
+NAME = "device"
 DEAD = 0.5
 """The error from which a gate or a readout is out of order."""
 
@@ -22,12 +23,15 @@ def device_ansatz(backend_or_edges: Any, layers: int) -> QuantumCircuit:
     It takes a Qiskit backend, a `CouplingMap`, or pairs of qubits. Qubits keep their numbers. One that is on no edge
     stays idle, and a backend's dead qubits and edges are left out. The parameters go by row of RY, and then by qubit.
     """
-    width, edges = _width_and_edges(backend_or_edges)
+    return layered(*_width_and_edges(backend_or_edges), layers)
+
+
+def layered(width: int, edges: list[tuple[int, int]], layers: int) -> QuantumCircuit:
     qubits = sorted({qubit for edge in edges for qubit in edge})
     rows = whole_number(layers, "layers", 0) + 1
     limits.check_limit(rows * (len(qubits) + len(edges)), limits.GATES, "gates")
-    circuit, angles = QuantumCircuit(width, name="device"), iter(ParameterVector("theta", rows * len(qubits)))
-    ordered = _by_colour(width, edges)
+    circuit, angles = QuantumCircuit(width, name=NAME), iter(ParameterVector("theta", rows * len(qubits)))
+    ordered = by_colour(width, edges)
     for row in range(rows):
         for edge in ordered if row else []:
             circuit.cz(*edge)
@@ -91,7 +95,7 @@ def _live_pairs(target: Any) -> list[tuple[int, ...]]:
     ]
 
 
-def _by_colour(width: int, edges: list[tuple[int, int]]) -> list[tuple[int, int]]:
+def by_colour(width: int, edges: list[tuple[int, int]]) -> list[tuple[int, int]]:
     """In rounds that share no qubit, as few as can be found, so that a layer is shallow on the device."""
     import rustworkx
 

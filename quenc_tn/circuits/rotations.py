@@ -31,7 +31,8 @@ class Rotations(NamedTuple):
 
 def as_rotations(circuit: QuantumCircuit) -> Rotations:
     plain, angles = _lifted(circuit, frees_numbers=False)
-    return Rotations(plain, Angles(angles, circuit.parameters))
+    plain.name = circuit.name
+    return Rotations(plain, Angles(angles, circuit.parameters).folded())
 
 
 def freed(circuit: QuantumCircuit) -> tuple[QuantumCircuit, Array]:

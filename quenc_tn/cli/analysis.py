@@ -121,11 +121,11 @@ def converge(
     as_json: options.Json = False,
 ) -> None:
     """Find the smallest bond cap at which an expectation value has settled."""
-    from quenc_tn.cli.inputs import circuit_and_angles, observable_from
+    from quenc_tn.cli.inputs import circuit_and_angles, observable_for
 
     check_outputs(plot=plot, tables=(table,))
     circuit, angles = circuit_and_angles(source, parameters, seed)
-    operator = observable_from(observable, circuit.num_qubits)
+    operator = observable_for(observable, circuit)
     with progress_bar("simulating") as progress:
         found = qt.convergence(
             circuit, operator, tolerance, parameters=angles, max_bond=max_bond, max_memory=max_memory, progress=progress

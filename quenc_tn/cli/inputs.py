@@ -1,7 +1,10 @@
 """Turning command-line text into circuits, angles and observables."""
 
+import itertools
 import json
 import re
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +12,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
+from quenc_tn.circuits import devices
 from quenc_tn.circuits.ansatz import ANSATZES
 from quenc_tn.circuits.devices import device_ansatz, grid_edges
+from quenc_tn.circuits.families import edges_of
 from quenc_tn.circuits.reading import read_circuit
 from quenc_tn.circuits.terms import parse_terms
 from quenc_tn.errors import InputError
@@ -72,10 +77,21 @@ def angles_from(given: str) -> Any:
         ) from error
 
 
+def observable_for(given: str, circuit: QuantumCircuit) -> SparsePauliOp:
+    """`tfi` lies on the edges of a device ansatz, and along the chain for any other circuit."""
+    if given != "tfi":
+        return observable_from(given, circuit.num_qubits)
+    qubits: Sequence[int] = range(circuit.num_qubits)
+    edges, own = list(itertools.pairwise(qubits)), edges_of(circuit)
+    if circuit.name == devices.NAME and own:
+        edges, qubits = own, sorted({qubit for edge in own for qubit in edge})
+    elif not set(own) <= set(edges):
+        warnings.warn("tfi lies along the chain of qubits here, and not on this circuit's own edges", stacklevel=2)
+    terms = [("ZZ", edge, -1) for edge in edges] + [("X", [qubit], -1) for qubit in qubits]
+    return SparsePauliOp.from_sparse_list(terms, circuit.num_qubits)
+
+
 def observable_from(given: str, num_qubits: int) -> SparsePauliOp:
-    if given == "tfi":
-        bonds = [("ZZ", [qubit, qubit + 1], -1) for qubit in range(num_qubits - 1)]
-        return SparsePauliOp.from_sparse_list(bonds + [("X", [q], -1) for q in range(num_qubits)], num_qubits)
     if is_file(given) or re.search(r"/|\.[A-Za-z]{2,}$", given):
         return parse_terms(read_text(given), num_qubits, given)
     return parse_terms(given, num_qubits)

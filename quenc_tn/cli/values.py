@@ -102,11 +102,11 @@ def expect(
 ) -> None:
     """Give the expectation value of a Pauli sum."""
     from quenc_tn.circuits.observables import as_observable
-    from quenc_tn.cli.inputs import circuit_and_angles, observable_from
+    from quenc_tn.cli.inputs import circuit_and_angles, observable_for
     from quenc_tn.engines.questions import Expectations
 
     circuit, angles = circuit_and_angles(source, parameters, seed)
-    operator = observable_from(observable, circuit.num_qubits)
+    operator = observable_for(observable, circuit)
     engine |= {"parameters": angles, "executor": scheduler, "checkpoint": checkpoint}
     values, summary = _asked(circuit, Expectations([as_observable(operator, circuit.num_qubits)]), method, **engine)
     report({"value": float(values[0]), "terms": len(operator)} | summary, as_json)
@@ -128,10 +128,10 @@ def estimate(
 ) -> None:
     """Give the expectation value of a Pauli sum with its error, within a tolerance or a time."""
     import quenc_tn as qt
-    from quenc_tn.cli.inputs import circuit_and_angles, observable_from
+    from quenc_tn.cli.inputs import circuit_and_angles, observable_for
 
     circuit, angles = circuit_and_angles(source, parameters, seed)
-    operator = observable_from(observable, circuit.num_qubits)
+    operator = observable_for(observable, circuit)
     chosen = {"parameters": angles, "method": method, "max_bond": max_bond, "max_memory": max_memory}
     with progress_bar("estimating") as progress:
         found = qt.estimate(circuit, operator, tolerance, max_seconds, **chosen, progress=progress)
@@ -149,13 +149,13 @@ def plan(
     as_json: options.Json = False,
 ) -> None:
     """Compare the engines' predicted costs for amplitudes or an observable, without running either."""
-    from quenc_tn.cli.inputs import bitstring_from, circuit_and_angles, observable_from
+    from quenc_tn.cli.inputs import bitstring_from, circuit_and_angles, observable_for
     from quenc_tn.simulation import values
     from quenc_tn.support.memory import format_bytes
 
     circuit, angles = circuit_and_angles(source, parameters, seed)
     patterns = [bitstring_from(given, circuit.num_qubits) for given in bits] if bits else None
-    operator = None if observable is None else observable_from(observable, circuit.num_qubits)
+    operator = None if observable is None else observable_for(observable, circuit)
     found = values.plan(circuit, patterns, operator, parameters=angles, **engine)
     if as_json:
         return report(dataclasses.asdict(found), as_json)

@@ -44,6 +44,17 @@ def error_of(target: Any, name: str, qubits: tuple[int, ...]) -> float:
     return min(getattr(target[name].get(qubits), "error", 0) or 0, 1) if name in target else 0
 
 
+def edge_costs(target: Any, gates_per_edge: float) -> dict[tuple[int, ...], float]:
+    """Minus the logarithm of the chance that so many of each edge's best gate succeed."""
+    costs: dict[tuple[int, ...], float] = {}
+    for name in target.operation_names:
+        for on in (on for on in target[name] if on and len(on) == 2):
+            cost = -gates_per_edge * math.log1p(-error_of(target, name, on))
+            edge = tuple(sorted(on))
+            costs[edge] = min(costs.get(edge, math.inf), cost)
+    return costs
+
+
 class _Graph(NamedTuple):
     edges: Any
     edge_costs: Any
@@ -52,12 +63,7 @@ class _Graph(NamedTuple):
 
 def best_chain(target: Any, length: int, gates_per_edge: float) -> list[int]:
     """`target` is a live one. The error counts each edge's gates, and each qubit's readout."""
-    costs: dict[tuple[int, ...], float] = {}
-    for name in target.operation_names:
-        for on in (on for on in target[name] if on and len(on) == 2):
-            cost = -gates_per_edge * math.log1p(-error_of(target, name, on))
-            edge = tuple(sorted(on))
-            costs[edge] = min(costs.get(edge, math.inf), cost)
+    costs = edge_costs(target, gates_per_edge)
     readout = -np.log1p(
         -0.999 * np.array([error_of(target, "measure", (qubit,)) for qubit in range(target.num_qubits)])
     )

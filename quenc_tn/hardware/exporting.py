@@ -4,17 +4,19 @@ import json
 import math
 from typing import Any
 
-from qiskit import QuantumCircuit, qasm3, transpile
+from qiskit import ClassicalRegister, QuantumCircuit, qasm3
 from qiskit.circuit import Parameter
 from qiskit.exceptions import QiskitError
 
+from quenc_tn.circuits import devices
 from quenc_tn.circuits.evolutions import warn_of_formulas
 from quenc_tn.circuits.portable_qpy import to_qpy
 from quenc_tn.circuits.qasm.writing import portable_qasm2
 from quenc_tn.circuits.sizes import check_circuit
 from quenc_tn.errors import InputError
-from quenc_tn.hardware.chains import best_chain, error_of, live_target
+from quenc_tn.hardware.chains import error_of
 from quenc_tn.hardware.devices import find_device
+from quenc_tn.hardware.placing import on_device, success_of, used_qubits
 from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.quenc.solution import Solution
 from quenc_tn.support.checks import one_of
@@ -33,11 +35,11 @@ def export(
     path: PathLike | None = None,
     format: str | None = None,
 ) -> QuantumCircuit:
-    """The trained circuit, transpiled onto the backend's best chain of qubits if there is a backend.
+    """The trained circuit; with a backend, transpiled onto its best qubits.
 
-    Its `metadata` has "depth", "two_qubit_gates", "qubits" (where each qubit ends up), "no_error_probability" with
-    a backend, "observable" (for `SparsePauliOp.from_sparse_list`) after training for an energy, and "parameters"
-    (the trained angles by name) unless it is bound.
+    Its `metadata` has "depth", "two_qubit_gates", "qubits" (where each qubit ends up), "no_error_probability" and
+    "swaps" with a backend, "observable" (for `SparsePauliOp.from_sparse_list`) after training for an energy, and
+    "parameters" (the trained angles by name) unless it is bound.
 
     Args:
         backend: a Qiskit backend, or a name such as "FakeKingston".
@@ -51,18 +53,19 @@ def export(
     file_format = "" if path is None else _checked_format(path, format, bound)
     circuit = (trained.circuit if bound else trained.ansatz).copy()
     qubits, count = list(range(circuit.num_qubits)), circuit.num_qubits
-    if measure:
+    read = used_qubits(circuit) if circuit.name == devices.NAME else qubits  # the idle ones may be dead
+    if measure and len(read) == count:
         circuit.measure_all()
+    elif measure:
+        _measure(circuit, read)
     report: dict[str, Any] = {}
     if backend is not None:
         device = find_device(backend, count).backend
-        circuit = on_device(circuit, device)
+        circuit, swaps = on_device(circuit, device)
         qubits = circuit.layout.final_index_layout() if circuit.layout else qubits
-        errors = (
-            error_of(device.target, g.name, tuple(circuit.find_bit(q).index for q in g.qubits)) for g in circuit.data
-        )
-        readout = [] if measure else [error_of(device.target, "measure", (qubit,)) for qubit in qubits]
-        report = {"backend": device.name, "no_error_probability": math.prod(1 - error for error in [*errors, *readout])}
+        readout = [] if measure else [1 - error_of(device.target, "measure", (qubits[qubit],)) for qubit in read]
+        chance = math.exp(success_of(circuit, device.target)) * math.prod(readout)
+        report = {"backend": device.name, "no_error_probability": chance, "swaps": swaps}
     report |= {"depth": circuit.depth(), "two_qubit_gates": circuit.num_nonlocal_gates(), "qubits": qubits}
     if isinstance(trained, Pretrained) and trained.observable is not None:
         terms = trained.observable.to_sparse_list()
@@ -82,18 +85,11 @@ def check_trained(trained: Any) -> None:
     check_circuit(trained.ansatz)
 
 
-def on_device(circuit: QuantumCircuit, backend: Any) -> QuantumCircuit:
-    """Gates between distant qubits are routed, over live edges only."""
-    warn_of_formulas(circuit, "is transpiled")
-    target, chain = backend.target, None
-    if target.build_coupling_map() is not None:
-        target = live_target(target, has_open_angles=circuit.num_parameters > 0)
-        per_edge = circuit.num_nonlocal_gates() / max(circuit.num_qubits - 1, 1)
-        chain = best_chain(target, circuit.num_qubits, per_edge)
-    try:
-        return transpile(circuit, target=target, initial_layout=chain, optimization_level=1, seed_transpiler=0)
-    except QiskitError as error:
-        raise InputError(f"the circuit cannot be transpiled for {backend.name}: {error}") from error
+def _measure(circuit: QuantumCircuit, qubits: list[int]) -> None:
+    """The bits of the other qubits stay 0."""
+    circuit.add_register(bits := ClassicalRegister(circuit.num_qubits, "meas"))
+    circuit.barrier()
+    circuit.measure(qubits, [bits[qubit] for qubit in qubits])
 
 
 def _checked_format(path: PathLike, format: str | None, bound: bool) -> str:

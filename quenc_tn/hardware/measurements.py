@@ -11,7 +11,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from quenc_tn.circuits.rotations import as_rotations
 from quenc_tn.errors import InputError
-from quenc_tn.hardware.exporting import on_device
+from quenc_tn.hardware.placing import on_device
 from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.quenc.cost import Cost
 from quenc_tn.quenc.solution import Solution
@@ -32,7 +32,7 @@ class Measurement:
         self.num_qubits, self.num_angles = circuit.num_qubits, circuit.num_parameters
         if not self.is_estimator:
             circuit.measure_all()
-        self.circuit = on_device(circuit, backend)
+        self.circuit = on_device(circuit, backend).circuit
         self._columns = [parameter.index for parameter in self.circuit.parameters]
 
     def pubs(self, sets: Array) -> list[Any]:
@@ -77,7 +77,13 @@ class Energies(Measurement):
 
     def outcome(self, angles: Array, row: Array, history: Array, stop: str) -> Pretrained:
         return dataclasses.replace(
-            self._trained, parameters=angles, value=float(row[0]), history=history[:, 0], stop=stop
+            self._trained,
+            parameters=angles,
+            value=float(row[0]),
+            history=history[:, 0],
+            stop=stop,
+            error=None,
+            method="device",
         )
 
 

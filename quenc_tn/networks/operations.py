@@ -4,6 +4,7 @@ import functools
 import itertools
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,15 @@ from quenc_tn.support.types import Array
 
 ROUNDING = 1e-14
 
-"""I, X, Z and Y: a letter is x + 2 z. A set of letters is a mask with one bit for each of the last three."""
-
 _IDENTITY = np.eye(2, dtype=complex)
-_EXCHANGE = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
+EXCHANGE = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
+
+
+class Turn(NamedTuple):
+    """A tensor that is `cos(half) parts[0] + sin(half) parts[1]`, for half of the angle with this number."""
+
+    angle: int
+    parts: Array
 
 
 @dataclass(slots=True)
@@ -30,7 +36,9 @@ class Operation:
     sources: list[int] = field(default_factory=list)
     """For each target, the target whose input value it always puts out, or -1."""
     commutes: list[int] = field(default_factory=list)
-    """For each qubit, the mask of the Paulis on it that the gate commutes with."""
+    """For each qubit, the Paulis on it that the gate commutes with, as a mask with bits for X, Z and Y."""
+    turn: Turn | None = None
+    """For a gate whose angle is open. `matrix` is then that of a generic angle."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +68,11 @@ def unitary_of(program: Program) -> Unitary:
     if found := obstacle(program):
         raise InputError(f"contraction needs a unitary circuit, but this one has {found}; use method='mps'")
     operations, phase = _merged(program.gates)
+    return Unitary(program.num_qubits, operations, phase, described(operations))
+
+
+def described(operations: list[Operation]) -> bool:
+    """Fill in each gate's structure, and say whether all are real."""
     by_size = defaultdict(list)
     for operation in operations:
         by_size[len(operation.matrix)].append(operation)
@@ -69,7 +82,7 @@ def unitary_of(program: Program) -> Unitary:
         is_real = is_real and not matrices.imag.any()
         for operation, sources, commutes in zip(alike, *_structure(matrices), strict=True):
             operation.sources, operation.commutes = sources, [0b010] * len(operation.controls) + commutes
-    return Unitary(program.num_qubits, operations, phase, is_real)
+    return is_real
 
 
 def _merged(gates: Gates) -> tuple[list[Operation], complex]:
@@ -100,7 +113,7 @@ def _merged(gates: Gates) -> tuple[list[Operation], complex]:
             and not controls + pair.controls
         ):
             between = np.kron(singles.pop(pair.qubits[1], _IDENTITY), singles.pop(pair.qubits[0], _IDENTITY))
-            pair.matrix = (matrix if qubits == pair.qubits else matrix[_EXCHANGE]) @ between @ pair.matrix
+            pair.matrix = (matrix if qubits == pair.qubits else matrix[EXCHANGE]) @ between @ pair.matrix
             continue
         operations += [Operation([qubit], [], singles.pop(qubit)) for qubit in qubits if qubit in singles]
         operations.append(Operation(qubits, controls, matrix))

@@ -11,7 +11,7 @@ from quenc_tn.circuits.letters import AXIS, MATRICES, MINUS, PLUS, Y, Z
 from quenc_tn.contraction.network import Network
 from quenc_tn.engines.questions import OPEN
 from quenc_tn.networks.cones import Cone
-from quenc_tn.networks.operations import ROUNDING, Operation, Unitary
+from quenc_tn.networks.operations import ROUNDING, Operation, Turn, Unitary
 from quenc_tn.support.types import Array
 
 _ZERO = 0
@@ -21,12 +21,16 @@ _DENSE_CONTROLS = 3
 
 
 class Ket:
-    """The tensors of gates applied to all zeros, with the index that each qubit ends on."""
+    """The tensors of gates applied to all zeros, with the index that each qubit ends on.
+
+    `turns` has the tensors that depend on an open angle.
+    """
 
     def __init__(self, operations: Sequence[Operation]) -> None:
         self.arrays: list[Array] = []
         self.legs: list[list[int]] = []
         self.wires: dict[int, int] = {}
+        self.turns: dict[int, Turn] = {}
         self._fresh = itertools.count(1)
         for operation in operations:
             self._apply(operation)
@@ -45,12 +49,18 @@ class Ket:
         self.wires.update(zip(operation.qubits[count:], after, strict=True))
         legs += after[::-1] + before[count:][::-1]
         may_split = not count and sources == [-1, -1] and _ZERO not in legs
-        if may_split and (halves := _split(tensor.tobytes())):
+        parts = operation.turn.parts if operation.turn else tensor[None]
+        if may_split and (halves := _split(parts.tobytes())):
             bond = next(self._fresh)
-            self._add(halves[0], [legs[0], legs[2], bond])
+            self._add_parts(halves[0], [legs[0], legs[2], bond], operation.turn)
             self._add(halves[1], [bond, legs[1], legs[3]])
         else:
-            self._add(tensor.reshape((2,) * len(legs)), legs)
+            self._add_parts(parts.reshape(-1, *(2,) * len(legs)), legs, operation.turn)
+
+    def _add_parts(self, parts: Array, legs: list[int], turn: Turn | None) -> None:
+        if turn:
+            self.turns[len(self.arrays)] = Turn(turn.angle, np.array([_selected(part, legs)[0] for part in parts]))
+        self._add(parts[0, ...], legs)
 
     def _few_controls(self, legs: list[int], values: list[int]) -> tuple[list[int], list[int]]:
         """Join controls by AND tensors, so that the gate's own tensor stays small."""
@@ -63,21 +73,28 @@ class Ket:
         return legs, values
 
     def _add(self, tensor: Array, legs: list[int]) -> None:
-        if _ZERO in legs:
-            tensor = tensor[(*[0 if index == _ZERO else slice(None) for index in legs], ...)]
-            legs = [index for index in legs if index != _ZERO]
-        if len(distinct := list(dict.fromkeys(legs))) < len(legs):
-            tensor = np.einsum(tensor, [distinct.index(index) for index in legs], range(len(distinct)))
+        tensor, legs = _selected(tensor, legs)
         self.arrays.append(tensor)
-        self.legs.append(distinct)
+        self.legs.append(legs)
+
+
+def _selected(tensor: Array, legs: list[int]) -> tuple[Array, list[int]]:
+    """Without the wires that are still 0, and with each index once."""
+    if _ZERO in legs:
+        tensor = tensor[(*[0 if index == _ZERO else slice(None) for index in legs], ...)]
+        legs = [index for index in legs if index != _ZERO]
+    distinct = list(dict.fromkeys(legs))
+    if len(distinct) < len(legs):
+        tensor = np.einsum(tensor, [distinct.index(index) for index in legs], range(len(distinct)))
+    return tensor, distinct
 
 
 @functools.lru_cache(maxsize=64)
 def _split(matrix_bytes: bytes) -> tuple[Array, Array] | None:
-    """A two-qubit gate of operator Schmidt rank 2 as (out, in, bond) and (bond, out, in), high qubit first."""
-    paired = np.frombuffer(matrix_bytes, complex).reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)
+    """Two-qubit gates of joint operator Schmidt rank 2 as (gate, out, in, bond) and (bond, out, in), high qubit first."""
+    paired = np.frombuffer(matrix_bytes, complex).reshape(-1, 2, 2, 2, 2).transpose(0, 1, 3, 2, 4).reshape(-1, 4)
     u, values, vh = np.linalg.svd(paired if paired.imag.any() else paired.real)
-    return None if values[2] > ROUNDING else ((u[:, :2] * values[:2]).reshape(2, 2, 2), vh[:2].reshape(2, 2, 2))
+    return None if values[2] > ROUNDING else ((u[:, :2] * values[:2]).reshape(-1, 2, 2, 2), vh[:2].reshape(2, 2, 2))
 
 
 def amplitude_network(unitary: Unitary, bits: Array, real_type: Any) -> Network:
@@ -109,14 +126,18 @@ def amplitude_network(unitary: Unitary, bits: Array, real_type: Any) -> Network:
 
 def expectation_network(cone: Cone, is_real: bool, real_type: Any) -> Network | None:
     """<0| cone^dagger letters cone |0>, less the cone's sign; or nothing where that is plainly 0."""
-    ket = Ket(cone.operations)
-    if Y + PLUS in cone.letters.values() or Y + MINUS in cone.letters.values():
+    return sandwich_network(Ket(cone.operations), cone.letters, is_real, real_type)
+
+
+def sandwich_network(ket: Ket, letters: dict[int, int], is_real: bool, real_type: Any) -> Network | None:
+    """The ket's tensors come first, and their conjugates last."""
+    if Y + PLUS in letters.values() or Y + MINUS in letters.values():
         is_real = False
-    if is_real and list(cone.letters.values()).count(Y) % 2:
+    if is_real and list(letters.values()).count(Y) % 2:
         return None
     arrays, inputs, shared = [*ket.arrays, np.ones(())], [*ket.legs, []], set(ket.wires.values())
     turn = 1 + 0j
-    for qubit, letter in sorted(cone.letters.items()):
+    for qubit, letter in sorted(letters.items()):
         matrix = MATRICES[letter]
         if (index := ket.wires.get(qubit, _ZERO)) == _ZERO:
             if not matrix[0, 0]:
@@ -134,6 +155,17 @@ def expectation_network(cone: Cone, is_real: bool, real_type: Any) -> Network | 
     arrays += [array.conj() for array in ket.arrays]
     inputs += [[index if index in shared else -index for index in legs] for legs in ket.legs]
     return Network.of(_typed([array[None] for array in arrays], is_real, real_type), inputs, [])
+
+
+def overlap_network(ket: Ket, sites: Sequence[Array]) -> Network:
+    """<sites|ket> for an MPS with a site for each qubit, in their order. The ket's tensors come first."""
+    arrays, inputs = list(ket.arrays), list(ket.legs)
+    for qubit, site in enumerate(sites):
+        bonds = [-qubit - 1 if site.shape[0] > 1 else _ZERO, -qubit - 2 if site.shape[2] > 1 else _ZERO]
+        array, legs = _selected(site.conj(), [bonds[0], ket.wires.get(qubit, _ZERO), bonds[1]])
+        arrays.append(array)
+        inputs.append(legs)
+    return Network.of([array[None] for array in arrays], inputs, [])
 
 
 def cone_density_network(cone: Sequence[Operation], qubits: Sequence[int], is_real: bool, real_type: Any) -> Network:

@@ -1,25 +1,27 @@
 """An energy or a fidelity as a function of a circuit's parameters."""
 
+import dataclasses
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp
-from scipy import sparse
 
 from quenc_tn.circuits.binding import parameter_values
-from quenc_tn.circuits.lowering import lower_now
+from quenc_tn.circuits.families import family_of
+from quenc_tn.circuits.lowering import lower_now, without_final_measurements
 from quenc_tn.circuits.observables import as_observable, pauli_count, pauli_sum
 from quenc_tn.circuits.rotations import as_rotations
-from quenc_tn.errors import InputError
-from quenc_tn.mps import gradients
-from quenc_tn.mps.automata import automata
-from quenc_tn.mps.kernels.wires import Wires
-from quenc_tn.problems.kinds import Problem
+from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.pretraining.choice import METHODS, choose, named_loss
+from quenc_tn.pretraining.lattices import LatticeLoss
+from quenc_tn.pretraining.losses import Loss, Task
+from quenc_tn.pretraining.problems import energy_operator, problem_of
 from quenc_tn.simulation.states import as_state, simulate
-from quenc_tn.support.memory import memory_budget, require_memory
-from quenc_tn.support.threads import blas_threads_for
+from quenc_tn.support.checks import one_of, whole_number
+from quenc_tn.support.executors import check_executor
+from quenc_tn.support.memory import memory_budget
 from quenc_tn.support.types import Array, Memory
 
 _MOST_EXPANDED = 2**12
@@ -30,66 +32,115 @@ class Objective:
     """Call it with parameter values, in the order of `ansatz.parameters`, for the value and its gradient.
 
     The value is the energy of a `SparsePauliOp`, of text, or of a problem with a qubit for each variable; or the
-    fidelity to a circuit, a `State` or a quimb MPS. `max_bond` truncates a target circuit, and the ansatz is exact.
+    fidelity to a circuit, a `State` or a quimb MPS. It is planned once, here.
+
+    Args:
+        max_bond: truncates a target circuit. For an energy it selects the PEPS, at this bond.
+        method: "mps", "contract" or "statevector", which are exact; "peps", which is not; or "auto" for the fastest
+            exact one. Where there is none, "auto" takes the PEPS for an energy of few parameters, and warns.
+        executor: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, for large light cones.
     """
 
+    method: str
+
     def __init__(
-        self, ansatz: QuantumCircuit, objective: Any, *, max_bond: int | None = None, max_memory: Memory = None
+        self,
+        ansatz: QuantumCircuit,
+        objective: Any,
+        *,
+        max_bond: int | None = None,
+        max_memory: Memory = None,
+        method: str = "auto",
+        executor: Any = None,
     ) -> None:
-        rotations, budget, count = as_rotations(ansatz), memory_budget(max_memory), ansatz.num_qubits
-        self._parameters, self._angles = tuple(ansatz.parameters), rotations.angles
-        self._wires = Wires(lower_now(rotations.circuit))
-        bonds, advice = np.minimum(self._wires.bonds, 1e100), "use fewer layers"
-        job = f"training at bond {bonds.max():.3g}"
-        require_memory(needed := min(3 * self._wires.nbytes, 1e300), budget, job, advice)
+        one_of(method, "method", METHODS)
+        check_executor(executor)
+        task = _blank_task(ansatz, memory_budget(max_memory), executor)
+        self._parameters, self._target_fidelity = tuple(ansatz.parameters), 1.0
         if isinstance(objective, QuantumCircuit):
-            objective = simulate(objective, max_bond=max_bond, max_memory=max_memory)
-        elif max_bond is not None:
-            raise InputError("max_bond applies only to a target circuit; the ansatz is never truncated")
-        self._observable, self._target, self._target_fidelity = None, [], 1.0
-        if hasattr(objective, "to_quimb") or hasattr(objective, "tensors"):
-            state = as_state(objective, count, budget)
-            self._target, self._target_fidelity = state._sites_in(np.arange(count)), state.fidelity_estimate
-            needed += 32 * bonds.sum() * state.largest_bond
+            task, max_bond = self._fitting_circuit(task, ansatz, objective, max_bond), None
+        elif hasattr(objective, "to_quimb") or hasattr(objective, "tensors"):
+            task = self._fitting(task, objective)
         else:
-            self._observable = as_observable(
-                _operator(objective, count) if isinstance(objective, Problem) else objective, count
-            )
-            if pauli_count(self._observable) <= _MOST_EXPANDED:
-                self._observable = pauli_sum(self._observable)
-            per_state = self._wires.dtype.itemsize * float((bonds**2).sum() + 8 * bonds.max() ** 2)
-            width = int(min(budget / 4, 2**30) / per_state)
-            self._automata = list(automata(self._observable, np.arange(count), width))
-            needed += per_state * max(step.width for automaton in self._automata for step in automaton)
-        require_memory(needed, budget, job, advice)
-        self._nbytes = needed
+            task = dataclasses.replace(task, observable=_observable(objective, task.num_qubits))
+        if max_bond is not None:
+            if task.observable is None or method not in ("auto", "peps"):
+                raise InputError("max_bond applies only to a target circuit, or to an energy on the PEPS")
+            method, max_bond = "peps", whole_number(max_bond, "max_bond")
+        self._task = task
+        if method == "auto":
+            self._loss = _chosen_loss(task, ansatz)
+        else:
+            self._loss = named_loss(task, method, len(self._parameters), max_bond)
+        self.method = self._loss.method
 
     def __call__(self, parameters: Any) -> tuple[float, Array]:
-        loss, gradient = self._loss(parameter_values(self._parameters, parameters))
-        value = self._value(loss)
-        return value, -value * gradient if self._target else gradient
+        loss, gradient = self._loss.value_and_gradient(parameter_values(self._parameters, parameters))
+        value = self._value_of(loss)
+        return value, -value * gradient if self._task.observable is None else gradient
 
-    def _value(self, loss: float) -> float:
-        return math.exp(-loss) if self._target else float(loss)
+    def value(self, parameters: Any) -> float:
+        """Without the gradient."""
+        return self._value_of(self._loss.value(parameter_values(self._parameters, parameters)))
 
-    def _loss(self, values: Array) -> tuple[float, Array]:
-        """What is minimised: the energy, or minus the logarithm of the fidelity, which does not vanish when wide."""
-        sites, tape = self._wires.build(angles := self._angles.evaluate(values))
-        duals = self._wires.sites_of(dual_tape := np.zeros_like(tape))
-        with blas_threads_for(int(self._wires.bonds.max())):
-            if self._target:
-                loss, sign = -gradients.log_fidelity(sites, self._target, duals), -1
-            else:
-                loss, sign = sum(gradients.energy(sites, automaton, duals) for automaton in self._automata), 1
-        return loss, sign * self._angles.pull_back(values, self._wires.pull_back(angles, tape, dual_tape))
+    def _value_of(self, loss: float) -> float:
+        return math.exp(-loss) if self._task.observable is None else float(loss)
+
+    def _fitting(self, task: Task, target: Any) -> Task:
+        state = as_state(target, task.num_qubits, task.budget)
+        self._target_fidelity = state.fidelity_estimate
+        return dataclasses.replace(task, target=state._sites_in(np.arange(task.num_qubits)))
+
+    def _fitting_circuit(self, task: Task, ansatz: QuantumCircuit, target: QuantumCircuit, max_bond: Any) -> Task:
+        """A target that is too entangled for a chain is undone after the ansatz, which should leave all zeros."""
+        try:
+            return self._fitting(task, simulate(target, max_bond=max_bond, max_memory=task.budget))
+        except BudgetError:
+            if max_bond is not None or target.num_qubits != task.num_qubits:
+                raise
+        undone = without_final_measurements(ansatz).compose(without_final_measurements(target).inverse())
+        zeros = [np.array([1.0, 0]).reshape(1, 2, 1)] * task.num_qubits
+        return dataclasses.replace(_blank_task(undone, task.budget, task.executor), target=zeros)
 
 
-def _operator(problem: Problem, num_qubits: int) -> SparsePauliOp:
-    """Qubit i holds x_i, so its spin is -Z."""
-    if problem.num_variables != num_qubits:
-        raise InputError(f"the problem has {problem.num_variables} variables, but the circuit has {num_qubits} qubits")
-    ising = problem.to_ising()
-    upper = sparse.coo_array(sparse.triu(ising.J))
-    terms = [("ZZ", [i, j], 2 * weight) for i, j, weight in zip(upper.row, upper.col, upper.data, strict=True)]
-    terms += [("Z", [qubit], -ising.h[qubit]) for qubit in np.flatnonzero(ising.h)]
-    return SparsePauliOp.from_sparse_list([*terms, ("", [], ising.offset)], num_qubits)
+def _blank_task(ansatz: QuantumCircuit, budget: int, executor: Any) -> Task:
+    rotations = as_rotations(ansatz)
+    return Task(lower_now(rotations.circuit), rotations.angles, None, [], budget, executor)
+
+
+def _observable(objective: Any, num_qubits: int) -> Any:
+    if problem := problem_of(objective):
+        objective = energy_operator(problem, num_qubits)
+    observable = as_observable(objective, num_qubits)
+    return pauli_sum(observable) if pauli_count(observable) <= _MOST_EXPANDED else observable
+
+
+def _chosen_loss(task: Task, ansatz: QuantumCircuit) -> Loss:
+    try:
+        loss = choose(task, ansatz.num_parameters)()
+    except BudgetError as error:
+        raise BudgetError(f"no engine can train this circuit: {error}; {_advice(task, ansatz)}") from None
+    if isinstance(loss, LatticeLoss):
+        warnings.warn(
+            f"no exact engine reaches this circuit, so its energy and gradient come from a PEPS of bond {loss.bond}",
+            stacklevel=3,
+        )
+    return loss
+
+
+def _advice(task: Task, ansatz: QuantumCircuit) -> str:
+    family = family_of(ansatz)
+    if family is None or task.observable is None:
+        return "use fewer layers" + ", or truncate a target circuit with max_bond" * (task.observable is None)
+    deepest = 0
+    for layers in range(1, family.layers):
+        shallower = family.with_layers(layers)
+        try:
+            own = dataclasses.replace(_blank_task(shallower, task.budget, None), observable=task.observable)
+            choose(own, shallower.num_parameters)
+        except BudgetError:
+            break
+        deepest = layers
+    if not deepest:
+        return "not even one layer fits"
+    return f"the deepest ansatz that fits has {deepest} layer{'s' * (deepest > 1)}"

@@ -1,45 +1,39 @@
 """`pretrain`: minimise an energy, or fit a target state, on the laptop."""
 
+import dataclasses
+import functools
 import math
 import time
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.optimize
 from qiskit import QuantumCircuit
 
+from quenc_tn.circuits import qaoa
 from quenc_tn.circuits.binding import parameter_values
-from quenc_tn.circuits.letters import weights_of
+from quenc_tn.circuits.families import family_of
 from quenc_tn.circuits.rotations import freed
 from quenc_tn.circuits.sizes import check_circuit
 from quenc_tn.errors import InputError
+from quenc_tn.pretraining import schedules
+from quenc_tn.pretraining.descent import Descent, Run
 from quenc_tn.pretraining.objectives import Objective
 from quenc_tn.pretraining.pretrained import Pretrained
+from quenc_tn.pretraining.problems import problem_of
+from quenc_tn.simulation.estimates import estimate
 from quenc_tn.support.checkpoints import Checkpoint, fingerprint, seed_root
 from quenc_tn.support.checks import one_of, positive_number, whole_number
-from quenc_tn.support.optimizers import adam_step
+from quenc_tn.support.executors import open_executor
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, Memory, PathLike, Progress, Seed
 
 _SPREAD, _NUDGE, _ADAM_RATE = 0.1, 0.01, 0.05
 """The spread of fresh angles round zero; and that round a given start, which may be a stationary point."""
 
-
-@dataclass
-class _Run:
-    angles: Array
-    moments: Array
-    best_angles: Array
-    best_loss: float
-    history: Array
-    stop: str = ""
-
-    def record(self, angles: Array, loss: float) -> None:
-        self.angles, self.history = angles.copy(), np.append(self.history, loss)
-        if loss < self.best_loss:
-            self.best_angles, self.best_loss = self.angles, loss
+_FINAL_TOLERANCE, _FINAL_SECONDS, _HURRIED_SECONDS = 1e-4, 60.0, 10.0
+"""For the value after training on the PEPS. The tolerance is a share of the sum of the weights."""
 
 
 def pretrain(
@@ -57,64 +51,106 @@ def pretrain(
     max_memory: Memory = None,
     checkpoint: PathLike | None = None,
     progress: Progress = None,
+    method: str = "auto",
+    executor: Any = None,
 ) -> Pretrained:
     """Train a shallow circuit. Ctrl-C returns the best so far.
 
     Args:
         ansatz: a circuit with parameters; a bound circuit, whose rotation angles all become free and are the start;
             or an earlier result, to go on from.
-        objective, max_bond: as in `Objective`.
-        start: parameter values. The result is never worse. By default, small random angles.
+        objective, max_bond, method, executor: as in `Objective`.
+        start: parameter values. The result is never worse. By default, small random angles; but a `qaoa_ansatz` is
+            trained a layer at a time, with up to `steps` for each.
         optimizer: "lbfgs", or "adam" with its `learning_rate`.
         checkpoint: a file from which the same call resumes. L-BFGS then learns its curvature anew.
     """
     deadline = time.monotonic() + (math.inf if max_seconds is None else positive_number(max_seconds, "max_seconds"))
-    steps, restarts, root = (
-        whole_number(steps, "steps", 0),
-        whole_number(restarts, "restarts"),
-        seed_root(seed, checkpoint),
-    )
+    steps, restarts = whole_number(steps, "steps", 0), whole_number(restarts, "restarts")
+    root = seed_root(seed, checkpoint)
     if one_of(optimizer, "optimizer", ("lbfgs", "adam")) == "lbfgs" and learning_rate is not None:
         raise InputError("learning_rate is for the optimizer adam; L-BFGS chooses its own steps")
     rate = _ADAM_RATE if learning_rate is None else positive_number(learning_rate, "learning_rate")
     circuit, start = _circuit_and_start(ansatz, start)
-    function = Objective(circuit, objective, max_bond=max_bond, max_memory=max_memory)
+    with open_executor(executor, 1) as opened:
+        options = {"max_bond": max_bond, "max_memory": max_memory, "method": method, "executor": opened}
+        descent = Descent(steps, rate if optimizer == "adam" else None, deadline=deadline)
+        training = _Training(circuit, functools.partial(Objective, objective=objective, **options), start, root)
+        job = functools.partial(training.identity, root, optimizer, rate, steps, restarts, start)
+        best, stop = training.best(descent, restarts, Checkpoint(checkpoint, "pretrain", job, root), progress)
+    return dataclasses.replace(_result(circuit, training.function, best, stop), problem=problem_of(objective))
 
-    def fresh(number: int) -> _Run:
-        noise = np.random.default_rng([root, number]).normal(size=circuit.num_parameters)
-        angles = _SPREAD * noise if start is None else start + (_SPREAD if number else _NUDGE) * noise
-        best = angles if start is None else start
-        return _Run(angles, np.zeros((2, len(angles))), best, function._loss(best)[0], np.zeros(0))
 
-    def job() -> str:
+class _Training:
+    def __init__(
+        self, circuit: QuantumCircuit, build: Callable[[QuantumCircuit], Objective], start: Array | None, root: int
+    ) -> None:
+        self.function = build(circuit)
+        self._build, self._start, self._root, self._count = build, start, root, circuit.num_parameters
+        family = family_of(circuit) if circuit.name == qaoa.NAME else None
+        self._qaoa = family if self.function._task.observable is not None else None
+        self._runs: list[Run] = []
+        self._growth: schedules.Growth | None = None
+
+    def identity(self, *settings: Any) -> str:
         """The loss at a generic point stands for the circuit and the objective."""
-        probe = function._loss(np.sin(np.arange(circuit.num_parameters) + 1.0))[0]
-        return fingerprint(f"{probe:.7g}", root, optimizer, rate, steps, restarts, start)
+        return fingerprint(f"{self.function._loss.value(np.sin(np.arange(self._count) + 1.0)):.7g}", *settings)
 
-    def after_step() -> None:
-        saver.save_records(runs)
-        if progress:
-            progress((len(runs) - 1) * steps + len(runs[-1].history), restarts * steps)
-        if time.monotonic() > deadline:
-            raise TimeoutError
+    def best(self, descent: Descent, restarts: int, saver: Checkpoint, progress: Progress) -> tuple[Run, str]:
+        def after_step() -> None:
+            saver.save_records(self._runs)
+            if progress:
+                progress((len(self._runs) - 1) * descent.steps + len(self._runs[-1].history), restarts * descent.steps)
 
-    stop = ""
-    saver = Checkpoint(checkpoint, "pretrain", job, root)
-    runs = saver.records(_Run) or [fresh(0)]
-    try:
-        with blas_threads_for(int(function._wires.bonds.max())):
-            while not runs[-1].stop or len(runs) < restarts:
-                runs += [fresh(len(runs))] if runs[-1].stop else []
-                runs[-1].stop = _optimise(function, runs[-1], steps, rate if optimizer == "adam" else None, after_step)
-    except (KeyboardInterrupt, TimeoutError) as cause:
-        stop = "time limit" if isinstance(cause, TimeoutError) else "interrupted"
-    finally:
-        saver.save_records(runs, now=True)
-    best = min(runs, key=lambda run: run.best_loss)
-    value, history = function._value(best.best_loss), np.array([function._value(loss) for loss in best.history])
-    return Pretrained(
-        circuit, best.best_angles, value, function._observable, history, stop or best.stop, function._target_fidelity
-    )
+        if self._qaoa:
+            descent = dataclasses.replace(descent, reach=schedules.REACH)
+        self._runs, stop = saver.records(Run), ""
+        try:
+            with blas_threads_for(self.function._loss.blas_bond):
+                self._runs = self._runs or [self._first(descent)]
+                while not self._runs[-1].stop or len(self._runs) < restarts:
+                    if self._runs[-1].stop:
+                        self._runs.append(self._fresh(len(self._runs), self._restart_centre()))
+                    descent.finish(self.function, self._runs[-1], after_step)
+        except (KeyboardInterrupt, TimeoutError) as cause:
+            if not self._runs and not self._growth:
+                raise
+            stop = "time limit" if isinstance(cause, TimeoutError) else "interrupted"
+        finally:
+            if self._runs:
+                saver.save_records(self._runs, now=True)
+        best = min(self._runs or [self._unfinished_growth()], key=lambda run: run.best_loss)
+        return best, stop or best.stop
+
+    def _first(self, descent: Descent) -> Run:
+        used = 0 if self._start is None or not self._qaoa else schedules.used_layers(self._start)
+        if not self._qaoa or used == self._qaoa.layers or (self._start is not None and not descent.steps):
+            return self._fresh(0, self._start)
+        function_at = functools.lru_cache(2)(self._qaoa_function)
+        self._growth = schedules.Growth(function_at, self._start if used else None, self._qaoa.layers)
+        self._growth.climb(descent)
+        return self._growth.run
+
+    def _qaoa_function(self, layers: int) -> Objective:
+        assert self._qaoa
+        if layers == self._qaoa.layers:
+            return self.function
+        with warnings.catch_warnings(action="ignore"):  # the full depth has said it all
+            return self._build(self._qaoa.with_layers(layers))
+
+    def _unfinished_growth(self) -> Run:
+        assert self._growth
+        run = self._growth.run
+        return dataclasses.replace(run, best_angles=qaoa.padded(run.best_angles, self._count // 2))
+
+    def _restart_centre(self) -> Array | None:
+        return self._runs[0].best_angles if self._qaoa else self._start
+
+    def _fresh(self, number: int, centre: Array | None) -> Run:
+        noise = np.random.default_rng([self._root, number]).normal(size=self._count)
+        angles = _SPREAD * noise if centre is None else centre + (_SPREAD if number else _NUDGE) * noise
+        best = angles if centre is None else centre
+        return Run.starting(angles, best, self.function._loss.value(best))
 
 
 def _circuit_and_start(ansatz: Any, start: Any) -> tuple[QuantumCircuit, Array | None]:
@@ -129,24 +165,25 @@ def _circuit_and_start(ansatz: Any, start: Any) -> tuple[QuantumCircuit, Array |
     return circuit, own if start is None else parameter_values(circuit.parameters, start)
 
 
-def _optimise(
-    function: Objective, run: _Run, steps: int, adam_rate: float | None, after_step: Callable[[], None]
-) -> str:
-    def record(intermediate_result: Any) -> None:
-        run.record(intermediate_result.x, intermediate_result.fun * scale)
-        after_step()
-
-    def scaled(angles: Array) -> tuple[float, Array]:
-        loss, gradient = function._loss(angles)
-        return loss / scale, gradient / scale
-
-    scale = 1.0 if function._observable is None else float(np.abs(weights_of(function._observable)).mean()) or 1.0
-    while adam_rate and (step := len(run.history)) < steps:
-        loss, gradient = scaled(run.angles)
-        run.record(run.angles, loss * scale)
-        run.angles = run.angles - adam_rate * 0.1 ** (step / steps) * adam_step(gradient, run.moments, step)
-        after_step()
-    if (left := steps - len(run.history)) > 0:
-        options = {"maxiter": left, "maxfun": 20 * left, "maxcor": 30, "ftol": 1e-11, "gtol": 1e-8}
-        scipy.optimize.minimize(scaled, run.angles, jac=True, method="L-BFGS-B", callback=record, options=options)
-    return "steps" if len(run.history) >= steps else "converged"
+def _result(circuit: QuantumCircuit, function: Objective, best: Run, stop: str) -> Pretrained:
+    """What the PEPS was trained on is only a guide, so its value is estimated anew."""
+    task, value, error = function._task, function._value_of(best.best_loss), 0.0
+    if function.method == "peps":
+        tolerance = _FINAL_TOLERANCE * sum(abs(weight) for string, weight in task.strings.items() if string)
+        seconds = _HURRIED_SECONDS if stop in ("time limit", "interrupted") else _FINAL_SECONDS
+        found = estimate(
+            circuit, task.observable, tolerance or 1.0, seconds, parameters=best.best_angles, max_memory=task.budget
+        )
+        value, error = found.value, found.error
+    history = np.array([function._value_of(loss) for loss in best.history])
+    return Pretrained(
+        circuit,
+        best.best_angles,
+        value,
+        task.observable,
+        history,
+        stop,
+        function._target_fidelity,
+        error=error,
+        method=function.method,
+    )

@@ -1,0 +1,75 @@
+"""The commands `export` and `finetune`."""
+
+import sys
+from typing import Annotated
+
+from typer import Argument, Option
+
+import quenc_tn as qt
+from quenc_tn.cli import options
+from quenc_tn.cli.exports import check_outputs
+from quenc_tn.cli.output import progress_bar, report
+from quenc_tn.cli.training import report_trained
+
+Trained = Annotated[str, Argument(metavar="TRAINED", help="A file from pretrain --save or solve --save.")]
+
+
+def export(
+    source: Trained,
+    output: Annotated[str | None, Option("--output", "-o", help="A .qasm, .qasm3 or .qpy file to write.")] = None,
+    backend: Annotated[str | None, Option(help="Transpile for this device, such as FakeKingston.")] = None,
+    file_format: Annotated[str | None, Option("--format", help="qasm2, qasm3 or qpy; by default by suffix.")] = None,
+    unbound: Annotated[bool, Option("--unbound", help="Keep parameters free, with their angles beside.")] = False,
+    measure: Annotated[bool, Option("--measure", help="Measure every qubit at the end.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write a trained circuit, in a device's own gates and qubits if you name one."""
+    circuit = qt.export(qt.load(source), backend, bound=not unbound, measure=measure, path=output, format=file_format)
+    report(circuit.metadata, as_json, [f"wrote {output} and {output}.json"] if output else [])
+
+
+def finetune(
+    source: Trained,
+    backend: Annotated[str | None, Option(help="A fake device, or a real one as ibm_NAME. Fake by default.")] = None,
+    observable: Annotated[str | None, Option(help="The energy to minimise, if not the pre-trained one.")] = None,
+    steps: Annotated[int, Option(help="Training steps.")] = 10,
+    shots: Annotated[int, Option(help="For each parameter set and measurement basis.")] = 4096,
+    max_shots: Annotated[int | None, Option(help="Never spend more shots than this in all.")] = None,
+    gradient: Annotated[str, Option(help="shift, spsa, or auto for SPSA above 40 angles.")] = "auto",
+    learning_rate: options.LearningRate = None,
+    yes: Annotated[bool, Option("--yes", help="Use a real device without asking.")] = False,
+    seed: options.Seed = 0,
+    checkpoint: options.Checkpoint = None,
+    save: options.Save = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Go on training on a device."""
+    from quenc_tn.cli.inputs import observable_for
+    from quenc_tn.hardware.exporting import check_trained
+
+    def announce(cost: str) -> bool:
+        print(cost, file=sys.stderr)
+        return True
+
+    check_outputs(save=save, plot=plot)
+    check_trained(trained := qt.load(source))
+    operator = None if observable is None else observable_for(observable, trained.ansatz)
+    with progress_bar("training") as progress:
+        found = qt.finetune(
+            trained,
+            backend,
+            observable=operator,
+            steps=steps,
+            shots=shots,
+            max_shots=max_shots,
+            gradient=gradient,
+            learning_rate=learning_rate,
+            seed=seed,
+            checkpoint=checkpoint,
+            confirm=announce if yes else None,
+            progress=progress,
+        )
+    report_trained(
+        found.trained, save, plot, as_json, {name: value for name, value in vars(found).items() if name != "trained"}
+    )
