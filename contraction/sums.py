@@ -57,7 +57,10 @@ class NetworkSum:
     def _add(self, terms: Terms, is_open: Sequence[bool], elements: int) -> None:
         parts = split(terms.plan)
         tensors = np.array([self._pool.add(parts, leaves) for leaves in terms.weights])
-        varies = dict(enumerate(np.array(is_open)[list(terms.weights)].any(axis=0)))
+        varies = {
+            tensor: any(is_open[leaf] for leaf in column)
+            for tensor, column in enumerate(zip(*terms.weights, strict=True))
+        }
         for made, first, second, _ in parts.steps:
             varies[made] = varies[first] or varies[second]
         wanted = frozenset(number for number, tensor in enumerate(parts.survivors) if varies[tensor])
@@ -71,7 +74,7 @@ class NetworkSum:
         entries = self._pool.forward(leaves)
         calls = ((task.plan, self._network(task, entries), range(task.plan.slices)) for task in self._tasks)
         with contextlib.closing(in_order(contract_slices, calls, executor)) as results:
-            return sum(task.weights @ found.values() for task, found in zip(self._tasks, results, strict=True))
+            return sum(complex(task.weights @ each.values()) for task, each in zip(self._tasks, results, strict=True))
 
     def value_and_gradient(self, leaves: Array, executor: Executor | None = None) -> tuple[complex, Array]:
         """The gradient is laid out as `leaves`, with nothing conjugated. The result does not depend on the workers."""

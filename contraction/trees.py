@@ -24,6 +24,8 @@ def _as_tree(plan: Plan) -> Any:
     import cotengra
 
     tree = cotengra.ContractionTree.from_path(*_equation(plan.shape), ssa_path=plan.pairs)
+    for node, _, _ in tree.traverse():
+        tree.get_legs(node)  # from the leaves up, since a deep tree would overflow its recursion
     for index in plan.sliced:
         tree.remove_ind_(chr(_FIRST_LETTER + index))
     return tree

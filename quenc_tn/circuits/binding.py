@@ -51,7 +51,7 @@ class Angles:
         folded._constant, folded._expressions = self._constant.copy(), []
         matrix = sparse.dok_array((len(self._constant), len(self._columns)))
         for row, expression in self._expressions:
-            slopes = _constant_slopes(expression)
+            slopes = constant_slopes(expression)
             if slopes is None:
                 folded._expressions.append((row, expression))
                 continue
@@ -109,7 +109,7 @@ class Angles:
         return value.real
 
 
-def _constant_slopes(expression: ParameterExpression) -> dict[Parameter, float] | None:
+def constant_slopes(expression: ParameterExpression) -> dict[Parameter, float] | None:
     try:
         slopes = {parameter: expression.gradient(parameter) for parameter in expression.parameters}
     except (RuntimeError, TypeError, ValueError):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from qiskit import QuantumCircuit
 
 from quenc_tn.circuits import devices, qaoa
+from quenc_tn.circuits.binding import constant_slopes
 
 
 class Family(NamedTuple):
@@ -36,17 +37,16 @@ def _device(circuit: QuantumCircuit) -> Family | None:
 
 
 def _qaoa(circuit: QuantumCircuit) -> Family | None:
-    couplings = []
-    for each in circuit.data[circuit.num_qubits :]:
-        if each.name not in ("rz", "rzz"):
-            break
-        parameters = getattr(each.params[0], "parameters", ())
-        slope = each.params[0].gradient(*parameters) if len(parameters) == 1 else None
-        if not isinstance(slope, float | int | complex):
-            return None
-        couplings.append(qaoa.Coupling(_qubits(circuit, each), complex(slope).real / 2))
+    layers, couplings = circuit.num_parameters // 2, []
+    first_gamma = circuit.parameters[layers]
+    for each in circuit.data:
+        if each.name in ("rz", "rzz") and first_gamma in getattr(each.params[0], "parameters", ()):
+            slope = constant_slopes(each.params[0])
+            if slope is None:
+                return None
+            couplings.append(qaoa.Coupling(_qubits(circuit, each), slope[first_gamma] / 2))
     build = functools.partial(qaoa.qaoa_circuit, circuit.num_qubits, couplings)
-    return Family(qaoa.NAME, circuit.num_parameters // 2, build) if circuit.num_parameters > 1 else None
+    return Family(qaoa.NAME, layers, build) if layers else None
 
 
 def _qubits(circuit: QuantumCircuit, instruction: Any) -> tuple[int, ...]:

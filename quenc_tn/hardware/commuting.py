@@ -35,7 +35,8 @@ class CommutingRouting(TransformationPass):
 
     def __init__(self, circuit: QuantumCircuit, device: rustworkx.PyGraph, chain: list[int] | None) -> None:
         super().__init__()
-        self._places = sorted(max(rustworkx.connected_components(device), key=len))
+        largest = max(rustworkx.connected_components(device), key=len)
+        self._places = sorted(largest)
         if len(self._places) < circuit.num_qubits:
             raise InputError(
                 f"the circuit needs {circuit.num_qubits} connected live qubits, but there are {len(self._places)}"

@@ -154,7 +154,7 @@ class TurningSum:
 def _all_planned(alike: dict[Shape, dict[tuple[int, ...], float]], max_seconds: float) -> list[Terms]:
     """The largest go first, so that a hopeless job is given up soon."""
     planned, seconds = [], 0.0
-    effort = 2.0 ** math.floor(math.log2(_MOST_EFFORT / max(len(alike), 1) ** 0.75))
+    effort = 2.0 ** math.floor(math.log2(min(_MOST_EFFORT, _USES * max_seconds) / max(len(alike), 1) ** 0.75))
     for shape in sorted(alike, key=lambda shape: -len(shape.inputs)):
         if _is_hopeless(shape):
             raise TimeLimitError("contraction would need tensors far larger than any memory")

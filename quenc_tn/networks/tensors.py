@@ -91,7 +91,7 @@ def _selected(tensor: Array, legs: list[int]) -> tuple[Array, list[int]]:
 
 @functools.lru_cache(maxsize=64)
 def _split(matrix_bytes: bytes) -> tuple[Array, Array] | None:
-    """Two-qubit gates of joint operator Schmidt rank 2 as (gate, out, in, bond) and (bond, out, in), high qubit first."""
+    """Gates of joint operator Schmidt rank 2 as (gate, out, in, bond) and (bond, out, in), high qubit first."""
     paired = np.frombuffer(matrix_bytes, complex).reshape(-1, 2, 2, 2, 2).transpose(0, 1, 3, 2, 4).reshape(-1, 4)
     u, values, vh = np.linalg.svd(paired if paired.imag.any() else paired.real)
     return None if values[2] > ROUNDING else ((u[:, :2] * values[:2]).reshape(-1, 2, 2, 2), vh[:2].reshape(2, 2, 2))

@@ -34,7 +34,10 @@ def choose(task: Task, num_parameters: int) -> Callable[[], Loss]:
     """The choice is quick, and raises `BudgetError` with each engine's reason. Planning waits for the call."""
     reasons: list[str] = []
     ready: list[Loss] = []
-    for engine in [ChainLoss, VectorLoss] if task.num_qubits <= MOST_QUBITS else [ChainLoss]:
+    engines: list[Callable[[Task], Loss]] = [ChainLoss]
+    if task.num_qubits <= MOST_QUBITS:
+        engines.append(VectorLoss)
+    for engine in engines:
         try:
             ready.append(engine(task))
         except BudgetError as error:

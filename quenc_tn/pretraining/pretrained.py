@@ -62,7 +62,9 @@ class Pretrained:
 
     @functools.cached_property
     def circuit(self) -> QuantumCircuit:
-        return self.ansatz.assign_parameters(self.parameters)
+        circuit = self.ansatz.assign_parameters(self.parameters)
+        circuit.name = self.ansatz.name
+        return circuit
 
     def decode(self, counts: Mapping[str, float]) -> list[Decoded]:
         """Each outcome of `run(self.circuit)`, or of a device, as an assignment of the problem. The best is first."""

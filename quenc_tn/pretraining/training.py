@@ -73,9 +73,11 @@ def pretrain(
     rate = _ADAM_RATE if learning_rate is None else positive_number(learning_rate, "learning_rate")
     circuit, start = _circuit_and_start(ansatz, start)
     with open_executor(executor, 1) as opened:
-        options = {"max_bond": max_bond, "max_memory": max_memory, "method": method, "executor": opened}
+        build = functools.partial(
+            Objective, objective=objective, max_bond=max_bond, max_memory=max_memory, method=method, executor=opened
+        )
         descent = Descent(steps, rate if optimizer == "adam" else None, deadline=deadline)
-        training = _Training(circuit, functools.partial(Objective, objective=objective, **options), start, root)
+        training = _Training(circuit, build, start, root)
         job = functools.partial(training.identity, root, optimizer, rate, steps, restarts, start)
         best, stop = training.best(descent, restarts, Checkpoint(checkpoint, "pretrain", job, root), progress)
     return dataclasses.replace(_result(circuit, training.function, best, stop), problem=problem_of(objective))

@@ -5,7 +5,6 @@ amplitude, which a Walsh transform of their angles gives at once.
 """
 
 import functools
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -52,8 +51,8 @@ class VectorLoss:
                 self._diagonal[sum(1 << qubit for qubit, _ in string)] += weight
             else:
                 self._others.append((string, weight))
-        passes = sum(_RUN_PASSES if isinstance(step, _Phases) else 1 for step in self._steps)
-        passes += sum(len(string) for string, _ in self._others) / 3
+        passes = sum(len(string) for string, _ in self._others) / 3
+        passes += sum(_RUN_PASSES if isinstance(step, _Phases) else 1 for step in self._steps)
         self.seconds = passes * (_PASS_SECONDS + _AMPLITUDE_SECONDS * self._size)
 
     def value(self, parameters: Array) -> float:
@@ -122,9 +121,19 @@ class VectorLoss:
 
 
 def _steps(operations: Sequence[Operation]) -> list[Operation | _Phases]:
+    """Each gate goes into the first stage that it can. A stage has other gates, and then Z rotations."""
+    stages: dict[tuple[int, bool], list[Operation]] = defaultdict(list)
+    for_phase, for_other = defaultdict[int, int](int), defaultdict[int, int](int)
+    for operation in operations:
+        is_phase = _is_z_rotation(operation)
+        stage = max((for_phase if is_phase else for_other)[qubit] for qubit in operation.qubits)
+        stages[stage, is_phase].append(operation)
+        for qubit in operation.qubits:
+            for_other[qubit] = max(for_other[qubit], stage + is_phase)
+            if not is_phase:
+                for_phase[qubit] = stage
     steps: list[Operation | _Phases] = []
-    for is_phase, group in itertools.groupby(operations, _is_z_rotation):
-        run = list(group)
+    for (_, is_phase), run in sorted(stages.items()):
         if is_phase and len(run) >= _SHORTEST_RUN:
             masks = [sum(1 << qubit for qubit in each.qubits) for each in run]
             steps.append(_Phases(masks, [each.turn.angle for each in run if each.turn]))

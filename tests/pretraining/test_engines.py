@@ -91,7 +91,8 @@ def test_a_small_budget_and_an_executor_change_nothing():
     ansatz, observable = qt.device_ansatz(grid(4, 5), 3), "Z7 Z12 - 0.5 X8"
     angles = np.random.default_rng(0).uniform(0, 6, ansatz.num_parameters)
     expected = np.append(*qt.Objective(ansatz, observable, method="statevector")(angles))
-    with distributed.Client(processes=False, host="127.0.0.1", dashboard_address=None, set_as_default=False) as client:
+    cluster = distributed.LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, distributed.Client(cluster) as client:
         for options in ({"max_memory": "3MB"}, {"executor": client}):
             assert_close(np.append(*qt.Objective(ansatz, observable, method="contract", **options)(angles)), expected)
 
@@ -118,7 +119,7 @@ def test_the_peps_is_exact_on_a_tree():
 
 def test_a_refusal_names_the_deepest_ansatz_that_fits():
     problem = qt.MaxCut(nx.gnp_random_graph(50, 0.7, seed=0))
-    with pytest.raises(qt.BudgetError, match="deepest ansatz that fits has 1 layer$"):
+    with pytest.raises(qt.BudgetError, match=r"deepest ansatz that fits has 1 layer$"):
         qt.pretrain(qt.qaoa_ansatz(problem, 3), problem)
 
 

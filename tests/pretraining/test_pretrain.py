@@ -106,7 +106,7 @@ def test_resuming_and_saving(tmp_path):
 
 def test_refusals():
     with pytest.raises(qt.BudgetError, match="fewer layers"):
-        qt.pretrain(qt.sequential_ansatz(20, 40), "Z0")
+        qt.pretrain(qt.sequential_ansatz(60, 80), "Z0")
     with pytest.raises(qt.InputError, match="no parameter"):
         qt.pretrain(QuantumCircuit(2), "Z0")
     with pytest.raises(qt.InputError, match="3 qubits"):
