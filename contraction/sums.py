@@ -20,7 +20,7 @@ from quenc_tn.contraction.reverse import CONTRACTIONS, environments, held_elemen
 from quenc_tn.contraction import trees
 
 _BATCH_ELEMENTS = 2**20
-_GATHER_SECONDS = 4e-9
+_GATHER_SECONDS = 1.5e-8
 
 
 class Terms(NamedTuple):

@@ -26,6 +26,12 @@ SUITES = {
     "pretrain_gradient": "pretraining",
     "ground_state": "pretraining",
     "compression": "pretraining",
+    "aqc_tensor": "compressing",
+    "lattice_gradient": "device_training",
+    "lattice_ground_state": "device_training",
+    "qaoa": "device_training",
+    "qaoa_on_the_peps": "device_training",
+    "routing": "device_training",
     "warm_start": "warm_start",
 }
 
