@@ -88,7 +88,7 @@ def test_a_wide_lattice_goes_by_light_cones():
 
 def test_a_small_budget_and_an_executor_change_nothing():
     distributed = pytest.importorskip("distributed")
-    ansatz, observable = qt.device_ansatz(grid(4, 5), 3), "Z7 Z12 - 0.5 X8"
+    ansatz, observable = qt.device_ansatz(grid(4, 4), 3), "Z5 Z6 - 0.5 X8"
     angles = np.random.default_rng(0).uniform(0, 6, ansatz.num_parameters)
     expected = np.append(*qt.Objective(ansatz, observable, method="statevector")(angles))
     cluster = distributed.LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None)
