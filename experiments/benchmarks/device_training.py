@@ -12,12 +12,12 @@ import scipy.sparse.linalg
 from qiskit import transpile
 
 import quenc_tn as qt
-from experiments.benchmarks.harness import OURS, Case, Contender, compare, measure, peak_mb
+from experiments.benchmarks.harness import OURS, Case, Contender, measure, peak_mb
 from experiments.benchmarks.patches import CAGE_SHARES, PATCHES, Edges, edges_of, grid, ising, tutte_cage
 from quenc_tn.networks.gradients import cone_terms
 
-_CONES_A_PROGRAM = 16
-"""JAX's compile time grows faster than a program's length, and its run time does not fall."""
+_STRIDE = 15
+"""JAX takes seconds to compile each cone, so it gets only every so many, and its time is scaled up."""
 
 
 @functools.cache
@@ -57,14 +57,20 @@ def _expectation(angles: Any) -> float:
     return qt.expectation(*_job(len(angles)), parameters=angles)
 
 
+def _sampled(count: int) -> Any:
+    ansatz, hamiltonian = _job(count)
+    return qt.Objective(ansatz, hamiltonian[_STRIDE // 2 :: _STRIDE], method="contract")
+
+
 @functools.cache
-def _jax_programs(count: int) -> list[Callable[[Any], Any]]:
+def _jax_program(count: int) -> Callable[[Any], Any]:
     """quimb gets our own networks: real, with the light cones cut, and with shared indices for the diagonal gates."""
+    import cotengra
     import jax
     import quimb.tensor as qtn
 
     jax.config.update("jax_enable_x64", True)
-    task = _function(count)._task
+    task = _sampled(count)._task
 
     def energy(terms: list[Any], angles: Any) -> Any:
         cosines, sines, total = jax.numpy.cos(angles / 2), jax.numpy.sin(angles / 2), 0.0
@@ -74,17 +80,17 @@ def _jax_programs(count: int) -> list[Callable[[Any], Any]]:
                 arrays[tensor] = cosines[angle] * parts[0].real + sines[angle] * parts[1].real
             names = [[f"i{index}" for index in legs] for legs in network.shape.inputs]
             cone = qtn.TensorNetwork(list(map(qtn.Tensor, arrays, names)))
-            total += weight * cone.contract(all, output_inds=(), optimize="random-greedy", backend="jax")
+            total += weight * cone.contract(
+                all, output_inds=(), optimize=cotengra.RandomGreedyOptimizer(128, parallel=False), backend="jax"
+            )
         return total
 
     terms = list(cone_terms(task.unitary, task.strings.items()))
-    parts = [terms[start : start + _CONES_A_PROGRAM] for start in range(0, len(terms), _CONES_A_PROGRAM)]
-    return [jax.jit(jax.value_and_grad(functools.partial(energy, part))) for part in parts]
+    return jax.jit(jax.value_and_grad(functools.partial(energy, terms)))
 
 
 def _quimbs_step(angles: Any) -> Any:
-    results = [program(angles) for program in _jax_programs(len(angles))]
-    return np.sum([np.append(*result) for result in results], axis=0)
+    return np.append(*_jax_program(len(angles))(angles))
 
 
 def lattice_gradient() -> None:
@@ -98,9 +104,15 @@ def lattice_gradient() -> None:
             f"{layers} layers: {step.seconds:.3g} s, or {step.seconds / planned.seconds:.2f} planned energies (goal 4) "
             f"and {step.seconds / plain.seconds:.3f} of qt.expectation (goal 1)"
         )
-        contenders, began = [Contender(OURS, _step), Contender("quimb", _quimbs_step, "JAX")], time.perf_counter()
-        compare(Case(f"value and gradient, {layers} layers", make, make, contenders, np.allclose, 10))
-        print(f"  {time.perf_counter() - began:.0f} s with compiling", flush=True)
+        began, peer = time.perf_counter(), measure(case, Contender("quimb", _quimbs_step), 60)
+        sampled = _sampled(len(make()))
+        assert peer and np.allclose(peer.answer, np.append(*sampled(make())))
+        seconds = peer.seconds * len(ising(_heron())) / len(sampled._task.strings)
+        print(
+            f"  quimb with JAX: {seconds:.3g} s, scaled from {len(sampled._task.strings)} cones that compile in "
+            f"{time.perf_counter() - began:.0f} s: {seconds / step.seconds:.1f}x (goal 10x)",
+            flush=True,
+        )
 
 
 def _grown(ansatz: Any, objective: Any, depths: range, describe: Callable[[Any], str], **options: Any) -> None:
