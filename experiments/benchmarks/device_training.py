@@ -16,7 +16,7 @@ from experiments.benchmarks.harness import OURS, Case, Contender, measure, peak_
 from experiments.benchmarks.patches import CAGE_SHARES, PATCHES, Edges, edges_of, grid, ising, tutte_cage
 from quenc_tn.networks.gradients import cone_terms
 
-_STRIDE = 15
+_STRIDE = 30
 """JAX takes seconds to compile each cone, so it gets only every so many, and its time is scaled up."""
 
 
@@ -63,7 +63,7 @@ def _sampled(count: int) -> Any:
 
 
 @functools.cache
-def _jax_program(count: int) -> Callable[[Any], Any]:
+def _jax_programs(count: int) -> list[Callable[[Any], Any]]:
     """quimb gets our own networks: real, with the light cones cut, and with shared indices for the diagonal gates."""
     import cotengra
     import jax
@@ -72,25 +72,24 @@ def _jax_program(count: int) -> Callable[[Any], Any]:
     jax.config.update("jax_enable_x64", True)
     task = _sampled(count)._task
 
-    def energy(terms: list[Any], angles: Any) -> Any:
-        cosines, sines, total = jax.numpy.cos(angles / 2), jax.numpy.sin(angles / 2), 0.0
-        for network, turns, weight in terms:
-            arrays = [jax.numpy.asarray(array[0]) for array in network.arrays]
-            for tensor, (angle, parts) in turns.items():
-                arrays[tensor] = cosines[angle] * parts[0].real + sines[angle] * parts[1].real
-            names = [[f"i{index}" for index in legs] for legs in network.shape.inputs]
-            cone = qtn.TensorNetwork(list(map(qtn.Tensor, arrays, names)))
-            total += weight * cone.contract(
-                all, output_inds=(), optimize=cotengra.RandomGreedyOptimizer(128, parallel=False), backend="jax"
-            )
-        return total
+    def energy(term: Any, angles: Any) -> Any:
+        network, turns, weight = term
+        cosines, sines = jax.numpy.cos(angles / 2), jax.numpy.sin(angles / 2)
+        arrays = [jax.numpy.asarray(array[0]) for array in network.arrays]
+        for tensor, (angle, parts) in turns.items():
+            arrays[tensor] = cosines[angle] * parts[0].real + sines[angle] * parts[1].real
+        names = [[f"i{index}" for index in legs] for legs in network.shape.inputs]
+        cone = qtn.TensorNetwork(list(map(qtn.Tensor, arrays, names)))
+        search = cotengra.RandomGreedyOptimizer(128, parallel=False)
+        return weight * cone.contract(all, output_inds=(), optimize=search, backend="jax")
 
-    terms = list(cone_terms(task.unitary, task.strings.items()))
-    return jax.jit(jax.value_and_grad(functools.partial(energy, terms)))
+    terms = cone_terms(task.unitary, task.strings.items())
+    return [jax.jit(jax.value_and_grad(functools.partial(energy, term))) for term in terms]
 
 
 def _quimbs_step(angles: Any) -> Any:
-    return np.append(*_jax_program(len(angles))(angles))
+    results = [program(angles) for program in _jax_programs(len(angles))]
+    return np.sum([np.append(*result) for result in results], axis=0)
 
 
 def lattice_gradient() -> None:
