@@ -4,10 +4,11 @@ A call into NumPy costs more than a small step. So all small tensors lie in one 
 at the same time run as a few gathers and products. A step that several networks have in common runs once.
 """
 
+import contextlib
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -96,6 +97,14 @@ class _Wave(NamedTuple):
     results: slice
 
 
+class Workspace(NamedTuple):
+    """The entries of all tensors, the derivatives by them, and each wave's operands."""
+
+    entries: Array
+    slopes: Array
+    operands: list[tuple[Array, Array]]
+
+
 class Pool:
     """Tensors are known by number, the leaves first. Add networks, `finish`, and then run it as often as needed."""
 
@@ -104,6 +113,7 @@ class Pool:
         self._levels = [0] * len(leaf_sizes)
         self._made: dict[tuple[_Pattern, int, int], int] = {}
         self._waves: list[_Wave] = []
+        self._spare: dict[np.dtype, list[Workspace]] = defaultdict(list)
         self.size = self.gathered = 0
         self.offsets = np.zeros(0, int)
 
@@ -138,23 +148,34 @@ class Pool:
         axis = 0 if firsts[0].ndim == 3 else 1
         return _Wave(np.concatenate(firsts, axis), np.concatenate(seconds, axis), slice(start, self.size))
 
-    def forward(self, leaves: Array) -> Array:
+    @contextlib.contextmanager
+    def workspace(self, dtype: np.dtype) -> Iterator[Workspace]:
+        """They are reused, since touching fresh memory costs as much as the steps. Each thread gets its own."""
+        try:
+            space = self._spare[dtype].pop()
+        except IndexError:
+            operands = [(np.empty(wave.first.shape, dtype), np.empty(wave.second.shape, dtype)) for wave in self._waves]
+            space = Workspace(np.empty(self.size, dtype), np.empty(self.size, dtype), operands)
+        yield space
+        self._spare[dtype].append(space)
+
+    def forward(self, leaves: Array, space: Workspace) -> None:
         """The entries of all tensors, from those of the leaves."""
-        entries = np.empty(self.size, leaves.dtype)
+        entries = space.entries
         entries[: len(leaves)] = leaves
-        for wave in self._waves:
-            first, second = entries.take(wave.first), entries.take(wave.second)
+        for wave, (first, second) in zip(self._waves, space.operands, strict=True):
+            entries.take(wave.first, out=first, mode="clip")  # any other mode would copy
+            entries.take(wave.second, out=second, mode="clip")
             if first.ndim == 3:
                 entries[wave.results] = product(first, second).ravel()
             else:
-                first *= second
-                first.sum(axis=0, out=entries[wave.results])
-        return entries
+                np.einsum("ij,ij->j", first, second, out=entries[wave.results])
 
-    def backward(self, entries: Array, slopes: Array) -> None:
-        """Pass the derivatives by the survivors' entries on to the leaves', in place."""
-        for wave in reversed(self._waves):
-            first, second, above = entries.take(wave.first), entries.take(wave.second), slopes[wave.results]
+    def backward(self, space: Workspace) -> None:
+        """Pass the derivatives by the survivors' entries on to the leaves'. It uses up the operands."""
+        slopes = space.slopes
+        for wave, (first, second) in zip(reversed(self._waves), reversed(space.operands), strict=True):
+            above = slopes[wave.results]
             if first.ndim == 3:
                 above = above.reshape(len(first), first.shape[1], -1)
                 first, second = product(first.mT, above), product(above, second.mT)

@@ -14,7 +14,7 @@ from quenc_tn.contraction.executors import in_order
 from quenc_tn.contraction.kernel import contract_slices
 from quenc_tn.contraction.network import Array, Network
 from quenc_tn.contraction.plan import Plan
-from quenc_tn.contraction.pool import Pool, split
+from quenc_tn.contraction.pool import Pool, Workspace, split
 from quenc_tn.contraction.reverse import CONTRACTIONS, environments, held_elements
 
 from quenc_tn.contraction import trees
@@ -52,7 +52,7 @@ class NetworkSum:
         self.task_elements = max((held_elements(task.plan) * len(task.weights) for task in self._tasks), default=0)
         self.task_seconds = CONTRACTIONS * sum(task.plan.seconds(len(task.weights)) for task in self._tasks)
         self.seconds = self.task_seconds + _GATHER_SECONDS * self._pool.gathered
-        self.pool_elements = 2 * self._pool.size + self._pool.gathered
+        self.pool_elements = 2 * (self._pool.size + self._pool.gathered)
 
     def _add(self, terms: Terms, is_open: Sequence[bool], elements: int) -> None:
         parts = split(terms.plan)
@@ -71,24 +71,31 @@ class NetworkSum:
 
     def value(self, leaves: Array, executor: Executor | None = None) -> complex:
         """`leaves` holds the entries of one leaf after another."""
-        entries = self._pool.forward(leaves)
-        calls = ((task.plan, self._network(task, entries), range(task.plan.slices)) for task in self._tasks)
-        with contextlib.closing(in_order(contract_slices, calls, executor)) as results:
-            return sum(complex(task.weights @ each.values()) for task, each in zip(self._tasks, results, strict=True))
+        with self._pool.workspace(leaves.dtype) as space:
+            self._pool.forward(leaves, space)
+            calls = ((task.plan, self._network(task, space.entries), range(task.plan.slices)) for task in self._tasks)
+            with contextlib.closing(in_order(contract_slices, calls, executor)) as results:
+                values = [task.weights @ found.values() for task, found in zip(self._tasks, results, strict=True)]
+        return complex(np.sum(values))
 
     def value_and_gradient(self, leaves: Array, executor: Executor | None = None) -> tuple[complex, Array]:
         """The gradient is laid out as `leaves`, with nothing conjugated. The result does not depend on the workers."""
-        entries = self._pool.forward(leaves)
-        value, slopes = 0j, np.zeros_like(entries)
-        calls = ((task.plan, self._network(task, entries), task.wanted) for task in self._tasks)
+        with self._pool.workspace(leaves.dtype) as space:
+            self._pool.forward(leaves, space)
+            space.slopes.fill(0)
+            value = self._run_tasks(space, executor)
+            self._pool.backward(space)
+            return value, space.slopes[: len(leaves)].copy()
+
+    def _run_tasks(self, space: Workspace, executor: Executor | None) -> complex:
+        value, calls = 0j, ((task.plan, self._network(task, space.entries), task.wanted) for task in self._tasks)
         with contextlib.closing(in_order(environments, calls, executor)) as results:
             for task, found in zip(self._tasks, results, strict=True):
                 value += task.weights @ found.values
                 for tensor in task.wanted:
                     weighted = found.tensors[tensor].reshape(len(task.weights), -1) * task.weights[:, None]
-                    np.add.at(slopes, self._places(task, tensor).ravel(), weighted.ravel())
-        self._pool.backward(entries, slopes)
-        return value, slopes[: len(leaves)]
+                    np.add.at(space.slopes, self._places(task, tensor).ravel(), weighted.ravel())
+        return value
 
     def _network(self, task: _Task, entries: Array) -> Network:
         arrays = [entries.take(self._places(task, tensor)) for tensor in range(task.tensors.shape[1])]
