@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from quenc_tn.cli.main import main
+from quenc_tn.support import builds
 
 settings.register_profile(
     "seeded",
@@ -16,6 +17,7 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("seeded")
+os.environ.setdefault("QUENC_TN_KERNELS", "wait")
 
 
 @pytest.fixture(autouse=True)
@@ -47,3 +49,11 @@ class Command:
 @pytest.fixture
 def command(capsys):
     return Command(capsys)
+
+
+@pytest.fixture(params=["wait", "off"])
+def form(request, monkeypatch):
+    """The test runs on machine code, and again on NumPy."""
+    monkeypatch.setattr(builds, "WATCH", builds.Watch())
+    monkeypatch.setitem(os.environ, "QUENC_TN_KERNELS", request.param)
+    return request.param

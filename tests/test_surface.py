@@ -23,7 +23,7 @@ LEVELS = [
     ["simulation"],
     ["classical", "pretraining"],
     ["quenc"],
-    ["hardware", "provider", "analysis", "loading"],
+    ["hardware", "provider", "analysis", "loading", "compiling"],
     ["cli"],
     ["__main__", "__init__"],
 ]

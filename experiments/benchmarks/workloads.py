@@ -39,3 +39,19 @@ def haar_brickwork(num_qubits: int, depth: int = 16) -> QuantumCircuit:
 def ising_chain(num_qubits: int) -> SparsePauliOp:
     bonds = [("ZZ", [qubit, qubit + 1], -1) for qubit in range(num_qubits - 1)]
     return SparsePauliOp.from_sparse_list(bonds + [("X", [qubit], -1) for qubit in range(num_qubits)], num_qubits)
+
+
+def repetition_code(data: int = 15, rounds: int = 3) -> QuantumCircuit:
+    """Data qubits at the even places and checks between them. Each round measures and resets the checks."""
+    checks = data - 1
+    circuit = QuantumCircuit(2 * data - 1, rounds * checks + data)
+    circuit.ry(0.4, range(0, 2 * data, 2))
+    for number in range(rounds):
+        for check in range(checks):
+            circuit.cx(2 * check, 2 * check + 1)
+            circuit.cx(2 * check + 2, 2 * check + 1)
+        circuit.measure(range(1, 2 * checks, 2), range(number * checks, (number + 1) * checks))
+        circuit.reset(range(1, 2 * checks, 2))
+        circuit.rx(0.3, range(0, 2 * data, 2))
+    circuit.measure(range(0, 2 * data, 2), range(rounds * checks, circuit.num_clbits))
+    return circuit

@@ -1,8 +1,9 @@
 """A lowered circuit: a table of matrices, and the steps that run it."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -42,11 +43,31 @@ class Gates(NamedTuple):
         offsets, entries = _gather(self.offsets, chosen)
         return Gates(starts, self.qubits[operands], self.roles[operands], offsets, self.entries[entries])
 
+    def between(self, start: int, stop: int) -> "Gates":
+        starts, offsets = self.starts[start : stop + 1], self.offsets[start : stop + 1]
+        operands, entries = slice(starts[0], starts[-1]), self.entries[offsets[0] : offsets[-1]]
+        return Gates(starts - starts[0], self.qubits[operands], self.roles[operands], offsets - offsets[0], entries)
+
     def followed_by(self, later: "Gates") -> "Gates":
-        shifted = later._replace(
-            starts=later.starts[1:] + self.starts[-1], offsets=later.offsets[1:] + self.offsets[-1]
+        return Gates.joined([self, later])
+
+    @staticmethod
+    def joined(tables: Sequence["Gates"]) -> "Gates":
+        none = Gates(
+            np.zeros(1, np.int64),
+            np.zeros(0, np.int64),
+            np.zeros(0, np.int64),
+            np.zeros(1, np.int64),
+            np.zeros(0, complex),
         )
-        return Gates(*map(np.concatenate, zip(self, shifted, strict=True)))
+        starts, qubits, roles, offsets, entries = zip(none, *tables, strict=True)
+        return Gates(
+            _chained(starts), np.concatenate(qubits), np.concatenate(roles), _chained(offsets), np.concatenate(entries)
+        )
+
+
+def _chained(bounds: Sequence[Array]) -> Array:
+    return np.cumsum(np.concatenate([[0], *map(np.diff, bounds)]))
 
 
 def _gather(bounds: Array, chosen: Array) -> tuple[Array, Array]:
@@ -98,3 +119,8 @@ class Program:
     num_clbits: int
     gates: Gates
     steps: tuple[Step, ...]
+
+    @functools.cached_property
+    def derived(self) -> dict[Any, Any]:
+        """What an engine has worked out from it, and may need again."""
+        return {}

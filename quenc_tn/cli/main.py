@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from quenc_tn import __version__
-from quenc_tn.cli import analysis, hardware, simulation, solving, training, values
+from quenc_tn.cli import analysis, compiling, hardware, simulation, solving, training, values
 from quenc_tn.errors import QuencError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -26,6 +26,7 @@ app.command()(solving.solve)
 app.command(context_settings={"ignore_unknown_options": True})(training.pretrain)
 app.command()(hardware.export)
 app.command()(hardware.finetune)
+app.command()(compiling.compile)
 
 
 @app.callback(invoke_without_command=True)

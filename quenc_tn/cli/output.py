@@ -47,29 +47,20 @@ def count_lines(counts: Mapping[str, int]) -> list[str]:
 
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
-    """A bar on standard error, on a terminal only, that also says when kernels are compiling."""
+    """A bar on standard error, on a terminal only."""
     if not sys.stderr.isatty():
         yield None
         return
-    from numba.core import event
     from rich.console import Console
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task, began = bar.add_task(label, total=None, visible=False), time.monotonic()
 
-        class Compiling(event.Listener):
-            def on_start(self, _: Any) -> None:
-                bar.update(task, description="compiling kernels, once only", visible=True)
-
-            def on_end(self, _: Any) -> None:
-                pass
-
         def update(done: int, total: int) -> None:
             bar.update(task, description=label, completed=done, total=total, visible=time.monotonic() > began + 0.5)
 
-        with event.install_listener("numba:compile", Compiling()):
-            yield update
+        yield update
 
 
 def loop_note(num_qubits: int, edges: Sequence[tuple[int, int]]) -> list[str]:

@@ -1,10 +1,8 @@
 """What the user chooses about a contraction."""
 
 import math
-import os
 import time
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -74,9 +72,3 @@ def _check_search(search: Search) -> None:
     for name in ("seconds", "costmod", "temperature"):
         if (value := getattr(search, name)) is not None:
             positive_number(value, f"the search's {name}")
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("QUENC_TN_CACHE"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "quenc-tn"

@@ -12,7 +12,8 @@ import numpy as np
 from quenc_tn.circuits.program import Apply, Classical, Measure, Program, Reset, Step, Store
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.mps.evolution import Evolution
-from quenc_tn.mps.kernels.fusion import Fused, fuse
+from quenc_tn.mps.kernels.fusion import Fused
+from quenc_tn.mps.simplifying import simplified
 from quenc_tn.support import limits
 
 
@@ -61,6 +62,11 @@ class Interpreter:
                 branch.step = self._run(branch, steps[branch.step])
             yield branch
 
+    def take_waiting(self) -> list[Branch]:
+        """The branches that have yet to run, which `leaves` then leaves out."""
+        waiting, self._waiting = self._waiting, []
+        return waiting
+
     def _run(self, branch: Branch, step: Step) -> int:
         """Return the next step. A branch that splits off midway repeats this one, which is harmless."""
         if isinstance(step, Measure):
@@ -87,7 +93,7 @@ class Interpreter:
     def _apply(self, branch: Branch, step: Apply) -> None:
         gates = self._program.gates
         if step not in self._blocks:
-            fused = fuse(gates, step.start, step.stop, self._program.num_qubits)
+            fused = simplified(self._program, step)
             self._blocks[step] = fused, frozenset(fused.gates.qubits.tolist())
         fused, qubits = self._blocks[step]
         self._settle(branch, branch.measured & qubits)

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quenc_tn.circuits.program import Program
+from quenc_tn.circuits.program import Apply, Program
 from quenc_tn.engines.questions import Amplitudes, Expectations, Question
 from quenc_tn.engines.settings import Settings
 from quenc_tn.mps.evolution import exact_bounds, full_ranks
 from quenc_tn.mps.kernels.exact import bond_bounds
-from quenc_tn.mps.kernels.fusion import fuse
 from quenc_tn.mps.outlook import SECONDS_PER_WORK
+from quenc_tn.mps.simplifying import simplified
 from quenc_tn.support.types import Array
 
 _EXACT_GATE_SECONDS, _SWEPT_GATE_SECONDS = 2e-6, 1e-5
@@ -27,7 +27,7 @@ class Forecast(NamedTuple):
 
 
 def forecast(program: Program, settings: Settings) -> Forecast:
-    gates, _, is_real = fuse(program.gates, 0, program.gates.size, program.num_qubits)
+    gates, _, is_real = simplified(program, Apply(0, program.gates.size))
     order = np.arange(program.num_qubits)
     if (bonds := exact_bounds(gates, order, settings, is_real)) is not None:
         return Forecast(

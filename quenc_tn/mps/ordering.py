@@ -3,6 +3,7 @@
 import numpy as np
 
 from quenc_tn.circuits.program import Gates
+from quenc_tn.mps.kernels.operators import HUB
 from quenc_tn.support.types import Array
 
 _SPECTRAL_UP_TO = 500
@@ -38,10 +39,14 @@ def choose_order(gates: Gates, num_qubits: int) -> Array:
 
 
 def _interactions(gates: Gates) -> Array:
-    """Pairs of qubits that share a gate, in time order. A wide gate links operands up to two apart."""
+    """Pairs of qubits that share a gate, in time order. A wide gate links near operands, and a row its hub."""
     owner = np.repeat(np.arange(gates.size), np.diff(gates.starts))
     found = [np.flatnonzero(owner[:-gap] == owner[gap:])[:, None] + [0, gap] for gap in (1, 2)]
+    hub_of = gates.starts[owner]
+    is_in_row = gates.roles[hub_of] == HUB
+    spokes = np.flatnonzero(is_in_row & (gates.roles != HUB))
     operands: Array = np.concatenate(found)
+    operands = np.concatenate([operands[~is_in_row[operands[:, 0]]], np.stack([spokes, hub_of[spokes]], axis=1)])
     return gates.qubits[operands[np.argsort(operands[:, 0], kind="stable")]]
 
 

@@ -25,7 +25,7 @@ class CutRecorder:
         self._evolution = Evolution.of_zeros(
             program.num_qubits, dataclasses.replace(settings, max_bond=None, reorder=False)
         )
-        fused = fuse(program.gates, 0, program.gates.size, program.num_qubits).gates
+        fused = fuse(program.gates, program.num_qubits).gates
         fused_layers = _layers(fused, program.num_qubits)
         self._outlook = Outlook(fused, np.argsort(fused_layers, kind="stable"), settings)
         self._gates_by_layer = iter(
@@ -36,7 +36,7 @@ class CutRecorder:
     def apply(self, gates: Gates) -> tuple[Array, float]:
         """Give the weight that `max_bond` dropped at each cut, and the share of the fidelity that is kept."""
         evolution = self._evolution
-        evolution.apply(fuse(gates, 0, gates.size, self._num_qubits))
+        evolution.apply(fuse(gates, self._num_qubits))
         self._seconds += SECONDS_PER_WORK * sum(site.size**1.5 for site in as_list(evolution.chain.sites))
         self._outlook.check(evolution.chain, next(self._gates_by_layer), self._seconds)
         if not self._max_bond:

@@ -2,11 +2,13 @@
 
 import math
 from concurrent.futures import Executor
+from dataclasses import dataclass
 
 import numpy as np
 
 from quenc_tn.engines.interface import Answer, Request
 from quenc_tn.engines.questions import Samples
+from quenc_tn.mps import scripts
 from quenc_tn.mps.branches import Branch, Interpreter
 from quenc_tn.mps.evolution import Evolution
 from quenc_tn.mps.kernels.sampling import sample_batches
@@ -14,28 +16,52 @@ from quenc_tn.support.bits import pack_bits, unpack_bits
 from quenc_tn.support.executors import open_executor
 from quenc_tn.support.types import Array
 
+_SEEN_LEAVES, _FEW_SHOTS, _SMALL_BOND = 6, 8, 32
+"""After so many leaves, of few shots and a small bond, the other branches go to the compiled loop."""
+
+
+@dataclass
+class _Tally:
+    """The shots that are done, the sums of their fidelities and discarded weights, and their largest bond."""
+
+    shots: int = 0
+    fidelity: float = 0.0
+    discarded: float = 0.0
+    bond: int = 1
+
+    def add(self, shots: int, fidelity: float, discarded: float, bond: float) -> None:
+        self.shots += shots
+        self.fidelity += fidelity
+        self.discarded += discarded
+        self.bond = max(self.bond, int(bond))
+
 
 def draw_shots(request: Request, question: Samples) -> Answer:
     program, shots, rng = request.program, question.shots, question.rng
-    packed = np.empty((shots, -(-program.num_clbits // 8)), np.uint8)
-    done, fidelity, discarded, bond = 0, 0.0, 0.0, 1
+    packed, tally = np.empty((shots, -(-program.num_clbits // 8)), np.uint8), _Tally()
 
     def report(branch: Branch, share: float) -> None:
-        request.report((done + share * branch.shots) / shots)
+        request.report((tally.shots + share * branch.shots) / shots)
 
-    start = Evolution.of_zeros(program.num_qubits, request.settings)
+    interpreter, rest = Interpreter(program, rng, report), list[Branch]()
     with open_executor(request.contracting.executor, 1) as executor:
-        for leaf in Interpreter(program, rng, report).leaves(start, shots):
-            _read_out(leaf, program.num_clbits, rng, packed[done : done + leaf.shots], executor)
-            ledger = leaf.evolution.ledger
-            fidelity += leaf.shots * math.exp(ledger["log_fidelity"])
-            discarded += leaf.shots * float(ledger["discarded"])
-            bond = max(bond, int(ledger["largest_bond"]))
+        leaves = interpreter.leaves(Evolution.of_zeros(program.num_qubits, request.settings), shots)
+        for seen, leaf in enumerate(leaves, 1):
+            _read_out(leaf, program.num_clbits, rng, packed[tally.shots : tally.shots + leaf.shots], executor)
             report(leaf, 1)
-            done += leaf.shots
+            ledger = leaf.evolution.ledger
+            fidelity, discarded = math.exp(ledger["log_fidelity"]), float(ledger["discarded"])
+            tally.add(leaf.shots, leaf.shots * fidelity, leaf.shots * discarded, ledger["largest_bond"])
+            is_scattered = seen == _SEEN_LEAVES and tally.shots < _FEW_SHOTS * seen
+            if is_scattered and tally.bond <= _SMALL_BOND and scripts.is_scriptable(program):
+                rest = interpreter.take_waiting()
+    for bits, *totals in scripts.finish(program, rest, rng):
+        packed[tally.shots : tally.shots + len(bits)] = pack_bits(bits)
+        tally.add(len(bits), *totals)
+        request.report(tally.shots / shots)
     if leaf.shots < shots:
         packed = rng.permutation(packed)
-    return Answer(packed, bond, fidelity / shots, discarded / shots)
+    return Answer(packed, tally.bond, tally.fidelity / shots, tally.discarded / shots)
 
 
 def _read_out(

@@ -15,11 +15,12 @@ from quenc_tn.contraction.reverse import CONTRACTIONS
 from quenc_tn.contraction.search import Limits, Search, find_plan
 from quenc_tn.contraction.sums import NetworkSum, Terms
 from quenc_tn.contraction.widths import is_hopeless
-from quenc_tn.engines.contracting import TimeLimitError, cache_folder
+from quenc_tn.engines.contracting import TimeLimitError
 from quenc_tn.engines.questions import PauliString
 from quenc_tn.networks.cones import Cones
 from quenc_tn.networks.operations import Turn, Unitary
 from quenc_tn.networks.tensors import Ket, overlap_network, sandwich_network
+from quenc_tn.support.files import cache_folder
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.threads import core_count
 from quenc_tn.support.types import Array

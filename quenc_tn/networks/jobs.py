@@ -16,11 +16,12 @@ from quenc_tn.contraction.network import Network
 from quenc_tn.contraction.plan import Plan, as_float
 from quenc_tn.contraction.search import Limits, find_plan
 from quenc_tn.contraction.widths import is_hopeless
-from quenc_tn.engines.contracting import Contracting, TimeLimitError, cache_folder
+from quenc_tn.engines.contracting import Contracting, TimeLimitError
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support.archive import reporting_damage
 from quenc_tn.support.checkpoints import Checkpoint, fingerprint
 from quenc_tn.support.executors import open_executor
+from quenc_tn.support.files import cache_folder
 from quenc_tn.support.memory import format_bytes, require_memory
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, Progress

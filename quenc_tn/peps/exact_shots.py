@@ -16,7 +16,6 @@ import numpy as np
 from quenc_tn.contraction.network import Network
 from quenc_tn.contraction.search import Limits, Search, find_plan
 from quenc_tn.contraction.sweep import CONTRACTIONS, Sweep, plan_sweep
-from quenc_tn.engines.contracting import cache_folder
 from quenc_tn.errors import BudgetError
 from quenc_tn.networks.operations import Operation
 from quenc_tn.peps.evolution import MOST_NEIGHBOURS, Truncation, evolve
@@ -24,6 +23,7 @@ from quenc_tn.peps.graph import Edge, edge_of
 from quenc_tn.peps.lattice import Lattice
 from quenc_tn.peps.moves import MOST_TARGETS, moves_of
 from quenc_tn.peps.stages import dense_matrix, is_diagonal, permute, read_values, stages_of, write_values
+from quenc_tn.support.files import cache_folder
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
 

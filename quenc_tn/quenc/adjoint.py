@@ -6,8 +6,9 @@ real half followed by its imaginary half. Each half has at least `LANES` entries
 
 import numpy as np
 
+from quenc_tn.quenc import rows
 from quenc_tn.quenc.lanes import LANES, load, splat, store, total, turned
-from quenc_tn.support.jit import kernel, subkernel
+from quenc_tn.support.jit import kernel, leaf, once_built, subkernel
 from quenc_tn.support.types import Array
 
 _LANE_QUBITS = 3
@@ -25,7 +26,7 @@ def _rotate_qubit(state: Array, start: int, stop: int, stride: int, cos: float, 
         store(state, low + stride, s * a + c * b)
 
 
-@subkernel
+@leaf(rows.rotate)
 def _rotate(state: Array, cos: Array, sin: Array) -> None:
     block = min(_BLOCK, len(state))
     c0, c1, c2, s0, s1, s2 = splat(cos[0]), splat(cos[1]), splat(cos[2]), splat(sin[0]), splat(sin[1]), splat(sin[2])
@@ -57,7 +58,7 @@ def _unrotate_qubit(state: Array, dual: Array, start: int, stop: int, stride: in
     return total(slope) / 2
 
 
-@subkernel
+@leaf(rows.unrotate)
 def _unrotate(state: Array, dual: Array, cos: Array, sin: Array, gradient: Array) -> None:
     """The rotations of a row commute, so each derivative can be read before, after or between them."""
     block = min(_BLOCK, len(state))
@@ -85,7 +86,7 @@ def _unrotate(state: Array, dual: Array, cos: Array, sin: Array, gradient: Array
             gradient[qubit] += _unrotate_qubit(state, dual, 0, len(state), 1 << qubit, cos[qubit], sin[qubit])
 
 
-@subkernel
+@leaf(rows.phase)
 def _phase(state: Array, cos: Array, sin: Array, sign: float, scratch: Array) -> None:
     """RZ on every qubit, or its inverse. The diagonal is built in `scratch`, doubling with each qubit."""
     size = len(state) // 2
@@ -101,7 +102,7 @@ def _phase(state: Array, cos: Array, sin: Array, sign: float, scratch: Array) ->
         state[index], state[size + index] = c * re - s * im, c * im + s * re
 
 
-@subkernel
+@leaf(rows.phase_slopes)
 def _phase_slopes(state: Array, dual: Array, gradient: Array, scratch: Array) -> None:
     size = len(state) // 2
     for index in range(size):
@@ -112,7 +113,13 @@ def _phase_slopes(state: Array, dual: Array, gradient: Array, scratch: Array) ->
             scratch[index] += scratch[index + (1 << qubit)]
 
 
-@kernel
+@leaf(lambda state, sources, result: state.take(sources, out=result, mode="wrap"))
+def _permute(state: Array, sources: Array, result: Array) -> None:
+    for index in range(len(state)):
+        result[index] = state[sources[index]]
+
+
+@kernel(once_built("training"))
 def forward(state: Array, spare: Array, cos: Array, sin: Array, is_rz: Array, sources: Array) -> Array:
     """Rows take `is_rz` and `sources` in turn. Both buffers are overwritten, and one is returned."""
     for row in range(len(cos)):
@@ -120,23 +127,20 @@ def forward(state: Array, spare: Array, cos: Array, sin: Array, is_rz: Array, so
             _phase(state, cos[row], sin[row], 1.0, spare)
         else:
             _rotate(state, cos[row], sin[row])
-        source = sources[row % len(is_rz)]
-        for index in range(len(state)):
-            spare[index] = state[source[index]]
+        _permute(state, sources[row % len(is_rz)], spare)
         state, spare = spare, state
     return state
 
 
-@kernel
+@kernel(once_built("training"))
 def backward(
     state: Array, dual: Array, spare: Array, other: Array, cos: Array, sin: Array, is_rz: Array, targets: Array
 ) -> Array:
     """The gradient by the angles, from the final state and the cost's gradient by it. Overwrites all four buffers."""
     gradient = np.zeros(cos.shape)
     for row in range(len(cos) - 1, -1, -1):
-        target = targets[row % len(is_rz)]
-        for index in range(len(state)):
-            spare[index], other[index] = state[target[index]], dual[target[index]]
+        _permute(state, targets[row % len(is_rz)], spare)
+        _permute(dual, targets[row % len(is_rz)], other)
         state, spare, dual, other = spare, state, other, dual
         if is_rz[row % len(is_rz)]:
             _phase_slopes(state, dual, gradient[row], spare)

@@ -120,3 +120,9 @@ def _scratch_beside(path: PathLike) -> Iterator[tuple[Path, Path]]:
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("QUENC_TN_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "quenc-tn"

@@ -1,31 +1,120 @@
-"""How hot loops are compiled."""
+"""Hot loops, which run at once as Python on NumPy, and as machine code as soon as that is built.
 
+A kernel and its subkernels are one piece of control code for both. Only the leaves have two forms: a loop to compile,
+and the NumPy call that does the same. The compiled side sees a copy of each module's names, in which every one of
+these stands for its compiled form.
+
+Compiled code uses plain loops, not slice assignment or array expressions, which take seconds each to compile.
+"""
+
+import functools
+import threading
+import types
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numba
+from quenc_tn.support import builds
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_MOST_REMEMBERED = 64
+_LOCK = threading.RLock()
+
+_RECIPES: dict[int, Callable[[], Any]] = {}
+"""For each marked object, by its identity, what makes its compiled form."""
+
+_NAMESPACES: dict[str, dict[str, Any]] = {}
+_FORMS: dict[int, Any] = {}
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the result on disk where any cache folder can be written.
+def kernel(is_compiled: Callable[[Any], bool]) -> Callable[[Function], Function]:
+    """A function that Python may call. `is_compiled` picks the form from the first argument."""
 
-    Kernels use plain loops, not slice assignment or array expressions, which take seconds each to compile.
-    """
-    try:
-        return numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    def decorate(function: Any) -> Any:
+        machine_code = None
+
+        @functools.wraps(function)
+        def call(*arguments: Any) -> Any:
+            nonlocal machine_code
+            if not is_compiled(arguments[0]):
+                return function(*arguments)
+            if machine_code is None:
+                machine_code = compiled(call)
+            return machine_code(*arguments)
+
+        return paired(call, lambda: builds.cached(_dispatcher(function)))
+
+    return decorate
+
+
+def once_built(family: str) -> Callable[[Any], bool]:
+    """For `kernel`: compiled as soon as this family is."""
+    return lambda _: builds.is_ready(family)
 
 
 def subkernel(function: Function) -> Function:
-    """A function that only kernels may call: it has no Python entry point, which saves compile time."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    """A function that only kernels may call. It is compiled with no Python entry point, which saves time."""
+    return paired(function, lambda: _dispatcher(function, no_cpython_wrapper=True))
 
 
 def inlined(function: Function) -> Function:
     """A subkernel that is pasted into its one caller, since each level of calls optimises all below it again."""
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    return paired(function, lambda: _dispatcher(function, inline="always"))
+
+
+def leaf(on_numpy: Callable[..., Any]) -> Callable[[Function], Function]:
+    """A subkernel that is only ever compiled, since `on_numpy` does the same."""
+
+    def decorate(function: Any) -> Any:
+        return paired(functools.partial(on_numpy), lambda: _dispatcher(function, no_cpython_wrapper=True))
+
+    return decorate
+
+
+def remembered(function: Function) -> Function:
+    """A subkernel of small arrays, whose last results Python keeps, since most circuits have few distinct gates."""
+    known: dict[Any, Any] = {}
+
+    def call(*arguments: Any) -> Any:
+        key = tuple([(each.shape, each.tobytes()) if hasattr(each, "tobytes") else each for each in arguments])
+        found = known.get(key)
+        if found is None:
+            found = function(*arguments)
+            if len(known) > _MOST_REMEMBERED:
+                known.clear()
+            if arguments[0].size <= _MOST_REMEMBERED:
+                known[key] = found
+        return tuple(each.copy() for each in found) if isinstance(found, tuple) else found.copy()
+
+    return leaf(call)(function)
+
+
+def paired(plain: Function, recipe: Callable[[], Any]) -> Function:
+    """`plain` must live as long as its module."""
+    _RECIPES[id(plain)] = recipe
+    return plain
+
+
+def compiled(marked: Any) -> Any:
+    with _LOCK:
+        if id(marked) not in _FORMS:
+            form = _RECIPES[id(marked)]()
+            _FORMS.setdefault(id(marked), form)
+        return _FORMS[id(marked)]
+
+
+def _dispatcher(function: Any, **options: Any) -> Any:
+    import numba
+
+    names = _namespace(function.__globals__)
+    twin = types.FunctionType(function.__code__, names, function.__name__, function.__defaults__)
+    return numba.njit(no_cfunc_wrapper=True, **_OPTIONS, **options)(twin)
+
+
+def _namespace(names: dict[str, Any]) -> dict[str, Any]:
+    """It is registered before it is filled, since a module's functions refer to it."""
+    if names["__name__"] not in _NAMESPACES:
+        own = _NAMESPACES[names["__name__"]] = dict(names)
+        own.update({name: compiled(value) for name, value in names.items() if id(value) in _RECIPES})
+    return _NAMESPACES[names["__name__"]]

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_info
 
 import quenc_tn as qt
 from quenc_tn.mps.kernels import linalg
+from quenc_tn.support import jit
 from tests.oracles import assert_close, assert_state_matches, brickwork, mixed_circuit
 
 
@@ -78,7 +79,8 @@ def test_simulations_do_not_affect_each_other():
 
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_the_fallback_svd_is_right_and_failure_is_noticed(dtype):
-    svd = numba.njit(lambda matrix, robust: linalg.svd(matrix, robust))
+    inner = jit.compiled(linalg.svd)
+    svd = numba.njit(lambda matrix, robust: inner(matrix, robust))
     matrix = np.random.default_rng(0).normal(size=(7, 10)).view(dtype)
     values, vh, converged = svd(matrix, True)
     assert converged

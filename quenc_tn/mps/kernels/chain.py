@@ -8,21 +8,23 @@ the norm, and the singular values of a cut beside it are Schmidt values. A site 
 place, so chains can share sites. `qubit_at` and `position` map between places in the chain and qubits.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba.typed import List
 
-from quenc_tn.mps.kernels.lapack import as_element
-from quenc_tn.mps.kernels.linalg import conjugated, corner, gram_svd, lq, matmul, squared, svd, transposed
-from quenc_tn.support.jit import kernel, subkernel
+from quenc_tn.mps.kernels.linalg import conjugated, corner, gram_svd, lq, matmul, rescale, squared, svd, transposed
+from quenc_tn.support.builds import is_ready
+from quenc_tn.support.jit import kernel, leaf, paired, subkernel
 from quenc_tn.support.types import Array
 
-LEDGER = np.dtype(
+_FIELDS = np.dtype(
     [
         ("max_bond", np.int64),
         ("cutoff", np.float64),
+        ("certain", np.float64),
         ("epsilon", np.float64),
         ("budget", np.float64),
         ("may_reorder", np.bool_),
@@ -37,21 +39,49 @@ LEDGER = np.dtype(
     ],
     align=True,
 )
-"""A chain's settings, then its running totals. `refused_bytes` is set by a step that the budget stopped."""
+LEDGER = np.dtype((np.record, _FIELDS))
+"""A chain's settings, then its running totals.
+
+An outcome with no more than the share `certain` never occurs. `refused_bytes` is set by a step that the budget stopped.
+"""
 
 SVD_COPIES = 10
 """The memory of a decomposition, in copies of its matrix."""
 
 _GRAM_FROM = 16
+_FAMILIES = {"f": "float32", "d": "float64", "F": "complex64", "D": "complex128"}
+_new_sites: Any = paired(functools.partial(list), lambda: List)
 
 
 class Chain(NamedTuple):
-    """`sites` is a typed list, whose methods would each compile if called from Python: use the kernels."""
+    """`sites` is a plain list for NumPy, or a typed one for machine code.
+
+    A typed list's methods would each compile if called from Python: use the kernels.
+    """
 
     sites: Any
     qubit_at: Array
     position: Array
     ledger: Array
+
+
+def is_typed(sites: Any) -> bool:
+    return type(sites) is not list
+
+
+def is_compiled(chain: Chain) -> bool:
+    return type(chain.sites) is not list
+
+
+def is_built_for(array: Array) -> bool:
+    return is_ready(_FAMILIES[array.dtype.char])
+
+
+def at_full_speed(chain: Chain) -> Chain:
+    """The same chain; but for machine code, if that has been built since the chain was made."""
+    if is_compiled(chain) or not is_built_for(chain.sites[0]):
+        return chain
+    return make_chain(chain.sites, chain.qubit_at, chain.ledger)
 
 
 def make_chain(sites: Sequence[Array], qubit_at: Array, ledger: Array) -> Chain:
@@ -70,13 +100,14 @@ def zeros_chain(qubit_at: Array, ledger: Array, dtype: Any) -> Chain:
     return Chain(_unpack(entries, np.ones(len(qubit_at) + 1, np.int64)), qubit_at.copy(), np.argsort(qubit_at), ledger)
 
 
+@subkernel
 def copy_chain(chain: Chain) -> Chain:
     return Chain(_copy(chain.sites), chain.qubit_at.copy(), chain.position.copy(), chain.ledger.copy())
 
 
-@kernel
+@kernel(is_built_for)
 def _unpack(entries: Array, bonds: Array) -> Any:
-    sites = List()
+    sites = _new_sites()
     start = 0
     for place in range(len(bonds) - 1):
         left, right = bonds[place], bonds[place + 1]
@@ -86,15 +117,15 @@ def _unpack(entries: Array, bonds: Array) -> Any:
     return sites
 
 
-@kernel
+@kernel(is_typed)
 def _copy(sites: Any) -> Any:
-    copy = List()
+    copy = _new_sites()
     for place in range(len(sites)):
         copy.append(sites[place])
     return copy
 
 
-@kernel
+@kernel(is_typed)
 def as_list(sites: Any) -> list[Array]:
     return [sites[place] for place in range(len(sites))]
 
@@ -137,7 +168,7 @@ def put_columns(chain: Chain, place: int, matrix: Array) -> None:
     put(chain, place, matrix.reshape(matrix.shape[0] // 2, 2, matrix.shape[1]))
 
 
-@kernel
+@kernel(is_compiled)
 def move_center(chain: Chain, place: int) -> None:
     """Make each site on the way orthonormal. Those sites need not be canonical beforehand."""
     sites, ledger = chain.sites, chain.ledger[0]
@@ -191,14 +222,11 @@ def truncate(chain: Chain, matrix: Array) -> tuple[Array, Array]:
     ledger.largest_bond = max(ledger.largest_bond, rank)
     isometry = corner(vh, rank, columns)
     weight = matmul(matrix, transposed(conjugated(isometry)))
-    scale = as_element(1 / np.sqrt(kept), weight)
-    for i in range(rows):
-        for j in range(rank):
-            weight[i, j] *= scale
+    rescale(weight, 1 / np.sqrt(kept))
     return weight, isometry
 
 
-@subkernel
+@leaf(lambda site: (np.abs(site).astype(float) ** 2).sum(axis=(0, 2)).tolist())
 def outcome_weights(site: Array) -> tuple[float, float]:
     zero, one = 0.0, 0.0
     for left in range(site.shape[0]):

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from quenc_tn.mps.automata import DONE, START, Transitions
-from quenc_tn.mps.kernels.chain import as_rows
+from quenc_tn.mps.kernels.chain import as_rows, is_built_for
 from quenc_tn.mps.kernels.lapack import as_element
 from quenc_tn.mps.kernels.linalg import conjugated, matmul, transposed
-from quenc_tn.support.jit import kernel
+from quenc_tn.support.jit import kernel, leaf
 from quenc_tn.support.types import Array
 
 _FLIP, _SIGN = 1, 2
@@ -27,7 +27,7 @@ def expectation(sites: Sequence[Array], automaton: list[Transitions]) -> float:
     return float((environments[DONE, 0, 0] / environments[START, 0, 0]).real)
 
 
-@kernel
+@kernel(is_built_for)
 def open_ket(
     environments: Array, site: Array, sources: Array, targets: Array, letters: Array, weights: Array, width: int
 ) -> Array:
@@ -43,21 +43,39 @@ def open_ket(
         source, target = sources[move], targets[move]
         for physical in range(2):
             weight = as_element(-weights[move] if physical and letters[move] & _SIGN else weights[move], site)
-            out = physical ^ (letters[move] & _FLIP)
-            for i in range(bra):
-                for j in range(right):
-                    result[i, out, target, j] += weight * joined[source, i, physical, j]
+            _add_moved(result, physical ^ (letters[move] & _FLIP), target, weight, joined, source, physical)
     return result
 
 
-@kernel
+@kernel(is_built_for)
 def close_bra(site: Array, opened: Array) -> Array:
     """Take in the bra's site, which gives the environments at the next bond."""
     left, _, width, ket = opened.shape
     bra = site.shape[2]
     adjoint = transposed(conjugated(site.reshape(2 * left, bra)))
     closed = matmul(adjoint, opened.reshape(2 * left, width * ket)).reshape(bra, width, ket)
-    result = np.empty((width, bra, ket), site.dtype)
+    return _states_first(closed)
+
+
+def _numpy_add_moved(
+    result: Array, out: int, target: int, weight: complex, joined: Array, source: int, physical: int
+) -> None:
+    result[:, out, target] += weight * joined[source, :, physical]
+
+
+@leaf(_numpy_add_moved)
+def _add_moved(
+    result: Array, out: int, target: int, weight: complex, joined: Array, source: int, physical: int
+) -> None:
+    for i in range(result.shape[0]):
+        for j in range(result.shape[3]):
+            result[i, out, target, j] += weight * joined[source, i, physical, j]
+
+
+@leaf(lambda closed: np.ascontiguousarray(closed.swapaxes(0, 1)))
+def _states_first(closed: Array) -> Array:
+    bra, width, ket = closed.shape
+    result = np.empty((width, bra, ket), closed.dtype)
     for i in range(bra):
         for state in range(width):
             for j in range(ket):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from quenc_tn.circuits.program import Gates
-from quenc_tn.mps.kernels.chain import Chain, put
-from quenc_tn.mps.kernels.operators import apply_piece, gate_matrix, gate_pieces, passing_piece, sorted_by_place
-from quenc_tn.support.jit import kernel, subkernel
+from quenc_tn.mps.kernels.chain import Chain, is_compiled, put
+from quenc_tn.mps.kernels.operators import apply_piece, passing_piece, pieces_of, sorted_by_place
+from quenc_tn.support.jit import kernel, once_built, subkernel
 from quenc_tn.support.types import Array
 
 
@@ -22,11 +22,11 @@ def _split(gates: Gates, gate: int, position: Array) -> tuple[Array, Array, list
     first, last = gates.starts[gate], gates.starts[gate + 1]
     places = places_of(gates.qubits[first:last], position)
     order = sorted_by_place(places)
-    matrix = gate_matrix(gates.entries[gates.offsets[gate] : gates.offsets[gate + 1]])
-    return places, order, gate_pieces(matrix, gates.roles[first:last], order)
+    entries = gates.entries[gates.offsets[gate] : gates.offsets[gate + 1]]
+    return places, order, pieces_of(entries, gates.roles[first:last], order)
 
 
-@kernel
+@kernel(once_built("gates"))
 def bond_bounds(gates: Gates, position: Array, give_up_at: float) -> Array:
     """The product of the gates' ranks across each bond, the two ends included. Stops past `give_up_at`."""
     bounds = np.ones(len(position) + 1)
@@ -36,7 +36,7 @@ def bond_bounds(gates: Gates, position: Array, give_up_at: float) -> Array:
         places, order, pieces = _split(gates, gate, position)
         for slot in range(len(order) - 1):
             for place in range(places[order[slot]], places[order[slot + 1]]):
-                bounds[place + 1] *= pieces[slot].shape[3]
+                bounds[place + 1] = min(bounds[place + 1] * pieces[slot].shape[3], 1e300)
                 if bounds[place + 1] > give_up_at:
                     return bounds
     return bounds
@@ -52,7 +52,7 @@ def apply_pieces(chain: Chain, places: Array, order: Array, pieces: list[Array])
                 put(chain, place, apply_piece(chain.sites[place], passing_piece(pieces[slot].shape[3])))
 
 
-@kernel
+@kernel(is_compiled)
 def apply_exactly(chain: Chain, gates: Gates) -> None:
     """The chain is no longer canonical afterwards."""
     for gate in range(len(gates.starts) - 1):

@@ -7,7 +7,7 @@ import numpy as np
 from quenc_tn.circuits.program import TARGET, Gates
 from quenc_tn.mps.kernels.linalg import squared
 from quenc_tn.mps.kernels.operators import ROUNDING
-from quenc_tn.support.jit import kernel, subkernel
+from quenc_tn.support.jit import kernel, leaf, once_built
 from quenc_tn.support.types import Array
 
 
@@ -17,15 +17,24 @@ class Fused(NamedTuple):
     is_real: bool
 
 
-def fuse(gates: Gates, start: int, stop: int, num_qubits: int) -> Fused:
-    """Fuse `gates[start:stop]`. Global phases come out of the gates, so that Y and the like count as real."""
-    fused, phase = _fuse(gates, start, stop, num_qubits)
+def fuse(gates: Gates, num_qubits: int) -> Fused:
+    """Global phases come out of the gates, so that Y and the like count as real."""
+    fused, phase = _fuse(gates, num_qubits)
     extracted, is_real = _make_real(fused)
     return Fused(fused, phase * extracted, is_real)
 
 
-@subkernel
-def _multiply_into(block: Array, size: int, matrix: Array, low: int, high: int) -> None:
+def _numpy_multiply_into(block: Array, size: int, matrix: Array, low: int, high: int) -> None:
+    if high:
+        rows, order = block[:16].reshape(4, 4), [0, low, high, 3]
+        rows[order] = matrix.reshape(4, 4) @ rows[order]
+    else:
+        halves = block[: size * size].reshape(-1, 2, low * size)
+        halves[:] = matrix.reshape(2, 2) @ halves
+
+
+@leaf(_numpy_multiply_into)
+def multiply_into(block: Array, size: int, matrix: Array, low: int, high: int) -> None:
     """Left-multiply `block` by a gate whose targets are the bits with the values `low` and `high` (or 0)."""
     for column in range(size):
         if high:
@@ -42,15 +51,15 @@ def _multiply_into(block: Array, size: int, matrix: Array, low: int, high: int) 
                 block[(row + low) * size + column] = matrix[2] * a + matrix[3] * b
 
 
-@kernel
-def _fuse(gates: Gates, start: int, stop: int, num_qubits: int) -> tuple[Gates, complex]:
-    starts, offsets = np.zeros(stop - start + 1, np.int64), np.zeros(stop - start + 1, np.int64)
-    qubits = np.empty(gates.starts[stop] - gates.starts[start], np.int64)
+@kernel(once_built("gates"))
+def _fuse(gates: Gates, num_qubits: int) -> tuple[Gates, complex]:
+    starts, offsets = np.zeros(len(gates.starts), np.int64), np.zeros(len(gates.starts), np.int64)
+    qubits = np.empty(len(gates.qubits), np.int64)
     roles = np.empty(len(qubits), np.int64)
-    entries = np.empty(gates.offsets[stop] - gates.offsets[start], np.complex128)
+    entries = np.empty(len(gates.entries), np.complex128)
     open_block = np.zeros(num_qubits, np.int64)  # one more than the last gate on a qubit, if that can take more
     count, phase = 0, 1 + 0j
-    for gate in range(start, stop):
+    for gate in range(len(gates.starts) - 1):
         first, width = gates.starts[gate], gates.starts[gate + 1] - gates.starts[gate]
         matrix = gates.entries[gates.offsets[gate] : gates.offsets[gate + 1]]
         if width == 0:
@@ -61,7 +70,7 @@ def _fuse(gates: Gates, start: int, stop: int, num_qubits: int) -> tuple[Gates, 
         if is_small and block >= 0 and open_block[gates.qubits[first + width - 1]] == block + 1:
             low = 1 if qubits[starts[block]] == gates.qubits[first] else 2
             size = 2 * (starts[block + 1] - starts[block])
-            _multiply_into(entries[offsets[block] :], size, matrix, low, 3 - low if width == 2 else 0)
+            multiply_into(entries[offsets[block] :], size, matrix, low, 3 - low if width == 2 else 0)
             continue
         for operand in range(width):
             qubits[starts[count] + operand] = gates.qubits[first + operand]
@@ -76,7 +85,7 @@ def _fuse(gates: Gates, start: int, stop: int, num_qubits: int) -> tuple[Gates, 
     return fused, phase
 
 
-@kernel
+@kernel(once_built("gates"))
 def _make_real(gates: Gates) -> tuple[complex, bool]:
     phase = 1 + 0j
     for gate in range(len(gates.starts) - 1):
@@ -94,3 +103,18 @@ def _make_real(gates: Gates) -> tuple[complex, bool]:
             if abs(entry.imag) > ROUNDING / 10:
                 return phase, False
     return phase, True
+
+
+@kernel(once_built("gates"))
+def stages_of(gates: Gates, is_marked: Array, num_qubits: int) -> Array:
+    """Each gate's first possible stage, if a stage has unmarked gates and then marked ones."""
+    stages, levels = np.zeros(len(is_marked), np.int64), np.zeros(num_qubits, np.int64)
+    for gate in range(len(stages)):
+        qubits, level = gates.qubits[gates.starts[gate] : gates.starts[gate + 1]], 0
+        for qubit in qubits:
+            level = max(level, levels[qubit])
+        level += (level + is_marked[gate]) & 1
+        for qubit in qubits:
+            levels[qubit] = level
+        stages[gate] = level // 2
+    return stages

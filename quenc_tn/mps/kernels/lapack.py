@@ -11,6 +11,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import get_cython_function_address, intrinsic
 
+from quenc_tn.support.jit import paired
+
 _PREFIXES = {types.float32: "s", types.float64: "d", types.complex64: "c", types.complex128: "z"}
 _BYTES = ir.IntType(8).as_pointer()
 
@@ -62,7 +64,7 @@ def is_complex(_: Any, array: Any) -> Any:
 
 
 @intrinsic
-def as_element(_: Any, value: Any, array: Any) -> Any:
+def _as_element(_: Any, value: Any, array: Any) -> Any:
     """Convert a number to the element type of `array`, dropping the imaginary part if that is real."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -72,6 +74,13 @@ def as_element(_: Any, value: Any, array: Any) -> Any:
         return context.cast(builder, number, kind, array.dtype)
 
     return array.dtype(value, array), generate
+
+
+def as_element(value: Any, array: Any) -> Any:
+    return array.dtype.type(value if array.dtype.kind == "c" else value.real)
+
+
+paired(as_element, lambda: _as_element)
 
 
 @intrinsic

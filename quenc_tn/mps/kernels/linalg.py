@@ -1,10 +1,11 @@
 """Dense algebra on C-ordered matrices. LAPACK sees each one as its transpose."""
 
 import numpy as np
+import scipy.linalg
 
 from quenc_tn.mps.kernels import lapack
 from quenc_tn.mps.kernels.lapack import as_element, is_complex, real_zero
-from quenc_tn.support.jit import subkernel
+from quenc_tn.support.jit import leaf, subkernel
 from quenc_tn.support.types import Array
 
 _N, _S, _V, _L = map(ord, "NSVL")
@@ -17,7 +18,7 @@ def squared(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@subkernel
+@leaf(np.matmul)
 def matmul(a: Array, b: Array) -> Array:
     rows, inner = a.shape
     columns = b.shape[1]
@@ -36,7 +37,7 @@ def matmul(a: Array, b: Array) -> Array:
     return product
 
 
-@subkernel
+@leaf(lambda a: np.ascontiguousarray(a.T))
 def transposed(a: Array) -> Array:
     result = np.empty((a.shape[1], a.shape[0]), a.dtype)
     for block in range(0, a.shape[0], 8):
@@ -46,7 +47,7 @@ def transposed(a: Array) -> Array:
     return result
 
 
-@subkernel
+@leaf(np.conj)
 def conjugated(a: Array) -> Array:
     result = np.empty(a.shape, a.dtype)
     for i in range(a.shape[0]):
@@ -55,7 +56,7 @@ def conjugated(a: Array) -> Array:
     return result
 
 
-@subkernel
+@leaf(lambda a, rows, columns: a[:rows, :columns].copy())
 def corner(a: Array, rows: int, columns: int) -> Array:
     """A copy of the top left of `a`."""
     result = np.empty((rows, columns), a.dtype)
@@ -63,6 +64,14 @@ def corner(a: Array, rows: int, columns: int) -> Array:
         for j in range(columns):
             result[i, j] = a[i, j]
     return result
+
+
+@leaf(lambda a, factor: np.multiply(a, a.dtype.type(factor), out=a))
+def rescale(a: Array, factor: float) -> None:
+    scale = as_element(factor, a)
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            a[i, j] *= scale
 
 
 @subkernel
@@ -78,7 +87,12 @@ def _as_unit_row(a: Array) -> tuple[Array, Array]:
     return norm, row
 
 
-@subkernel
+def _numpy_lq(a: Array) -> tuple[Array, Array]:
+    q, r = np.linalg.qr(a.T)
+    return np.ascontiguousarray(r.T), np.ascontiguousarray(q.T)
+
+
+@leaf(_numpy_lq)
 def lq(a: Array) -> tuple[Array, Array]:
     """Factor `a` into a lower triangle and orthonormal rows."""
     rows, columns = a.shape
@@ -96,7 +110,15 @@ def lq(a: Array) -> tuple[Array, Array]:
     return lower, packed if rank == rows else corner(packed, rank, columns)
 
 
-@subkernel
+def _numpy_svd(a: Array, robust: bool) -> tuple[Array, Array, bool]:
+    try:
+        _, values, vh = scipy.linalg.svd(a, False, check_finite=False, lapack_driver="gesvd" if robust else "gesdd")
+    except (np.linalg.LinAlgError, ValueError):
+        return a, a, False
+    return values, np.ascontiguousarray(vh), bool(np.isfinite(values).all() and np.isfinite(vh).all())
+
+
+@leaf(_numpy_svd)
 def svd(a: Array, robust: bool) -> tuple[Array, Array, bool]:
     """Singular values and right vectors, and whether they converged. `robust` asks for the slower `gesvd`."""
     m, n = a.shape
@@ -123,7 +145,16 @@ def svd(a: Array, robust: bool) -> tuple[Array, Array, bool]:
     return values, vh, info[0] == 0 and np.isfinite(total)
 
 
-@subkernel
+def _numpy_gram_svd(a: Array) -> tuple[Array, Array, bool]:
+    try:
+        squares, vectors = np.linalg.eigh(a.conj().T @ a)
+    except np.linalg.LinAlgError:
+        return a, a, False
+    rank = min(a.shape)
+    return np.sqrt(np.abs(squares[::-1][:rank])), np.ascontiguousarray(vectors.conj().T[::-1][:rank]), True
+
+
+@leaf(_numpy_gram_svd)
 def gram_svd(a: Array) -> tuple[Array, Array, bool]:
     """Like `svd`, from the eigenvectors of the Gram matrix: faster, but blind below the root of epsilon."""
     n = a.shape[1]

@@ -5,14 +5,17 @@ import numpy as np
 from quenc_tn.circuits.program import TARGET
 from quenc_tn.mps.kernels.lapack import as_element
 from quenc_tn.mps.kernels.linalg import corner, squared
-from quenc_tn.support.jit import subkernel
+from quenc_tn.support.jit import leaf, remembered, subkernel
 from quenc_tn.support.types import Array
 
 ROUNDING = 1e-14
 """Entries of a gate below this are rounding errors."""
 
+HUB = -2
+"""The role of the first operand of a row, as in `rows`."""
 
-@subkernel
+
+@remembered
 def rank_factors(matrix: Array) -> tuple[Array, Array]:
     """Factor through the matrix's rank, by elimination with full pivoting.
 
@@ -42,7 +45,7 @@ def rank_factors(matrix: Array) -> tuple[Array, Array]:
     return corner(left, rows, max(rank, 1)), corner(right, max(rank, 1), columns)
 
 
-@subkernel
+@leaf(np.argsort)
 def sorted_by_place(places: Array) -> Array:
     order = np.empty(len(places), np.int64)
     for operand in range(len(places)):
@@ -54,7 +57,7 @@ def sorted_by_place(places: Array) -> Array:
     return order
 
 
-@subkernel
+@remembered
 def _paired_legs(matrix: Array, roles: Array, order: Array, controls: int) -> Array:
     """The matrix as one row, with each target's out and in legs together, the leftmost target highest."""
     size = len(matrix)
@@ -110,6 +113,31 @@ def gate_pieces(matrix: Array, roles: Array, order: Array) -> list[Array]:
 
 
 @subkernel
+def _row_pieces(entries: Array, order: Array) -> list[Array]:
+    """The bond carries the hub's value."""
+    pieces = []
+    for slot in range(len(order)):
+        left, right = 1 if slot == 0 else 2, 1 if slot == len(order) - 1 else 2
+        piece, operand = np.zeros((left, 2, 2, right), np.complex128), order[slot]
+        for hub in range(2):
+            for own in range(2):
+                if operand:
+                    piece[hub % left, own, own, hub % right] = entries[4 * (operand - 1) + 2 * own + hub]
+                elif own == hub:
+                    piece[hub % left, own, own, hub % right] = 1
+        pieces.append(piece)
+    return pieces
+
+
+@subkernel
+def pieces_of(entries: Array, roles: Array, order: Array) -> list[Array]:
+    """For any gate of a table."""
+    if roles[0] == HUB:
+        return _row_pieces(entries, order)
+    return gate_pieces(gate_matrix(entries), roles, order)
+
+
+@subkernel
 def passing_piece(bond: int) -> Array:
     """The piece for a site that a gate passes over."""
     piece = np.zeros((bond, 2, 2, bond), np.complex128)
@@ -118,7 +146,13 @@ def passing_piece(bond: int) -> Array:
     return piece
 
 
-@subkernel
+def _numpy_apply_piece(site: Array, piece: Array) -> Array:
+    (a, _, _, b), (left, _, right) = piece.shape, site.shape
+    piece = (piece if site.dtype.kind == "c" else piece.real).astype(site.dtype, copy=False)
+    return (piece.swapaxes(2, 3).reshape(a, 1, 2 * b, 2) @ site).reshape(a * left, 2, b * right)
+
+
+@leaf(_numpy_apply_piece)
 def apply_piece(site: Array, piece: Array) -> Array:
     """Multiply a piece onto a site. Its bonds become the higher digits of the site's bonds."""
     left, _, right = site.shape

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from quenc_tn.contraction.executors import in_order
-from quenc_tn.mps.kernels.chain import Chain, as_list, as_rows, make_chain
+from quenc_tn.mps.kernels.chain import Chain, as_list, as_rows, at_full_speed, is_typed, make_chain
 from quenc_tn.mps.kernels.lapack import as_element
 from quenc_tn.mps.kernels.linalg import matmul, squared
-from quenc_tn.support.jit import kernel
+from quenc_tn.support.jit import kernel, leaf
 from quenc_tn.support.threads import blas_threads_for, map_on_cores
 from quenc_tn.support.types import Array
 
@@ -36,7 +36,9 @@ def sample_batches(
 
 
 def _draw_batch(chain: Chain, seed: int, shots: int) -> Array:
-    return _draw(chain.sites, np.random.default_rng(seed).random((len(chain.position), shots)))[chain.position].T
+    return draw(at_full_speed(chain).sites, np.random.default_rng(seed).random((len(chain.position), shots)))[
+        chain.position
+    ].T
 
 
 def _draw_elsewhere(plain: tuple[list[Array], Array, Array], seed: int, shots: int) -> Array:
@@ -44,36 +46,69 @@ def _draw_elsewhere(plain: tuple[list[Array], Array, Array], seed: int, shots: i
     return _draw_batch(make_chain(*plain), seed, shots)
 
 
-@kernel
-def _draw(sites: Any, chances: Array) -> Array:
+@kernel(is_typed)
+def draw(sites: Any, chances: Array) -> Array:
     """Shots that agree so far share one left vector, which makes states of low entropy cheap."""
-    shots = chances.shape[1]
-    bits = np.empty(chances.shape, np.uint8)
-    group = np.zeros(shots, np.int64)
+    bits, groups = np.empty(chances.shape, np.uint8), np.zeros(chances.shape[1], np.int64)
     vectors = np.ones((1, 1), sites[0].dtype)
     for place in range(len(sites)):
-        right = sites[place].shape[2]
-        branches = matmul(vectors, as_rows(sites[place])).reshape(2 * len(vectors), right)
-        weights = np.empty(len(branches))
-        for branch in range(len(branches)):
-            total = 0.0
-            for j in range(right):
-                total += squared(branches[branch, j])
-            weights[branch] = total
-        renamed, taken, count = np.zeros(len(branches), np.int64), np.empty(shots, np.int64), 0
-        for shot in range(shots):
-            zero = 2 * group[shot]
-            bit = chances[place, shot] * (weights[zero] + weights[zero + 1]) >= weights[zero]
-            bits[place, shot] = bit
-            if not renamed[zero + bit]:
-                taken[count] = zero + bit
-                count += 1
-                renamed[zero + bit] = count
-            group[shot] = renamed[zero + bit] - 1
-        vectors = np.empty((count, right), branches.dtype)
-        for index in range(count):
-            branch = taken[index]
-            scale = as_element(1 / np.sqrt(weights[branch]), vectors)
-            for j in range(right):
-                vectors[index, j] = branches[branch, j] * scale
+        branches = matmul(vectors, as_rows(sites[place])).reshape(2 * len(vectors), sites[place].shape[2])
+        weights = _row_weights(branches)
+        _choose(weights, groups, chances[place], bits[place])
+        vectors = _unit_rows(branches, weights, _renumber(groups, len(branches)))
     return bits
+
+
+@leaf(lambda rows: np.einsum("ij,ij->i", rows, rows.conj()).real.astype(float))
+def _row_weights(rows: Array) -> Array:
+    weights = np.empty(len(rows))
+    for row in range(len(rows)):
+        total = 0.0
+        for j in range(rows.shape[1]):
+            total += squared(rows[row, j])
+        weights[row] = total
+    return weights
+
+
+def _numpy_choose(weights: Array, groups: Array, chances: Array, bits: Array) -> None:
+    zero, one = weights[2 * groups], weights[2 * groups + 1]
+    bits[:] = chances * (zero + one) >= zero
+    groups += groups + bits
+
+
+@leaf(_numpy_choose)
+def _choose(weights: Array, groups: Array, chances: Array, bits: Array) -> None:
+    """Each shot takes one of its group's two branches, which becomes its group."""
+    for shot in range(len(groups)):
+        zero = 2 * groups[shot]
+        bits[shot] = chances[shot] * (weights[zero] + weights[zero + 1]) >= weights[zero]
+        groups[shot] = zero + bits[shot]
+
+
+def _numpy_renumber(groups: Array, count: int) -> Array:
+    taken, groups[:] = np.unique(groups, return_inverse=True)
+    return taken
+
+
+@leaf(_numpy_renumber)
+def _renumber(groups: Array, count: int) -> Array:
+    """Number the groups that occur from 0, and give their old numbers."""
+    renamed, taken, found = np.zeros(count, np.int64), np.empty(len(groups), np.int64), 0
+    for shot in range(len(groups)):
+        if not renamed[groups[shot]]:
+            taken[found] = groups[shot]
+            found += 1
+            renamed[groups[shot]] = found
+        groups[shot] = renamed[groups[shot]] - 1
+    return taken[:found]
+
+
+@leaf(lambda rows, weights, taken: rows[taken] * (weights[taken, None] ** -0.5).astype(rows.real.dtype))
+def _unit_rows(rows: Array, weights: Array, taken: Array) -> Array:
+    result = np.empty((len(taken), rows.shape[1]), rows.dtype)
+    for index in range(len(taken)):
+        row = taken[index]
+        scale = as_element(1 / np.sqrt(weights[row]), result)
+        for j in range(rows.shape[1]):
+            result[index, j] = rows[row, j] * scale
+    return result

@@ -7,34 +7,44 @@ from quenc_tn.mps.kernels.chain import Chain, outcome_weights
 from quenc_tn.mps.kernels.linalg import squared
 from quenc_tn.mps.kernels.operators import exchanged
 from quenc_tn.mps.kernels.updates import apply_single
-from quenc_tn.support.jit import kernel, subkernel
+from quenc_tn.support.jit import leaf, subkernel
 from quenc_tn.support.types import Array
 
 
-@kernel
+@subkernel
 def negligible_weight(chain: Chain) -> float:
     """A squared norm that is rounding noise, and that the cutoff would drop in any case."""
     return min(chain.ledger[0].cutoff, 32 * chain.ledger[0].epsilon) ** 2
 
 
-@subkernel
-def pure_state(site: Array, negligible: float) -> tuple[bool, complex, complex]:
-    """Whether the physical leg factors out of the site, and its two amplitudes if so."""
-    zero, one = outcome_weights(site)
+@leaf(lambda site: complex(np.vdot(site[:, 0], site[:, 1].astype(complex))))
+def _overlap(site: Array) -> complex:
     overlap = 0j
     for i in range(site.shape[0]):
         for j in range(site.shape[2]):
             overlap += site[i, 1, j] * site[i, 0, j].conjugate()
-    a, b = (zero + 0j, overlap) if zero >= one else (overlap.conjugate(), one + 0j)
-    scale = 1 / np.sqrt(squared(a) + squared(b))
-    a, b = a * scale, b * scale
+    return overlap
+
+
+@leaf(lambda site, a, b, negligible: np.linalg.norm(np.array([-b, a]) @ site) ** 2 <= negligible)
+def _lies_along(site: Array, a: complex, b: complex, negligible: float) -> bool:
     residual = 0.0
     for i in range(site.shape[0]):
         for j in range(site.shape[2]):
             residual += squared(a * site[i, 1, j] - b * site[i, 0, j])
         if not residual <= negligible:
-            return False, a, b
-    return True, a, b
+            return False
+    return True
+
+
+@subkernel
+def pure_state(site: Array, negligible: float) -> tuple[bool, complex, complex]:
+    """Whether the physical leg factors out of the site, and its two amplitudes if so."""
+    (zero, one), overlap = outcome_weights(site), _overlap(site)
+    a, b = (zero + 0j, overlap) if zero >= one else (overlap.conjugate(), one + 0j)
+    scale = 1 / np.sqrt(squared(a) + squared(b))
+    a, b = a * scale, b * scale
+    return _lies_along(site, a, b, negligible), a, b
 
 
 @subkernel
@@ -86,11 +96,42 @@ def without_known_controls(chain: Chain, qubits: Array, roles: Array) -> tuple[A
     return kept_qubits[:count], kept_roles[:count]
 
 
-@kernel
-def weights_at(chain: Chain, place: int) -> tuple[float, float]:
-    return outcome_weights(chain.sites[place])
+@subkernel
+def _known_value(chain: Chain, qubit: int) -> int:
+    """-1 if the qubit may be either."""
+    zero, one = outcome_weights(chain.sites[chain.position[qubit]])
+    if min(zero, one) > negligible_weight(chain):
+        return -1
+    return 1 if one > zero else 0
 
 
-@kernel
-def pure_state_at(chain: Chain, place: int) -> tuple[bool, complex, complex]:
-    return pure_state(chain.sites[place], negligible_weight(chain))
+@subkernel
+def _apply_phases(chain: Chain, qubit: int, zero: complex, one: complex) -> None:
+    matrix = np.zeros((2, 2), np.complex128)
+    matrix[0, 0], matrix[1, 1] = zero, one
+    apply_single(chain, chain.position[qubit], matrix)
+
+
+@subkernel
+def without_known_operands(chain: Chain, qubits: Array, entries: Array) -> tuple[Array, Array]:
+    """A row, less the operands whose value is sure. If it comes apart into single gates, those are applied."""
+    hub = _known_value(chain, qubits[0])
+    kept_qubits, kept_entries = qubits.copy(), entries.copy()
+    count, zero, one = 0, 1 + 0j, 1 + 0j
+    for operand in range(1, len(qubits)):
+        start, value = 4 * (operand - 1), _known_value(chain, qubits[operand])
+        if value >= 0:
+            zero, one = zero * entries[start + 2 * value], one * entries[start + 2 * value + 1]
+        elif hub >= 0:
+            _apply_phases(chain, qubits[operand], entries[start + hub], entries[start + 2 + hub])
+        else:
+            for index in range(4):
+                kept_entries[4 * count + index] = entries[start + index]
+            count += 1
+            kept_qubits[count] = qubits[operand]
+    if not count:
+        _apply_phases(chain, qubits[0], zero, one)
+        return kept_qubits[:0], kept_entries
+    for index in range(4):
+        kept_entries[index] *= one if index & 1 else zero
+    return kept_qubits[: count + 1], kept_entries

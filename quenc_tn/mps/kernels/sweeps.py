@@ -3,12 +3,12 @@
 import numpy as np
 
 from quenc_tn.circuits.program import TARGET, Gates
-from quenc_tn.mps.kernels.chain import Chain
+from quenc_tn.mps.kernels.chain import Chain, is_compiled
 from quenc_tn.mps.kernels.exact import places_of
-from quenc_tn.mps.kernels.operators import exchanged, gate_matrix, gate_pieces, sorted_by_place
-from quenc_tn.mps.kernels.shortcuts import apply_if_either_is_separable, without_known_controls
+from quenc_tn.mps.kernels.operators import HUB, exchanged, gate_matrix, gate_pieces, pieces_of, sorted_by_place
+from quenc_tn.mps.kernels.shortcuts import apply_if_either_is_separable, without_known_controls, without_known_operands
 from quenc_tn.mps.kernels.updates import apply_operator, apply_pair, apply_single, move_qubit, relabel
-from quenc_tn.support.jit import inlined, kernel, subkernel
+from quenc_tn.support.jit import inlined, kernel, once_built, subkernel
 from quenc_tn.support.types import Array
 
 _LOOKAHEAD = 4
@@ -26,7 +26,7 @@ def schedule(gates: Gates, position: Array) -> Array:
     return min(written, zigzag, key=lambda order: np.abs(np.diff(places[order[is_joint[order]]])).sum())
 
 
-@kernel
+@kernel(once_built("gates"))
 def gate_layers(gates: Gates, num_qubits: int) -> Array:
     """Each gate's depth in gates of two or more qubits. A single-qubit gate joins the layer before it."""
     layers, depth = np.zeros(len(gates.starts) - 1, np.int64), np.zeros(num_qubits, np.int64)
@@ -39,7 +39,7 @@ def gate_layers(gates: Gates, num_qubits: int) -> Array:
     return layers
 
 
-@kernel
+@kernel(once_built("gates"))
 def following_gates(gates: Gates, num_qubits: int) -> Array:
     """For each operand, one more than the next gate of two or more qubits on its qubit, or 0."""
     following, upcoming = np.zeros(len(gates.qubits), np.int64), np.zeros(num_qubits, np.int64)
@@ -62,7 +62,7 @@ def _gain_of_move(chain: Chain, gates: Gates, following: Array, gate: int, sourc
                 upcoming = following[operand]
                 continue
             place = chain.position[gates.qubits[operand]]
-            place += (to <= place < source) - (source < place <= to)
+            place += int(to <= place < source) - int(source < place <= to)
             low, high = min(low, place), max(high, place)
         if step:
             gain += weight * (max(high, source) - min(low, source) - max(high, to) + min(low, to))
@@ -117,6 +117,18 @@ def _apply_if_swap(chain: Chain, places: Array, matrix: Array, roles: Array) -> 
 
 
 @inlined
+def _apply_row(chain: Chain, gates: Gates, gate: int) -> None:
+    first, last = gates.starts[gate], gates.starts[gate + 1]
+    entries = gates.entries[gates.offsets[gate] : gates.offsets[gate + 1]]
+    qubits, entries = without_known_operands(chain, gates.qubits[first:last], entries)
+    chain.ledger[0].work += 100 * (last - first)
+    if len(qubits):
+        places = places_of(qubits, chain.position)
+        order = sorted_by_place(places)
+        apply_operator(chain, places, order, pieces_of(entries, gates.roles[first:last], order))
+
+
+@inlined
 def _apply_gate(chain: Chain, gates: Gates, following: Array, gate: int, heading: int) -> None:
     first, last = gates.starts[gate], gates.starts[gate + 1]
     qubits, roles = without_known_controls(chain, gates.qubits[first:last], gates.roles[first:last])
@@ -145,7 +157,7 @@ def _apply_gate(chain: Chain, gates: Gates, following: Array, gate: int, heading
         apply_operator(chain, places, order, gate_pieces(matrix, roles, order))
 
 
-@kernel
+@kernel(is_compiled)
 def advance(chain: Chain, gates: Gates, following: Array, order: Array, done: int, pause: float) -> int:
     """Apply `order[done:]` until all is done, a gate is refused or the work reaches `pause`. Return the new `done`."""
     ledger = chain.ledger[0]
@@ -156,7 +168,10 @@ def advance(chain: Chain, gates: Gates, following: Array, order: Array, done: in
         ):
             ahead += 1
         heading = chain.position[gates.qubits[gates.starts[order[ahead]]]] if ahead < len(order) else 0
-        _apply_gate(chain, gates, following, order[done], heading)
+        if gates.roles[gates.starts[order[done]]] == HUB:
+            _apply_row(chain, gates, order[done])
+        else:
+            _apply_gate(chain, gates, following, order[done], heading)
         if ledger.refused_bytes:
             break
         ledger.work += 100 + ledger.elements // len(chain.position)

@@ -8,6 +8,7 @@ from quenc_tn.mps.kernels.chain import (
     afford,
     as_columns,
     as_rows,
+    is_compiled,
     move_center,
     put,
     put_columns,
@@ -18,16 +19,28 @@ from quenc_tn.mps.kernels.exact import apply_pieces
 from quenc_tn.mps.kernels.lapack import as_element
 from quenc_tn.mps.kernels.linalg import matmul, transposed
 from quenc_tn.mps.kernels.operators import apply_piece
-from quenc_tn.support.jit import kernel, subkernel
+from quenc_tn.support.jit import kernel, leaf, subkernel
 from quenc_tn.support.types import Array
 
 _SWAP = np.eye(4, dtype=complex)[[0, 2, 1, 3]]
 
 
-@kernel
+@kernel(is_compiled)
 def apply_single(chain: Chain, place: int, matrix: Array) -> None:
     """A unitary on one site keeps it orthonormal, so the centre can be anywhere."""
     put(chain, place, apply_piece(chain.sites[place], matrix.reshape(1, 2, 2, 1)))
+
+
+@leaf(lambda pair, matrix: (matrix if pair.dtype.kind == "c" else matrix.real).astype(pair.dtype) @ pair)
+def _mixed(pair: Array, matrix: Array) -> Array:
+    result = np.empty(pair.shape, pair.dtype)
+    for out in range(4):
+        a, b = as_element(matrix[out, 0], pair), as_element(matrix[out, 1], pair)
+        c, d = as_element(matrix[out, 2], pair), as_element(matrix[out, 3], pair)
+        for i in range(pair.shape[0]):
+            for j in range(pair.shape[2]):
+                result[i, out, j] = a * pair[i, 0, j] + b * pair[i, 1, j] + c * pair[i, 2, j] + d * pair[i, 3, j]
+    return result
 
 
 @subkernel
@@ -43,14 +56,7 @@ def apply_pair(chain: Chain, place: int, matrix: Array, rightwards: bool) -> Non
     if not afford(chain, 4.0 * SVD_COPIES * left * right):
         return
     pair = matmul(as_columns(chain.sites[place]), as_rows(chain.sites[place + 1])).reshape(left, 4, right)
-    result = np.empty((left, 4, right), pair.dtype)
-    for out in range(4):
-        a, b = as_element(matrix[out, 0], pair), as_element(matrix[out, 1], pair)
-        c, d = as_element(matrix[out, 2], pair), as_element(matrix[out, 3], pair)
-        for i in range(left):
-            for j in range(right):
-                result[i, out, j] = a * pair[i, 0, j] + b * pair[i, 1, j] + c * pair[i, 2, j] + d * pair[i, 3, j]
-    joined = result.reshape(2 * left, 2 * right)
+    joined = _mixed(pair, matrix).reshape(2 * left, 2 * right)
     weight, isometry = truncate(chain, transposed(joined) if rightwards else joined)
     put_columns(chain, place, transposed(isometry) if rightwards else weight)
     put_rows(chain, place + 1, transposed(weight) if rightwards else isometry)
@@ -65,7 +71,7 @@ def relabel(chain: Chain, first: int, second: int) -> None:
     chain.position[a], chain.position[b] = second, first
 
 
-@kernel
+@kernel(is_compiled)
 def move_qubit(chain: Chain, source: int, destination: int) -> None:
     """Carry the qubit at `source` along the chain, and leave it there."""
     rightwards = destination > source
@@ -77,7 +83,7 @@ def move_qubit(chain: Chain, source: int, destination: int) -> None:
         relabel(chain, place, place + 1)
 
 
-@kernel
+@kernel(is_compiled)
 def compress(chain: Chain, place: int) -> None:
     """Move the centre to `place`, truncating each bond on the way."""
     sites, center = chain.sites, chain.ledger[0].center

@@ -13,7 +13,7 @@ from quenc_tn.circuits.binding import Template
 from quenc_tn.circuits.program import TARGET, Apply, Gates
 from quenc_tn.errors import InputError
 from quenc_tn.support import limits
-from quenc_tn.support.jit import kernel, subkernel
+from quenc_tn.support.jit import kernel, leaf, once_built, subkernel
 from quenc_tn.support.types import Array
 
 _MOST_OPERANDS = 8
@@ -134,21 +134,17 @@ def _views(layout: _Layout, k: int, left: int, entries: Array, tape: Array) -> t
     return entries[layout.offsets[k] : layout.offsets[k + 1]].reshape(layout.lefts[k], 2, 2, -1), before, after
 
 
-@kernel
+@kernel(once_built("training"))
 def _multiply(layout: _Layout, entries: Array, tape: Array) -> None:
     for wire in range(len(layout.wires) - 1):
         tape[layout.tape[layout.wires[wire]]], left = 1, 1
         for k in range(layout.wires[wire] + 1, layout.wires[wire + 1]):
             piece, before, after = _views(layout, k, left, entries, tape)
-            for a, out, b in np.ndindex(len(piece), 2, piece.shape[3]):
-                zero, one = piece[a, out, 0, b], piece[a, out, 1, b]
-                for i in range(left):
-                    for j in range(before.shape[2]):
-                        after[a, i, out, b, j] = zero * before[i, 0, j] + one * before[i, 1, j]
+            _take_in(piece, before, after)
             left *= len(piece)
 
 
-@kernel
+@kernel(once_built("training"))
 def _differentiate(layout: _Layout, entries: Array, tape: Array, duals: Array) -> Array:
     slopes = np.zeros_like(entries)
     for wire in range(len(layout.wires) - 1):
@@ -159,11 +155,30 @@ def _differentiate(layout: _Layout, entries: Array, tape: Array, duals: Array) -
             left //= layout.lefts[k]
             piece, before, _ = _views(layout, k, left, entries, tape)
             slope, dual_before, dual_after = _views(layout, k, left, slopes, duals)
-            for a, out, source, b in np.ndindex(piece.shape):
-                factor, total = np.conj(piece[a, out, source, b]), slope[a, out, source, b]
-                for i in range(left):
-                    for j in range(before.shape[2]):
-                        total += dual_after[a, i, out, b, j] * np.conj(before[i, source, j])
-                        dual_before[i, source, j] += factor * dual_after[a, i, out, b, j]
-                slope[a, out, source, b] = total
+            _pass_back(piece, before, dual_after, slope, dual_before)
     return slopes
+
+
+@leaf(lambda piece, before, after: np.einsum("aosb,isj->aiobj", piece, before, out=after))
+def _take_in(piece: Array, before: Array, after: Array) -> None:
+    for a, out, b in np.ndindex(len(piece), 2, piece.shape[3]):
+        zero, one = piece[a, out, 0, b], piece[a, out, 1, b]
+        for i in range(len(before)):
+            for j in range(before.shape[2]):
+                after[a, i, out, b, j] = zero * before[i, 0, j] + one * before[i, 1, j]
+
+
+def _numpy_pass_back(piece: Array, before: Array, dual_after: Array, slope: Array, dual_before: Array) -> None:
+    slope += np.einsum("aiobj,isj->aosb", dual_after, before.conj())
+    dual_before += np.einsum("aosb,aiobj->isj", piece.conj(), dual_after)
+
+
+@leaf(_numpy_pass_back)
+def _pass_back(piece: Array, before: Array, dual_after: Array, slope: Array, dual_before: Array) -> None:
+    for a, out, source, b in np.ndindex(piece.shape):
+        factor, total = np.conj(piece[a, out, source, b]), slope[a, out, source, b]
+        for i in range(len(before)):
+            for j in range(before.shape[2]):
+                total += dual_after[a, i, out, b, j] * np.conj(before[i, source, j])
+                dual_before[i, source, j] += factor * dual_after[a, i, out, b, j]
+        slope[a, out, source, b] = total

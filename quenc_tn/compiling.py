@@ -1,0 +1,95 @@
+"""Building the kernels ahead. Run as a module, it builds the families that it is given, by using each kernel once."""
+
+import functools
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+
+from quenc_tn.errors import FileError, QuencError
+from quenc_tn.support import builds
+from quenc_tn.support.threads import core_count
+from quenc_tn.support.types import Progress
+
+
+def build_all(progress: Progress = None) -> tuple[Path, list[str]]:
+    """On all cores. Gives the folder, and the families that were missing."""
+    folder = builds.kernel_folder()
+    if folder is None:
+        raise FileError("no folder for the kernels can be written; set NUMBA_CACHE_DIR to one that can")
+    missing = [family for family in builds.FAMILIES if not builds.stamp(folder, family).exists()]
+    started: list[subprocess.Popen[bytes]] = []
+
+    def build(family: str) -> None:
+        builder = builds.start_builder(folder, [family], in_background=False)
+        started.append(builder)
+        if builder.wait():
+            raise QuencError(f"the {family} kernels did not compile; {builds.log_file(folder, family)} says why")
+
+    pool = ThreadPoolExecutor(core_count())
+    try:
+        for done, future in enumerate(as_completed([pool.submit(build, family) for family in missing]), 1):
+            future.result()
+            if progress:
+                progress(done, len(missing))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for builder in started:
+            builder.terminate()
+    return folder, missing
+
+
+def _build(families: list[str]) -> None:
+    """Only the family in hand runs as machine code."""
+    folder = builds.kernel_folder()
+    assert folder is not None
+    builds.remove_outdated(folder)
+    for family in families:
+        with builds.claim(folder, family), warnings.catch_warnings(action="ignore"):
+            if not builds.stamp(folder, family).exists():
+                builds.WATCH.ready = {family}
+                _USES.get(family, functools.partial(_use_chains, family))()
+                builds.stamp(folder, family).touch()
+
+
+def _use_chains(element: str) -> None:
+    from qiskit import QuantumCircuit
+
+    from quenc_tn.simulation.shots import run
+    from quenc_tn.simulation.states import simulate
+
+    precision = "double" if element in ("float64", "complex128") else "single"
+    circuit = QuantumCircuit(8, 16)
+    for qubit in range(8):
+        (circuit.rx if element.startswith("complex") else circuit.ry)(1 + qubit / 9, qubit)
+    for control in range(8):
+        for target in range(control):
+            circuit.cx(control, target)
+    for build in ("exact", "sweep"):
+        state = simulate(circuit, build=build, float_precision=precision)
+        state.expectation("Z0")
+    simulate(QuantumCircuit(8), initial_state=state, float_precision=precision)._sites_in(state._tensors.qubit_at[::-1])
+    circuit.measure(range(8), range(8))
+    circuit.reset(0)
+    circuit.h(range(8))
+    circuit.measure(range(8), range(8, 16))
+    run(circuit, 100, method="mps", float_precision=precision)
+
+
+def _use_training() -> None:
+    from quenc_tn.circuits.ansatz import sequential_ansatz, simultaneous_ansatz
+    from quenc_tn.pretraining.training import pretrain
+    from quenc_tn.problems.kinds import Qubo
+    from quenc_tn.quenc.solving import solve
+
+    solve(Qubo([[1, -3], [0, 1]]), steps=2, restarts=1)
+    for ansatz in (sequential_ansatz, simultaneous_ansatz):
+        pretrain(ansatz(3, 1), "Z0", steps=1, method="mps")
+
+
+_USES: dict[str, Callable[[], None]] = {"gates": functools.partial(_use_chains, "float64"), "training": _use_training}
+
+if __name__ == "__main__":
+    _build(sys.argv[1:])
