@@ -1,15 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := $(shell find quenc_tn -name '*.py')
 
-.PHONY: setup demo test test-lowest lint benchmark
+.PHONY: setup demo test test-lowest lint benchmark peers
 
-setup: .venv/.installed .venv/.kernels
+setup: .venv/.installed
 
 demo: setup
 	$(BIN)/quenc-tn simulate sequential:300x5 --shots 1000
 
-test: .venv/.installed-dev .venv/.kernels
+test: .venv/.installed-dev
+	$(BIN)/quenc-tn compile
 	$(BIN)/pytest -q -n 2
 
 # The lowest release of each direct dependency. The tests that need a tool of the extra dev are skipped there.
@@ -17,8 +17,9 @@ test-lowest: .venv/.installed-dev
 	$(BIN)/python -m venv --clear .venv/lowest
 	grep -oE '[a-z][a-z0-9_-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/\[.*\]//; s/>=/==/' > .venv/lowest/floors.txt
 	.venv/lowest/bin/pip install -q -c .venv/lowest/floors.txt -e '.[test,ibm,dask,cplex,scip]'
-	$(BIN)/python -m tests.saving .venv/lowest/saved
-	QUENC_TN_SAVED=.venv/lowest/saved NUMBA_CACHE_DIR=.venv/lowest/kernels .venv/lowest/bin/python -m pytest -q -n 2
+	QUENC_TN_KERNELS=off $(BIN)/python -m tests.saving .venv/lowest/saved
+	.venv/lowest/bin/quenc-tn compile
+	QUENC_TN_SAVED=.venv/lowest/saved .venv/lowest/bin/python -m pytest -q -n 2
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -26,8 +27,14 @@ lint: .venv/.installed-dev
 	mkdir -p .venv/typed/quenc_tn && ln -sfn ../../../contraction .venv/typed/quenc_tn/contraction
 	$(BIN)/mypy
 
-benchmark: .venv/.installed-dev .venv/.kernels
+benchmark: .venv/.installed-dev
 	$(BIN)/python -m experiments.benchmarks
+
+# Each has its own environment, since qmatchatea needs Qiskit 1.
+peers: | $(BIN)/python
+	for pin in qoro-maestro==0.3.8 qmatchatea==1.5.10; do \
+		$(BIN)/python -m venv .venv/peers/$${pin%==*} && .venv/peers/$${pin%==*}/bin/pip install -q $$pin; \
+	done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -39,8 +46,3 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
 	touch $@ .venv/.installed
-
-# numba notices a change in a kernel's own file, but not in the files of the kernels it calls.
-.venv/.kernels: $(shell grep -lE 'kernel$$|numba' $(SOURCES)) | $(BIN)/python
-	find quenc_tn -name '*.nb[ic]' -delete
-	touch $@

@@ -55,6 +55,7 @@ def _build(families: list[str]) -> None:
 
 
 def _use_chains(element: str) -> None:
+    import numpy as np
     from qiskit import QuantumCircuit
 
     from quenc_tn.simulation.shots import run
@@ -64,18 +65,16 @@ def _use_chains(element: str) -> None:
     circuit = QuantumCircuit(8, 16)
     for qubit in range(8):
         (circuit.rx if element.startswith("complex") else circuit.ry)(1 + qubit / 9, qubit)
-    for control in range(8):
-        for target in range(control):
-            circuit.cx(control, target)
+    circuit.cz(0, range(1, 8))
     for build in ("exact", "sweep"):
         state = simulate(circuit, build=build, float_precision=precision)
         state.expectation("Z0")
-    simulate(QuantumCircuit(8), initial_state=state, float_precision=precision)._sites_in(state._tensors.qubit_at[::-1])
+    simulate(QuantumCircuit(8), initial_state=state, float_precision=precision)._sites_in(np.arange(8)[::-1])
     circuit.measure(range(8), range(8))
     circuit.reset(0)
     circuit.h(range(8))
     circuit.measure(range(8), range(8, 16))
-    run(circuit, 100, method="mps", float_precision=precision)
+    run(circuit, 40, method="mps", float_precision=precision)
 
 
 def _use_training() -> None:

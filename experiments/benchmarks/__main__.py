@@ -1,11 +1,18 @@
 import argparse
 import importlib
 
+from quenc_tn.compiling import build_all
+
 SUITES = {
     "ladder": "shallow",
     "other_shallow": "shallow",
     "scaling": "shallow",
     "cold_start": "shallow",
+    "first_use": "first_use",
+    "utility_files": "utility",
+    "largest_sizes": "utility",
+    "repetition_code": "general",
+    "reordering": "general",
     "wide_files": "general",
     "brickwork": "general",
     "profile": "general",
@@ -42,6 +49,7 @@ def main() -> None:
     chosen = parser.parse_args().suites or list(SUITES)
     if unknown := set(chosen) - set(SUITES):
         parser.error(f"unknown suite {min(unknown)}")
+    build_all()
     for suite in chosen:
         print(f"\n== {suite}", flush=True)
         getattr(importlib.import_module(f"experiments.benchmarks.{SUITES[suite]}"), suite)()

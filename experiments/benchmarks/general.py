@@ -1,16 +1,24 @@
 """Circuits that need sweeps: the wide files of the corpus, and truncated random brickwork."""
 
+import contextlib
+import itertools
+import time
+import timeit
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import library
 
 import quenc_tn as qt
 from experiments.benchmarks import peers, workloads
 from experiments.benchmarks.harness import OURS, Case, Contender, compare, corpus, measure
+from experiments.benchmarks.patches import grid, ising
 from experiments.benchmarks.shallow import same_distribution, samples
+from experiments.benchmarks.utility import CUTOFF
 
 _BOND = 64
 
@@ -48,6 +56,64 @@ def wide_files() -> None:
             compare(Case(path.stem, partial(_in_aers_gates, path), _small_dynamic, contenders, same_distribution)).ratio
         )
     print(f"geometric mean over the files that Aer finished: {np.exp(np.nanmean(np.log(ratios))):.3g}x (goal 3x)")
+
+
+def repetition_code() -> None:
+    aer = peers.variants("Aer", _aer_counts, mps_lapack=[False, True])
+    make, small = workloads.repetition_code, partial(workloads.repetition_code, 6)
+    compare(Case("repetition code, 29 qubits", make, small, [Contender(OURS, samples), *aer], same_distribution, 3))
+
+
+def _library_circuits() -> Iterator[tuple[str, QuantumCircuit]]:
+    builders = [library.real_amplitudes, library.efficient_su2, library.excitation_preserving, library.zz_feature_map]
+    for build, kind in itertools.product(builders, ["full", "linear", "reverse_linear", "circular", "sca", "pairwise"]):
+        is_dense = kind == "full" and build in builders[2:]
+        yield (
+            f"{build.__name__}, {kind}",
+            build(14 if is_dense else 24, entanglement=kind, reps=2 + (build in builders[:2])),
+        )
+    yield "pauli_two_design", library.pauli_two_design(24, seed=0)
+    yield "pauli_feature_map", library.pauli_feature_map(12, paulis=["Y", "XZ"])
+    yield "qaoa_ansatz", library.qaoa_ansatz(ising(grid(4, 5)), reps=2)
+
+
+def _seconds(work: Callable[[], Any]) -> float:
+    return min(timeit.repeat(work, number=1, repeat=3))
+
+
+class _TooSlow(Exception):
+    pass
+
+
+def _unmoved_seconds(circuit: QuantumCircuit, most: float, **options: Any) -> float:
+    """Stopped at `most`, by when the default has won."""
+
+    def timed() -> None:
+        def stop(*_: int) -> None:
+            if time.perf_counter() > began + most:
+                raise _TooSlow
+
+        began = time.perf_counter()
+        qt.simulate(circuit, reorder=False, progress=stop, **options)
+
+    with contextlib.suppress(_TooSlow, qt.BudgetError):
+        return _seconds(timed)
+    return most
+
+
+def reordering() -> None:
+    """The default's time over that with `reorder=False`, for Qiskit's ansatzes and each unitary file of the corpus."""
+    rng, ratios = np.random.default_rng(0), {}
+    cases = [(name, c.assign_parameters(rng.uniform(0, 3, c.num_parameters)), {}) for name, c in _library_circuits()]
+    for path in sorted(folder.glob("circuits/[wu]*/*.qasm")) if (folder := corpus()) else []:
+        cases.append((path.stem, qt.read_circuit(path), {"cutoff": CUTOFF} if "utility" in path.parts else {}))
+    for name, circuit, options in cases:
+        if name.startswith(("qnn", "cc_")):  # one takes minutes, and the other has no single final state
+            continue
+        default = _seconds(partial(qt.simulate, circuit, **options))
+        ratios[name] = default / _unmoved_seconds(circuit, 2 * default + 1, **options)
+        print(f"  {name}: {default:.3g} s, {ratios[name]:.2f}", flush=True)
+    print(f"the worst is {max(ratios.values()):.2f}, for {max(ratios, key=ratios.get)} (goal 2)")
 
 
 def _fidelity(circuit: QuantumCircuit) -> float:

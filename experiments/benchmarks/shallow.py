@@ -66,10 +66,10 @@ def cases(name: str, make: Callable[[int], QuantumCircuit], with_peers: bool = T
             amplitude,
             aer(peers.aer_amplitude) + quimb(peers.quimb_amplitude),
             partial(same_number, tolerance=1e-3),
-            10,
+            20,
         ),
         ("state and all spectra", spectra, aer(peers.aer_spectra) + quimb(peers.quimb_spectra), same_spectra, 1.5),
-        ("1,000 shots", samples, aer_sampling + quimb(peers.quimb_samples)[:1], same_distribution, 15),
+        ("1,000 shots", samples, aer_sampling + quimb(peers.quimb_samples)[:1], same_distribution, 30),
         ("Ising energy", energy, aer(peers.aer_energy) + quimb(peers.quimb_energy), same_number, 30),
     ]
     found = []

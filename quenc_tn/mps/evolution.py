@@ -22,7 +22,7 @@ from quenc_tn.support.types import Array
 EXACT_BOND = 128
 """The largest bond bound for which the exact build is chosen unasked."""
 
-_NO_CAP = 2**40
+_NO_CAP, _EXACT_COPIES = 2**40, 3
 
 
 @dataclass
@@ -76,6 +76,20 @@ class Evolution:
         for chain, share in sweep(self.chain, fused.gates, self.settings, rival):
             self.chain = chain
             on_pause(share)
+
+    def multiply_in(self, fused: Fused) -> bool:
+        """Apply gates with no SVD, so that each multiplies the bonds by its rank; unless that passes the budget."""
+        bonds = np.array([1, *(site.shape[2] for site in as_list(self.chain.sites))])
+        bonds = bonds * bond_bounds(fused.gates, self.chain.position, np.inf)
+        itemsize = self.settings.dtype(self.is_real and fused.is_real).itemsize
+        if _EXACT_COPIES * 2 * itemsize * (bonds[:-1] @ bonds[1:]) > self.settings.budget:
+            return False
+        if not fused.is_real:
+            self.make_complex()
+        apply_exactly(self.chain, fused.gates)
+        self.phase *= fused.phase
+        self.ledger["largest_bond"], self.is_canonical, self.is_untouched = bonds.max(), False, False
+        return True
 
     def make_complex(self) -> None:
         if self.is_real:

@@ -7,9 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
+from quenc_tn.support.threads import map_on_cores
 from quenc_tn.support.types import Array
 
 LOG_ZERO = complex(-math.inf, 0)
+
+_THREADED_WORK = 1e7
 
 
 def log_amplitude(sites: Sequence[Array], bits: Array) -> complex:
@@ -64,6 +67,23 @@ def schmidt_spectra(canonical: Sequence[Array]) -> list[Array]:
         weight = np.triu(geqrf(center, lwork=32 * site.shape[2])[0][: site.shape[2]])
         spectra.append(singular_values(weight))
     return spectra
+
+
+def spectra_in_any_gauge(sites: Sequence[Array]) -> list[Array]:
+    """From the R factors of a sweep from each end, which need no Q and run side by side."""
+    is_long = sum(site.size**1.5 for site in sites) > _THREADED_WORK
+    workers, mirrored = None if is_long else 1, [site.T for site in reversed(sites)]
+    lefts, rights = map_on_cores(_r_factors, [sites, mirrored], workers)
+    pairs = list(zip(lefts, reversed(rights), strict=True))
+    return list(map_on_cores(lambda pair: singular_values(pair[0] @ pair[1].T), pairs, workers))
+
+
+def _r_factors(sites: Sequence[Array]) -> list[Array]:
+    factors = [np.ones((1, 1), sites[0].dtype)]
+    for site in sites[:-1]:
+        factor = np.linalg.qr((factors[-1] @ site.reshape(len(site), -1)).reshape(-1, site.shape[2]), mode="r")
+        factors.append(factor / np.abs(factor).max())
+    return factors[1:]
 
 
 def singular_values(matrix: Array) -> Array:

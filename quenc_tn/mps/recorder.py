@@ -15,9 +15,14 @@ from quenc_tn.mps.outlook import SECONDS_PER_WORK, Outlook
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
 
+_MOST_WASTE = 3
+
 
 class CutRecorder:
-    """A layer crosses each cut at most once. `max_bond` cuts only after a whole layer."""
+    """A layer crosses each cut at most once. `max_bond` cuts only after a whole layer.
+
+    While the spectra show that every gate raises the rank as far as it can, layers are multiplied in with no SVD.
+    """
 
     def __init__(self, program: Program, settings: Settings, cutoff: float) -> None:
         self.layer_of = _layers(program.gates, program.num_qubits)
@@ -31,12 +36,15 @@ class CutRecorder:
         self._gates_by_layer = iter(
             np.cumsum(np.bincount(fused_layers, minlength=self.layer_of.max(initial=1) + 1))[1:]
         )
-        self._seconds = 0.0
+        self._seconds, self._is_tight = 0.0, False
 
     def apply(self, gates: Gates) -> tuple[Array, float]:
         """Give the weight that `max_bond` dropped at each cut, and the share of the fidelity that is kept."""
         evolution = self._evolution
-        evolution.apply(fuse(gates, self._num_qubits))
+        fused = fuse(gates, self._num_qubits)
+        if not (self._is_tight and evolution.multiply_in(fused)):
+            evolution.apply(fused)
+        self._is_tight = False
         self._seconds += SECONDS_PER_WORK * sum(site.size**1.5 for site in as_list(evolution.chain.sites))
         self._outlook.check(evolution.chain, next(self._gates_by_layer), self._seconds)
         if not self._max_bond:
@@ -45,9 +53,16 @@ class CutRecorder:
         return lost, float(np.prod(1 - lost))
 
     def spectra(self) -> list[Array]:
-        self._evolution.center_on(0)
-        with blas_threads_for(self._evolution.ledger["largest_bond"] // 2):
-            return queries.schmidt_spectra(as_list(self._evolution.chain.sites))
+        evolution = self._evolution
+        sites = as_list(evolution.chain.sites)
+        with blas_threads_for(1):
+            found = queries.spectra_in_any_gauge(sites)
+        spectra = [values[values > evolution.settings.cutoff * values[0]] for values in found]
+        needed, held = sum(len(values) ** 3 for values in spectra), sum(site.shape[2] ** 3 for site in sites)
+        self._is_tight = not self._max_bond and held <= _MOST_WASTE * needed
+        if not self._is_tight and not evolution.is_canonical:
+            evolution.truncate()
+        return spectra
 
 
 def _layers(gates: Gates, num_qubits: int) -> Array:

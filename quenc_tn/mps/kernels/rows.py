@@ -96,9 +96,9 @@ def _next_gates(gates: Gates, num_qubits: int) -> Array:
 
 @subkernel
 def _joined(gates: Gates, gate: int, following: Array, is_done: Array) -> Array:
-    """The gate times the next ones on its pair: as many as leave it diagonal, or else all. They are marked as done."""
+    """The gate times the next few on its pair, with the single gates between them. They are marked as done."""
     block = gates.entries[gates.offsets[gate] : gates.offsets[gate + 1]].copy()
-    best, is_diagonal, low = block, _is_diagonal(block, 4), gates.qubits[gates.starts[gate]]
+    best, low = block, gates.qubits[gates.starts[gate]]
     taken, kept, last = [gate], 1, gate
     for _ in range(_LONGEST_LOOK):
         block, ends = block.copy(), np.zeros(2, np.int64)
@@ -118,8 +118,7 @@ def _joined(gates: Gates, gate: int, following: Array, is_done: Array) -> Array:
         bit = 1 if gates.qubits[gates.starts[last]] == low else 2
         multiply_into(block, 4, gates.entries[gates.offsets[last] : gates.offsets[last + 1]], bit, 3 - bit)
         taken.append(last)
-        if _is_diagonal(block, 4) or not is_diagonal:
-            best, kept, is_diagonal = block, len(taken), _is_diagonal(block, 4)
+        best, kept = block, len(taken)
     for index in range(kept):
         is_done[taken[index]] = True
     return best

@@ -1,0 +1,102 @@
+"""With no kernel built, a run answers at once on NumPy, says what it started, and gets the same result."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+import numpy as np
+import psutil
+import pytest
+
+import quenc_tn as qt
+from quenc_tn.mps.kernels import chain
+from quenc_tn.support import builds
+from tests.oracles import assert_close, brickwork, ising_chain, mixed_circuit, with_random_angles
+
+DEMO = ["simulate", "sequential:12x2", "--shots", "50", "--json"]
+
+
+def results():
+    ladder, found = with_random_angles(qt.sequential_ansatz(9, 2)), []
+    for circuit in (ladder, mixed_circuit(7, 6, 1), brickwork(10, 8, 0)):
+        for options in ({}, {"max_bond": 4}, {"max_bond": 16, "build": "sweep"}):
+            state = qt.simulate(circuit, **options)
+            found += [
+                *state.to_statevector(),
+                state.fidelity_estimate,
+                state.expectation(ising_chain(state.num_qubits)),
+            ]
+            found += [*state.sample(40, seed=1).array.ravel()]
+    for ansatz in ("sequential", "simultaneous"):
+        found += [*qt.solve(qt.Qubo(np.sin(np.arange(1600.0)).reshape(40, 40)), 2, steps=3, ansatz=ansatz).parameters]
+    return [*found, *qt.pretrain(qt.simultaneous_ansatz(5, 1), ising_chain(5), steps=3, method="mps").parameters]
+
+
+def use(monkeypatch, mode):
+    monkeypatch.setattr(builds, "WATCH", builds.Watch())
+    monkeypatch.setitem(os.environ, "QUENC_TN_KERNELS", mode)
+
+
+def test_a_seed_gives_the_same_result_either_way(monkeypatch):
+    expected = results()
+    use(monkeypatch, "off")
+    assert_close(results(), expected, 1e-7)
+
+
+def test_single_precision_stays_single(form):
+    circuit = mixed_circuit(6, 6, 3)
+    state = qt.simulate(circuit, float_precision="single")
+    assert {site.dtype for site in state._tensors.sites} == {np.dtype(np.complex64)}
+    assert_close(state.to_statevector(), qt.simulate(circuit).to_statevector(), 1e-5)
+
+
+def test_a_run_takes_up_machine_code_as_soon_as_it_is_built(monkeypatch):
+    circuit, forms, original = brickwork(12, 12, 0), [], chain.is_built_for
+    expected = qt.simulate(circuit, reorder=False).to_statevector()
+    use(monkeypatch, "off")
+    monkeypatch.setattr("quenc_tn.mps.sweeping._PAUSE_SECONDS", 1e-3)
+
+    def arrive(*_):
+        forms.append(original(expected))
+        use(monkeypatch, "wait")
+
+    assert_close(qt.simulate(circuit, reorder=False, progress=arrive).to_statevector(), expected)
+    assert forms[:2] == [False, True]
+
+
+def test_a_new_install_answers_and_names_its_builders(tmp_path, command):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "QUENC_TN_KERNELS": "auto"}
+    done = subprocess.run([sys.executable, "-m", "quenc_tn", *DEMO], env=environment, capture_output=True, text=True)
+    (numbers,) = re.findall(r"in the background.*\(process ([^)]*)\)", done.stderr)
+    builders = [psutil.Process(int(number)) for number in numbers.split(" and ")]
+    lines = [builder.cmdline() for builder in builders]
+    for builder in builders:
+        builder.kill()
+    assert {family for line in lines for family in line[4:]} == set(builds.USUAL)
+    assert json.loads(done.stdout)["counts"] == command.json(*DEMO)["counts"]
+
+
+def test_a_builder_that_fails_leaves_the_compiling_to_the_run(monkeypatch, tmp_path):
+    failed = subprocess.Popen([sys.executable, "-c", "raise SystemExit(1)"])
+    failed.wait()
+    use(monkeypatch, "auto")
+    monkeypatch.setattr(builds, "kernel_folder", lambda: tmp_path)
+    monkeypatch.setattr(builds, "start_builder", lambda *_, **__: failed)
+    assert builds.is_ready("float32")
+
+
+def test_compile_leaves_nothing_to_build(command):
+    command.json("compile")
+    assert command.json("compile")["built"].startswith("nothing")
+    code = "from tests.test_first_use import *; results(); qt.run(mixed_circuit(5, 5, 0), float_precision='single')"
+    environment = os.environ | {"QUENC_TN_KERNELS": "auto"}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True)
+    assert "compiling" not in done.stderr
+
+
+def test_a_wrong_mode_is_named(monkeypatch):
+    use(monkeypatch, "numpy")
+    with pytest.raises(qt.InputError, match="QUENC_TN_KERNELS"):
+        qt.simulate(brickwork(2, 1, 0))
