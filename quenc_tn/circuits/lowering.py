@@ -12,7 +12,7 @@ from qiskit.circuit import controlflow as flow
 from quenc_tn.circuits.binding import Template, parameter_values
 from quenc_tn.circuits.classical import compile_classical, is_among, locate, width_of
 from quenc_tn.circuits.program import Apply, Jump, Measure, Program, Reset, Step, Store
-from quenc_tn.circuits.sizes import check_circuit, loop_indices
+from quenc_tn.circuits.sizes import check_circuit, check_width, loop_indices
 from quenc_tn.circuits.unitaries import (
     IDLE,
     GateTable,
@@ -37,10 +37,11 @@ def lower(circuit: QuantumCircuit, *, from_zeros: bool = True) -> "Template | La
 
 
 def lower_now(circuit: QuantumCircuit, *, from_zeros: bool = True) -> Template:
-    check_circuit(circuit)
+    check_width(circuit)
+    limits.check_limit(len(circuit), limits.GATES, "gates")
     for variable in circuit.iter_input_vars():
         raise InputError(f"the classical input '{variable.name}' has no value")
-    lowering = _Lowering(circuit.num_clbits, set(range(circuit.num_qubits)) if from_zeros else set())
+    lowering = _Lowering(circuit, set(range(circuit.num_qubits)) if from_zeros else set())
     try:
         lowering.add_block(circuit, range(circuit.num_qubits), [(bit,) for bit in range(circuit.num_clbits)], {})
     except RecursionError:
@@ -82,11 +83,12 @@ class _Loop:
 class _Lowering:
     """Measurements are held back until a gate touches their qubit, so that gates stay in long runs."""
 
-    def __init__(self, num_clbits: int, fresh: set[int]) -> None:
+    def __init__(self, circuit: QuantumCircuit, fresh: set[int]) -> None:
         self.table = GateTable()
         self.steps: list[Step] = []
         self.counters: set[Parameter] = set()
-        self._memory_size = num_clbits
+        self._unchecked: QuantumCircuit | None = circuit
+        self._memory_size = circuit.num_clbits
         self._fresh = fresh
         self._scanned = 0
         self._flushed = 0
@@ -134,6 +136,9 @@ class _Lowering:
         self._held_qubits.clear()
 
     def _add_operation(self, operation: Any, qubits: list[int], clbits: list[Any], scope: dict[Any, Any]) -> None:
+        if self._unchecked is not None:  # only these can expand, so a circuit without one is spared the walk
+            check_circuit(self._unchecked)
+            self._unchecked = None
         if isinstance(operation, flow.ControlFlowOp):
             self._add_control_flow(operation, qubits, clbits, scope)
         elif isinstance(operation, flow.BreakLoopOp | flow.ContinueLoopOp):

@@ -57,10 +57,15 @@ def _shorter(pairs: Array) -> Array | None:
     if len(qubits) > _MOST_QUBITS or len(pairs) < _GAIN * (len(qubits) - 1):
         return None
     matrix, most = _matrix(np.searchsorted(qubits, pairs), len(qubits)), len(pairs) / _GAIN
-    found = [_eliminated(matrix.copy(), most), _eliminated(matrix[::-1, ::-1].copy(), most)]
-    options = [qubits[each] for each in found[:1] if each is not None]
-    options += [qubits[::-1][each] for each in found[1:] if each is not None]
-    best = min(options, key=_crossings, default=pairs)
+    moved = matrix != np.eye(len(qubits), dtype=np.uint8)
+    kept = np.flatnonzero(moved.any(axis=0) | moved.any(axis=1))
+    best = pairs
+    for order in (kept, kept[::-1]):
+        found = _eliminated(matrix[np.ix_(order, order)], most)
+        if found is not None:
+            best = min(best, qubits[order][found], key=_crossings)
+        if len(best) < len(kept) or not len(best):
+            break
     return best if _GAIN * _crossings(best) <= _crossings(pairs) else None
 
 
@@ -89,8 +94,10 @@ def _eliminated(matrix: Array, most: float) -> Array | None:
             rows = column + np.flatnonzero(matrix[column:, column])
         else:
             rows = np.flatnonzero(matrix[: column + 1, column])[::-1]
+        if len(rows) < 2:
+            continue
         matrix[rows[1:]] ^= matrix[rows[:-1]]
-        steps.append(np.stack([rows[:-1], rows[1:]], axis=1)[::-1])
+        steps.append(np.array([rows[:-1], rows[1:]]).T[::-1])
         count += len(rows) - 1
         if count > most:
             return None

@@ -1,7 +1,11 @@
+import functools
+
 import numba
 import numpy as np
 import pytest
 import quimb.tensor as qtn
+from hypothesis import given
+from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 from threadpoolctl import threadpool_info
@@ -78,9 +82,28 @@ def test_simulations_do_not_affect_each_other():
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
-def test_the_fallback_svd_is_right_and_failure_is_noticed(dtype):
+@given(st.integers(1, 9), st.integers(1, 4), st.integers(1, 4), st.integers(0, 999))
+def test_the_small_svd_matches_lapack(dtype, rows, columns, rank, seed):
+    rng = np.random.default_rng(seed)
+    left, right = (rng.normal(size=(size, 2 * rank)).view(dtype)[:, :rank] for size in (rows, columns))
+    matrix = left * 10.0 ** -rng.integers(0, 14, rank) @ right.T
+    matrix /= np.linalg.norm(matrix)
+    values, vh, converged = compiled_svd()(matrix, False)
+    assert converged
+    assert_close(values, np.linalg.svd(matrix, compute_uv=False), 1e-14)
+    assert_close(vh @ vh.conj().T, np.eye(len(vh)), 1e-14)
+    assert_close(matrix @ vh.conj().T @ vh, matrix, 1e-14)
+
+
+@functools.cache
+def compiled_svd():
     inner = jit.compiled(linalg.svd)
-    svd = numba.njit(lambda matrix, robust: inner(matrix, robust))
+    return numba.njit(lambda matrix, robust: inner(matrix, robust))
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_the_fallback_svd_is_right_and_failure_is_noticed(dtype):
+    svd = compiled_svd()
     matrix = np.random.default_rng(0).normal(size=(7, 10)).view(dtype)
     values, vh, converged = svd(matrix, True)
     assert converged

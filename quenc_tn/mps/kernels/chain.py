@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import typeof_impl
 from numba.typed import List
 
 from quenc_tn.mps.kernels.linalg import conjugated, corner, gram_svd, lq, matmul, rescale, squared, svd, transposed
@@ -63,6 +64,18 @@ class Chain(NamedTuple):
     qubit_at: Array
     position: Array
     ledger: Array
+
+
+_TYPES: dict[Any, Any] = {}
+
+
+@typeof_impl.register(Chain)
+def _type_of(chain: Chain, context: Any) -> Any:
+    """numba would work out the ledger's type anew on each call, which takes longer than most kernels do."""
+    key = chain.sites._numba_type_
+    if key not in _TYPES:
+        _TYPES[key] = typeof_impl.dispatch(tuple)(chain, context)
+    return _TYPES[key]
 
 
 def is_typed(sites: Any) -> bool:

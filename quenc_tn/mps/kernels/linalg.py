@@ -4,6 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from quenc_tn.mps.kernels import lapack
+from quenc_tn.mps.kernels.jacobi import MOST_COLUMNS, MOST_ROWS, small_svd
 from quenc_tn.mps.kernels.lapack import as_element, is_complex, real_zero
 from quenc_tn.support.jit import leaf, subkernel
 from quenc_tn.support.types import Array
@@ -122,6 +123,8 @@ def _numpy_svd(a: Array, robust: bool) -> tuple[Array, Array, bool]:
 def svd(a: Array, robust: bool) -> tuple[Array, Array, bool]:
     """Singular values and right vectors, and whether they converged. `robust` asks for the slower `gesvd`."""
     m, n = a.shape
+    if m <= MOST_ROWS and n <= MOST_COLUMNS and not robust:
+        return small_svd(a)
     k = min(m, n)
     copy, u, vh = corner(a, m, n), np.empty((m, k), a.dtype), np.empty((k, n), a.dtype)
     values = np.full(k, real_zero(a))

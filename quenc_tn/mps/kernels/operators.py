@@ -61,15 +61,14 @@ def sorted_by_place(places: Array) -> Array:
 def _paired_legs(matrix: Array, roles: Array, order: Array, controls: int) -> Array:
     """The matrix as one row, with each target's out and in legs together, the leftmost target highest."""
     size = len(matrix)
-    paired = np.empty((1, size * size), np.complex128)
+    paired, spread = np.empty((1, size * size), np.complex128), np.zeros(size, np.int64)
+    for slot in range(len(order)):
+        if roles[order[slot]] == TARGET:
+            for value in range(size):
+                spread[value] = 4 * spread[value] + (value >> (order[slot] - controls) & 1)
     for row in range(size):
         for column in range(size):
-            index = 0
-            for operand in order:
-                if roles[operand] == TARGET:
-                    bit = operand - controls
-                    index = 4 * index + 2 * (row >> bit & 1) + (column >> bit & 1)
-            paired[0, index] = matrix[row, column] - (1 if controls and row == column else 0)
+            paired[0, 2 * spread[row] + spread[column]] = matrix[row, column] - (1 if controls and row == column else 0)
     return paired
 
 
@@ -96,6 +95,9 @@ def gate_pieces(matrix: Array, roles: Array, order: Array) -> list[Array]:
     for role in roles:
         controls += role != TARGET
     rest = _paired_legs(matrix, roles, order, controls)
+    if len(order) == 2 and not controls:
+        first, second = rank_factors(rest.reshape(4, 4))
+        return [first.reshape(1, 2, 2, len(second)), second.reshape(len(second), 2, 2, 1)]
     pieces = []
     for slot in range(len(order)):
         bond, role = len(rest), roles[order[slot]]
