@@ -59,14 +59,7 @@ def transfer(environment: Array, bra: Array, ket: Array) -> Array:
 
 def schmidt_spectra(canonical: Sequence[Array]) -> list[Array]:
     """The Schmidt values at every bond of right-canonical sites, from the R factors of one QR sweep."""
-    (geqrf,) = scipy.linalg.get_lapack_funcs(["geqrf"], [canonical[0]])
-    weight = np.ones((1, 1), canonical[0].dtype)
-    spectra = []
-    for site in canonical[:-1]:
-        center = (weight @ site.reshape(len(site), -1)).reshape(-1, site.shape[2])
-        weight = np.triu(geqrf(center, lwork=32 * site.shape[2])[0][: site.shape[2]])
-        spectra.append(singular_values(weight))
-    return spectra
+    return [singular_values(factor) for factor in _r_factors(canonical)]
 
 
 def spectra_in_any_gauge(sites: Sequence[Array]) -> list[Array]:
@@ -79,9 +72,11 @@ def spectra_in_any_gauge(sites: Sequence[Array]) -> list[Array]:
 
 
 def _r_factors(sites: Sequence[Array]) -> list[Array]:
+    (geqrf,) = scipy.linalg.get_lapack_funcs(["geqrf"], [sites[0]])
     factors = [np.ones((1, 1), sites[0].dtype)]
     for site in sites[:-1]:
-        factor = np.linalg.qr((factors[-1] @ site.reshape(len(site), -1)).reshape(-1, site.shape[2]), mode="r")
+        center = (factors[-1] @ site.reshape(len(site), -1)).reshape(-1, site.shape[2])
+        factor = np.triu(geqrf(center, lwork=32 * site.shape[2])[0][: site.shape[2]])
         factors.append(factor / np.abs(factor).max())
     return factors[1:]
 
