@@ -77,8 +77,7 @@ def _measure(make: Callable[[], Any], warm_up: Callable[[], Any], contender: Con
     with threadpool_limits(contender.threads):
         contender.solve(warm_up())
         times: list[float] = []
-        least = 3 if contender.tool == OURS else 1  # our first run may still compile a kernel
-        while len(times) < least or (len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS):
+        while not times or (len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS):
             given = make()
             gc.collect()
             gc.freeze()

@@ -27,6 +27,9 @@ _PAUSE_SECONDS = 0.15
 
 _RACE_FROM_SECONDS, _SLICE_SHARE = 0.005, 0.25
 
+_SLIGHT_DISPLACEMENT = 8
+"""The sum of the qubits' distances from home up to which a rival would only do the same work again."""
+
 _LOSING_SIZE = 4
 """A runner that is behind, with this many times the other's numbers, gives up."""
 
@@ -78,10 +81,14 @@ def sweep(
         share = leader.done / gates.size
         if share < 1 and leader.seconds > allowance * max(share, 0.1):
             raise Overrun
-        if rival and share < 1 and (np.diff(leader.chain.qubit_at) != 1).any():
+        if rival and share < 1 and _displacement(leader.chain) > _SLIGHT_DISPLACEMENT:
             runners, rival = [leader, start(rival())], None
         leader.chain.ledger["budget"] = budget
         yield leader.chain, share
+
+
+def _displacement(chain: Chain) -> int:
+    return int(np.abs(chain.qubit_at - np.arange(len(chain.qubit_at))).sum())
 
 
 def _advance(runners: list[_Runner], until: float, budget: float) -> None:

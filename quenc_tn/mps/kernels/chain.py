@@ -49,7 +49,7 @@ An outcome with no more than the share `certain` never occurs. `refused_bytes` i
 SVD_COPIES = 10
 """The memory of a decomposition, in copies of its matrix."""
 
-_GRAM_FROM = 16
+_GRAM_FROM, _COARSE_MARGIN = 16, 10
 _FAMILIES = {"f": "float32", "d": "float64", "F": "complex64", "D": "complex128"}
 _new_sites: Any = paired(functools.partial(list), lambda: List)
 
@@ -199,11 +199,13 @@ def move_center(chain: Chain, place: int) -> None:
 
 @subkernel
 def _decompose(ledger: Any, matrix: Array) -> tuple[Array, Array]:
-    """The Gram matrix serves only where the bond cap cuts, at values that it resolves."""
+    """The Gram matrix serves only where the bond cap or the cutoff cuts, at values that it resolves."""
     rows, columns = matrix.shape
-    if ledger.capped and min(rows, columns) > ledger.max_bond and _GRAM_FROM <= columns <= 2 * rows:
+    resolved = 30 * np.sqrt(ledger.epsilon)
+    is_coarse = ledger.cutoff > _COARSE_MARGIN * resolved
+    if (is_coarse or (ledger.capped and min(rows, columns) > ledger.max_bond)) and _GRAM_FROM <= columns <= 2 * rows:
         values, vh, converged = gram_svd(matrix)
-        if converged and values[ledger.max_bond] > 30 * np.sqrt(ledger.epsilon) * values[0]:
+        if converged and (is_coarse or values[ledger.max_bond] > resolved * values[0]):
             return values, vh
     for attempt in range(2):
         values, vh, converged = svd(matrix, attempt > 0)

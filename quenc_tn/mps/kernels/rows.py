@@ -173,11 +173,11 @@ def _hold(work: _Work, low: int, high: int, diagonal: Array) -> None:
 
 @subkernel
 def _settle(work: _Work, qubit: int) -> None:
-    """Write all that waits on a qubit. A partner with a longer row goes first."""
+    """Write all that waits on a qubit. A partner with a much longer row goes first."""
     end = work.heads[qubit]
     while end:
         partner = work.qubit_of[end ^ 1]
-        if partner >= 0 and work.degrees[partner] >= max(work.degrees[qubit] + 1, _SHORTEST_ROW):
+        if partner >= 0 and work.degrees[partner] >= max(2 * work.degrees[qubit], _SHORTEST_ROW):
             _write_row(work, partner)
         end = work.links[end]
     _write_row(work, qubit)
