@@ -75,7 +75,7 @@ class _Job(NamedTuple):
         bits, totals = np.empty((self.shots, len(self.memory)), np.uint8), np.zeros(3)
         (ledger,) = run_shots(at_full_speed(self.chain), self.script, self.memory, chances, bits, totals)
         if ledger["refused_bytes"]:
-            raise too_entangled(ledger, budget, 0.5)
+            raise too_entangled(ledger, budget, "with many branches' gates under way")
         return Batch(bits, *totals.tolist())
 
 

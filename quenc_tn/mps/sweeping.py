@@ -56,7 +56,9 @@ class _Runner:
         self.seconds += SECONDS_PER_WORK * ledger["work"]
         try:
             if ledger["refused_bytes"]:
-                raise too_entangled(ledger, self._settings.budget, self.done / self._gates.size)
+                raise too_entangled(
+                    ledger, self._settings.budget, f"{self.done / self._gates.size:.0%} through the gates"
+                )
             self._outlook.check(self.chain, self.done, self.seconds)
         except BudgetError as error:
             self.refusal = error
@@ -113,10 +115,10 @@ def _survivors(runners: list[_Runner]) -> list[_Runner]:
     return [leader, *[each for each in others if not each.refusal and each.elements < _LOSING_SIZE * leader.elements]]
 
 
-def too_entangled(ledger: np.void, budget: int, share: float) -> BudgetError:
+def too_entangled(ledger: np.void, budget: int, place: str) -> BudgetError:
     bond = int(ledger["largest_bond"])
     advice = f"set max_bond (try {bond // 2}) to truncate, or " if bond > 1 else ""
     return BudgetError(
-        f"the circuit is too entangled for the memory budget of {format_bytes(budget)}: at bond {bond}, {share:.0%} "
-        f"through the gates, the next needs {format_bytes(ledger['refused_bytes'])}; {advice}raise the memory budget"
+        f"the circuit is too entangled for the memory budget of {format_bytes(budget)}: at bond {bond}, {place}, the "
+        f"next needs {format_bytes(ledger['refused_bytes'])}; {advice}raise the memory budget"
     )

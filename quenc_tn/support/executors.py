@@ -1,8 +1,9 @@
 """Where independent tasks run: on this machine's cores, on the user's executor, or on a Dask cluster."""
 
 import contextlib
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor
+import functools
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from typing import Any
 
 from quenc_tn.errors import InputError, QuencError
@@ -26,15 +27,37 @@ def open_executor(executor: Any, local_workers: int) -> Iterator[Executor | None
     check_executor(executor)
     if isinstance(executor, str):
         with _connect(executor) as client, _reporting_loss():
-            yield client.get_executor(pure=False)
+            yield _OnDask(client)
     elif executor is not None:
         with _reporting_loss():
-            yield executor if isinstance(executor, Executor) else executor.get_executor(pure=False)
+            yield executor if isinstance(executor, Executor) else _OnDask(executor)
     elif (workers := min(local_workers, core_count())) > 1:
         with blas_threads_for(1), ThreadPoolExecutor(workers) as pool:
             yield pool
     else:
         yield None
+
+
+class _OnDask(Executor):
+    """Dask's own executor fails a task whose worker dies between finishing it and handing it over. This one waits."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+        remote, local = self._client.submit(function, *arguments, pure=False, **options), Future[Any]()
+        local.add_done_callback(lambda done: remote.cancel() if done.cancelled() else None)
+        remote.add_done_callback(functools.partial(_hand_over, local))
+        return local
+
+
+def _hand_over(local: Future[Any], remote: Any) -> None:
+    if not local.set_running_or_notify_cancel():
+        return
+    try:
+        local.set_result(remote.result())
+    except Exception as error:
+        local.set_exception(error)
 
 
 @contextlib.contextmanager
