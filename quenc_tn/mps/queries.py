@@ -7,9 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
+from quenc_tn.support.threads import map_on_cores
 from quenc_tn.support.types import Array
 
 LOG_ZERO = complex(-math.inf, 0)
+
+_THREADED_WORK = 1e7
 
 
 def log_amplitude(sites: Sequence[Array], bits: Array) -> complex:
@@ -56,14 +59,26 @@ def transfer(environment: Array, bra: Array, ket: Array) -> Array:
 
 def schmidt_spectra(canonical: Sequence[Array]) -> list[Array]:
     """The Schmidt values at every bond of right-canonical sites, from the R factors of one QR sweep."""
-    (geqrf,) = scipy.linalg.get_lapack_funcs(["geqrf"], [canonical[0]])
-    weight = np.ones((1, 1), canonical[0].dtype)
-    spectra = []
-    for site in canonical[:-1]:
-        center = (weight @ site.reshape(len(site), -1)).reshape(-1, site.shape[2])
-        weight = np.triu(geqrf(center, lwork=32 * site.shape[2])[0][: site.shape[2]])
-        spectra.append(singular_values(weight))
-    return spectra
+    return [singular_values(factor) for factor in _r_factors(canonical)]
+
+
+def spectra_in_any_gauge(sites: Sequence[Array]) -> list[Array]:
+    """From the R factors of a sweep from each end, which need no Q and run side by side."""
+    is_long = sum(site.size**1.5 for site in sites) > _THREADED_WORK
+    workers, mirrored = None if is_long else 1, [site.T for site in reversed(sites)]
+    lefts, rights = map_on_cores(_r_factors, [sites, mirrored], workers)
+    pairs = list(zip(lefts, reversed(rights), strict=True))
+    return list(map_on_cores(lambda pair: singular_values(pair[0] @ pair[1].T), pairs, workers))
+
+
+def _r_factors(sites: Sequence[Array]) -> list[Array]:
+    (geqrf,) = scipy.linalg.get_lapack_funcs(["geqrf"], [sites[0]])
+    factors = [np.ones((1, 1), sites[0].dtype)]
+    for site in sites[:-1]:
+        center = (factors[-1] @ site.reshape(len(site), -1)).reshape(-1, site.shape[2])
+        factor = np.triu(geqrf(center, lwork=32 * site.shape[2])[0][: site.shape[2]])
+        factors.append(factor / np.abs(factor).max())
+    return factors[1:]
 
 
 def singular_values(matrix: Array) -> Array:
