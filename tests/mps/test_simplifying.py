@@ -77,6 +77,13 @@ def test_cx_on_all_pairs_is_a_ladder(ansatz):
     assert_close(qt.simulate(full).overlap(qt.simulate(ladder)), 1)
 
 
+def test_phases_below_rounding_do_not_count_against_the_rows():
+    circuit = tilted(40)
+    for low, high in itertools.combinations(range(40), 2):
+        circuit.cp(0.3 if low == 0 else 1e-18, low, high)
+    assert simplified(circuit).size <= 81
+
+
 def test_a_wide_fourier_transform_has_its_closed_form():
     angles, circuit = np.random.default_rng(0).uniform(0, 0.3, 70), QuantumCircuit(70)
     for qubit, angle in enumerate(angles):

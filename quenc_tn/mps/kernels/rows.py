@@ -41,7 +41,7 @@ class _Work(NamedTuple):
 
 
 def gather_rows(gates: Gates, num_qubits: int) -> tuple[Gates, float]:
-    """The same unitary, and the share of its gates on several qubits that went into rows."""
+    """The same unitary, and the share of its gates on several qubits that went into rows, or came apart."""
     operands, held = len(gates.qubits), int(np.count_nonzero(np.diff(gates.starts) == 2)) + 1
     most, singles = gates.size + operands + num_qubits, np.tile(np.eye(2, dtype=complex).ravel(), (num_qubits, 1))
     sizes = most + 1, 2 * most, 2 * most, most + 1
@@ -154,6 +154,7 @@ def _hold_between_hadamards(work: _Work, qubits: Array, entries: Array, side: in
 def _hold(work: _Work, low: int, high: int, diagonal: Array) -> None:
     """A gate that entangles less than rounding is two single gates."""
     if squared(diagonal[0] * diagonal[3] - diagonal[1] * diagonal[2]) < _NO_PHASE**2:
+        work.counts[_IN_ROWS] += 1
         for column in range(2):
             work.singles[low, column] *= diagonal[0]
             work.singles[low, 2 + column] *= diagonal[1]
