@@ -1,6 +1,7 @@
 """Run by the Python of a peer's own environment: `outsiders.py TOOL FILE CUTOFF` prints the time and the counts.
 
 The tool gets 1,000 shots of the OpenQASM file. `CUTOFF` is the least Schmidt value kept, as a share of the largest.
+Both tools start their keys with qubit 0.
 """
 
 import json
@@ -10,7 +11,7 @@ from pathlib import Path
 
 
 def maestro_counts(text: str, cutoff: float) -> tuple[float, dict[str, int]]:
-    """Its keys start with qubit 0. It reads the text inside the call, in compiled code."""
+    """It reads the text inside the call, in compiled code."""
     import maestro
 
     kind = maestro.SimulationType.MatrixProductState
@@ -33,7 +34,7 @@ def qmatchatea_counts(text: str, cutoff: float) -> tuple[float, dict[str, int]]:
     limits = qmatchatea.QCConvergenceParameters(max_bond_dimension=1024, cut_ratio=cutoff)
     began = time.perf_counter()
     counts = qmatchatea.run_simulation(circuit, convergence_parameters=limits, observables=wanted).measures
-    return time.perf_counter() - began, {key: int(count) for key, count in counts.items()}
+    return time.perf_counter() - began, {key[::-1]: int(count) for key, count in counts.items()}
 
 
 if __name__ == "__main__":
