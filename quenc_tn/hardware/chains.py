@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from quenc_tn.circuits.devices import DEAD, dead_qubits
 from quenc_tn.errors import InputError
+from quenc_tn.support.types import Array
 
 _ROUNDS = 300
 _RZZ_ANGLES = (0, math.pi / 2)
@@ -55,6 +56,11 @@ def edge_costs(target: Any, gates_per_edge: float) -> dict[tuple[int, ...], floa
     return costs
 
 
+def readout_costs(target: Any) -> Array:
+    """Minus the logarithm of the chance that each qubit is read rightly. It is finite even for an error of 1."""
+    return -np.log1p(-0.999 * np.array([error_of(target, "measure", (qubit,)) for qubit in range(target.num_qubits)]))
+
+
 class _Graph(NamedTuple):
     edges: Any
     edge_costs: Any
@@ -64,9 +70,7 @@ class _Graph(NamedTuple):
 def best_chain(target: Any, length: int, gates_per_edge: float) -> list[int]:
     """`target` is a live one. The error counts each edge's gates, and each qubit's readout."""
     costs = edge_costs(target, gates_per_edge)
-    readout = -np.log1p(
-        -0.999 * np.array([error_of(target, "measure", (qubit,)) for qubit in range(target.num_qubits)])
-    )
+    readout = readout_costs(target)
     if length == 1:
         readout[list(dead_qubits(target))] = math.inf
         return [int(readout.argmin())]

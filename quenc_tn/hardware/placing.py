@@ -14,7 +14,7 @@ from quenc_tn.circuits import devices
 from quenc_tn.circuits.evolutions import warn_of_formulas
 from quenc_tn.circuits.families import edges_of
 from quenc_tn.errors import InputError
-from quenc_tn.hardware.chains import best_chain, edge_costs, error_of, live_target
+from quenc_tn.hardware.chains import best_chain, edge_costs, error_of, live_target, readout_costs
 from quenc_tn.hardware.commuting import CommutingRouting, has_only_diagonal_pairs
 
 _MOST_EMBEDDINGS, _MOST_CALLS = 2000, 3_000_000
@@ -85,7 +85,7 @@ def _own_numbers(circuit: QuantumCircuit, edges: list[Any], target: Any, costs: 
 
 def _embedding(circuit: QuantumCircuit, edges: list[Any], target: Any, costs: dict[Any, float]) -> list[int] | None:
     """The least faulty of some layouts that need no SWAP. Qubits on no edge take the best places that are left."""
-    readout = [-math.log1p(-0.999 * error_of(target, "measure", (place,))) for place in range(target.num_qubits)]
+    readout = readout_costs(target).tolist()
     for place in devices.dead_qubits(target):
         readout[place] = math.inf
 

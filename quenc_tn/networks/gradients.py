@@ -14,10 +14,10 @@ from quenc_tn.contraction.plan import Plan
 from quenc_tn.contraction.reverse import CONTRACTIONS
 from quenc_tn.contraction.search import Limits, Search, find_plan
 from quenc_tn.contraction.sums import NetworkSum, Terms
-from quenc_tn.contraction.widths import is_hopeless
 from quenc_tn.engines.contracting import TimeLimitError
 from quenc_tn.engines.questions import PauliString
 from quenc_tn.networks.cones import Cones
+from quenc_tn.networks.jobs import is_out_of_reach
 from quenc_tn.networks.operations import Turn, Unitary
 from quenc_tn.networks.tensors import Ket, overlap_network, sandwich_network
 from quenc_tn.support.files import cache_folder
@@ -33,7 +33,6 @@ _USES = 16
 """A plan is searched for as if it ran this often, since training runs it many times."""
 
 _MOST_EFFORT, _PROBE_EFFORT = 16.0, 0.25
-_SCREENED_FROM = 500
 _TENSOR_SECONDS = 5e-7
 """What a step pays for each tensor, however small, with a share of its planning."""
 
@@ -68,14 +67,10 @@ def probed_seconds(terms: Iterable[Term], copies: int, max_seconds: float) -> fl
     for term in terms:
         shape = term.network.shape
         seconds += copies * _TENSOR_SECONDS * len(shape.inputs)
-        if seconds > max_seconds or _is_hopeless(shape):
+        if seconds > max_seconds or is_out_of_reach(shape):
             return math.inf
         seconds += copies * _work_seconds(_planned(shape, 1, max_seconds, _PROBE_EFFORT), 1)
     return seconds
-
-
-def _is_hopeless(shape: Shape) -> bool:
-    return len(shape.inputs) > _SCREENED_FROM and is_hopeless(shape)
 
 
 def _planned(shape: Shape, batch: int, max_seconds: float, effort: float) -> Plan:
@@ -157,7 +152,7 @@ def _all_planned(alike: dict[Shape, dict[tuple[int, ...], float]], max_seconds: 
     planned, seconds = [], 0.0
     effort = 2.0 ** math.floor(math.log2(min(_MOST_EFFORT, _USES * max_seconds) / max(len(alike), 1) ** 0.75))
     for shape in sorted(alike, key=lambda shape: -len(shape.inputs)):
-        if _is_hopeless(shape):
+        if is_out_of_reach(shape):
             raise TimeLimitError("contraction would need tensors far larger than any memory")
         batch = len(alike[shape])
         plan = _planned(shape, batch, max_seconds, effort)

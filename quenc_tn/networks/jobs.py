@@ -12,7 +12,7 @@ from quenc_tn.contraction.cache import from_record, to_record
 from quenc_tn.contraction.errors import OptionError
 from quenc_tn.contraction.executors import as_finished
 from quenc_tn.contraction.kernel import Scaled, contract_slices, namespace
-from quenc_tn.contraction.network import Network
+from quenc_tn.contraction.network import Network, Shape
 from quenc_tn.contraction.plan import Plan, as_float
 from quenc_tn.contraction.search import Limits, find_plan
 from quenc_tn.contraction.widths import is_hopeless
@@ -169,8 +169,13 @@ class Job:
 def screen(networks: Sequence[Network]) -> None:
     """Give up before any search, if the largest network is far out of reach."""
     largest = max(networks, key=lambda network: len(network.arrays), default=None)
-    if largest and len(largest.arrays) > _SCREENED_FROM and is_hopeless(largest.shape):
+    if largest and is_out_of_reach(largest.shape):
         raise TimeLimitError("contraction would need tensors far larger than any memory")
+
+
+def is_out_of_reach(shape: Shape) -> bool:
+    """A small network is not looked at, since its search is quick."""
+    return len(shape.inputs) > _SCREENED_FROM and is_hopeless(shape)
 
 
 def _rounded_down(seconds: float) -> float:

@@ -14,7 +14,10 @@ _GENERIC_HALF_ANGLE = 0.7310585
 
 
 def turning_unitary(template: Template, numbers: list[int]) -> Unitary:
-    """For a template of `as_rotations`. `numbers` gives the angle that each of its parameters stands for."""
+    """For a template of `as_rotations`. `numbers` gives the angle that each of its parameters stands for.
+
+    The global phase is not kept.
+    """
     number_of = dict(zip(template.parameters, numbers, strict=True))
     angle_of = {slot.gate: number_of[slot.angles[0]] for slot in template.slots}
     at_zero, at_pi = (template.bind(np.full(len(numbers), angle)).gates for angle in (0, np.pi))
@@ -25,12 +28,8 @@ def turning_unitary(template: Template, numbers: list[int]) -> Unitary:
             line.add(_turning(qubits, Turn(angle_of[gate], _parts(gate, at_zero, at_pi))))
         elif qubits:
             line.add(Operation(qubits, [role for role in roles if role != TARGET], at_zero.matrix(gate)))
-    return unitary_with_turns(template.program.num_qubits, list(line.operations.values()))
-
-
-def unitary_with_turns(num_qubits: int, operations: list[Operation]) -> Unitary:
-    """The global phase is not kept."""
-    return Unitary(num_qubits, operations, 1, described(operations))
+    operations = list(line.operations.values())
+    return Unitary(template.program.num_qubits, operations, 1, described(operations))
 
 
 def _parts(gate: int, *ends: Gates) -> np.ndarray:
