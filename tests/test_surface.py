@@ -20,10 +20,12 @@ LEVELS = [
     ["engines"],
     ["mps", "networks"],
     ["peps"],
+    ["noisy"],
     ["simulation"],
     ["classical", "pretraining"],
     ["quenc"],
-    ["hardware", "provider", "analysis", "loading", "compiling"],
+    ["provider"],
+    ["hardware", "analysis", "loading", "compiling"],
     ["cli"],
     ["__main__", "__init__"],
 ]

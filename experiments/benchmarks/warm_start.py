@@ -1,4 +1,4 @@
-"""QuEnc on noisy FakeManilaV2: the shots that a warm and a cold start need to reach the same cost."""
+"""On noisy fake devices: the shots that a warm and a cold start need to reach the same cost."""
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -7,10 +7,12 @@ from multiprocessing import get_context
 import numpy as np
 
 import quenc_tn as qt
+from experiments.benchmarks.workloads import ising_chain
 from quenc_tn.problems.graphs import complete
 
 _LAYERS = {4: 2, 8: 3, 16: 4}
 _SEEDS, _STEPS, _SHOTS = 10, 20, 512
+_WIDE_SEEDS, _WIDE_STEPS = 3, 100
 
 
 def _shots_needed(nodes: int, seed: int) -> list[float]:
@@ -35,3 +37,21 @@ def warm_start() -> None:
                 + "median cut {:.3f} and {:.3f} of the best".format(*np.median(rows[:, 2:], axis=0)),
                 flush=True,
             )
+    _wide_energy()
+
+
+def _wide_energy() -> None:
+    """The critical Ising chain of 100 qubits on FakeFez, with one layer."""
+    ansatz, hamiltonian = qt.sequential_ansatz(100, 1), ising_chain(100)
+    for seed in range(_WIDE_SEEDS):
+        angles = np.random.default_rng(seed).uniform(0, 2 * np.pi, ansatz.num_parameters)
+        starts = qt.pretrain(ansatz, hamiltonian, seed=seed), qt.pretrain(ansatz, hamiltonian, start=angles, steps=0)
+        warm, cold = (
+            qt.finetune(start, "FakeFez", steps=steps, shots=_SHOTS, seed=seed, learning_rate=rate)
+            for start, steps, rate in zip(starts, (1, _WIDE_STEPS), (None, 0.05), strict=True)
+        )
+        print(
+            f"100 qubits, seed {seed}: warm measures {warm.trained.value:.1f} after {warm.shots_spent:,} shots, and "
+            f"cold {cold.trained.value:.1f} after {cold.shots_spent:,}",
+            flush=True,
+        )

@@ -1,57 +1,54 @@
-"""From a Qiskit circuit to a program: gates go into a table, and control flow becomes jumps."""
+"""From a Qiskit circuit to a program, with its parameters open or bound."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit import circuit as instructions
-from qiskit.circuit import CASE_DEFAULT, Instruction, Parameter
-from qiskit.circuit import controlflow as flow
 
 from quenc_tn.circuits.binding import Template, parameter_values
-from quenc_tn.circuits.classical import compile_classical, is_among, locate, width_of
-from quenc_tn.circuits.program import Apply, Jump, Measure, Program, Reset, Step, Store
-from quenc_tn.circuits.sizes import check_circuit, check_width, loop_indices
+from quenc_tn.circuits.noise import NoiseSource
+from quenc_tn.circuits.noisy_walk import NoisyWalk
+from quenc_tn.circuits.program import Program
+from quenc_tn.circuits.sizes import check_circuit, check_width
 from quenc_tn.circuits.unitaries import (
-    IDLE,
-    GateTable,
     NeedsValues,
-    add_phase,
-    add_unitary,
-    add_wide_standard,
-    definition_of,
 )
+from quenc_tn.circuits.walk import Walk
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support import limits
 
 
-def lower(circuit: QuantumCircuit, *, from_zeros: bool = True) -> "Template | LateTemplate":
+def lower(
+    circuit: QuantumCircuit, *, from_zeros: bool = True, noise: NoiseSource | None = None
+) -> "Template | LateTemplate":
     """Lower once; `bind` then gives a program for each parameter set."""
     try:
-        return lower_now(circuit, from_zeros=from_zeros)
+        return lower_now(circuit, from_zeros=from_zeros, noise=noise)
     except NeedsValues:
         if not circuit.num_parameters:
             raise
-        return LateTemplate(circuit, from_zeros)
+        return LateTemplate(circuit, from_zeros, noise)
 
 
-def lower_now(circuit: QuantumCircuit, *, from_zeros: bool = True) -> Template:
+def lower_now(circuit: QuantumCircuit, *, from_zeros: bool = True, noise: NoiseSource | None = None) -> Template:
     check_width(circuit)
     limits.check_limit(len(circuit), limits.GATES, "gates")
     for variable in circuit.iter_input_vars():
         raise InputError(f"the classical input '{variable.name}' has no value")
-    lowering = _Lowering(circuit, set(range(circuit.num_qubits)) if from_zeros else set())
+    if noise and circuit.num_qubits > noise.num_qubits:
+        raise InputError(f"the circuit has {circuit.num_qubits} qubits, but {noise.name} has {noise.num_qubits}")
+    fresh = set(range(circuit.num_qubits)) if from_zeros else set()
+    walk = Walk(circuit, fresh) if noise is None else NoisyWalk(circuit, fresh, noise)
     try:
-        lowering.add_block(circuit, range(circuit.num_qubits), [(bit,) for bit in range(circuit.num_clbits)], {})
+        walk.add_block(circuit, range(circuit.num_qubits), [(bit,) for bit in range(circuit.num_clbits)], {})
     except RecursionError:
         raise BudgetError(f"gates are nested past the limit of {limits.NESTING} levels") from None
-    lowering.flush()
-    program = Program(circuit.num_qubits, circuit.num_clbits, lowering.table.finish(), tuple(lowering.steps))
+    walk.finish()
+    program = Program(circuit.num_qubits, circuit.num_clbits, walk.table.finish(), tuple(walk.steps))
     parameters = tuple(circuit.parameters)
-    if lowering.counters:  # Qiskit 2.3 lists a loop's counter among the parameters
-        parameters = tuple(parameter for parameter in parameters if parameter not in lowering.counters)
-    return Template(program, parameters, tuple(lowering.table.slots))
+    if walk.counters:  # Qiskit 2.3 lists a loop's counter among the parameters
+        parameters = tuple(parameter for parameter in parameters if parameter not in walk.counters)
+    return Template(program, parameters, tuple(walk.table.slots))
 
 
 @dataclass(frozen=True)
@@ -60,10 +57,11 @@ class LateTemplate:
 
     circuit: QuantumCircuit
     from_zeros: bool
+    noise: NoiseSource | None
 
     def bind(self, parameters: Any = None) -> Program:
         bound = self.circuit.assign_parameters(parameter_values(self.circuit.parameters, parameters).tolist())
-        return lower_now(bound, from_zeros=self.from_zeros).bind()
+        return lower_now(bound, from_zeros=self.from_zeros, noise=self.noise).bind()
 
 
 def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -72,167 +70,3 @@ def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
         circuit = circuit.copy()
         circuit.remove_final_measurements()
     return circuit
-
-
-@dataclass
-class _Loop:
-    breaks: list[Jump] = field(default_factory=list)
-    continues: list[Jump] = field(default_factory=list)
-
-
-class _Lowering:
-    """Measurements are held back until a gate touches their qubit, so that gates stay in long runs."""
-
-    def __init__(self, circuit: QuantumCircuit, fresh: set[int]) -> None:
-        self.table = GateTable()
-        self.steps: list[Step] = []
-        self.counters: set[Parameter] = set()
-        self._unchecked: QuantumCircuit | None = circuit
-        self._memory_size = circuit.num_clbits
-        self._fresh = fresh
-        self._scanned = 0
-        self._flushed = 0
-        self._held: list[Measure] = []
-        self._held_qubits: set[int] = set()
-        self._loops: list[_Loop] = []
-
-    def add_block(
-        self, circuit: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[Any], outer: dict[Any, Any]
-    ) -> None:
-        wire_of = dict(zip(circuit.qubits, qubits, strict=True)).__getitem__
-        scope = {**outer, **dict(zip(circuit.clbits, clbits, strict=True))}
-        for variable in circuit.iter_declared_vars():
-            start, self._memory_size = self._memory_size, self._memory_size + width_of(variable.type)
-            limits.check_limit(self._memory_size, limits.CLBITS, "classical bits")
-            scope[variable] = tuple(range(start, self._memory_size))
-        add_phase(self.table, circuit.global_phase)
-        held, add_qubits, add_matrix = self._held_qubits, self.table.qubits.append, self.table.matrices.append
-        for instruction in circuit.data:
-            operands = [*map(wire_of, instruction.qubits)]
-            if instruction.is_standard_gate():
-                if held and not held.isdisjoint(operands):
-                    self.flush()
-                if not 0 < len(operands) <= 2:
-                    add_wide_standard(self.table, instruction, operands)
-                elif (matrix := instruction.matrix) is None:
-                    self.table.add_slot(instruction.name, instruction.params, operands)
-                else:
-                    add_qubits(operands)
-                    add_matrix(matrix)
-            elif instruction.name == "measure" and _is_plain_measurement(instruction):
-                for qubit, clbit in zip(operands, instruction.clbits, strict=True):
-                    self._held.append(Measure(qubit, scope[clbit][0]))
-                held.update(operands)
-            elif not isinstance(instruction.operation, IDLE):
-                self._add_operation(instruction.operation, operands, [scope[c] for c in instruction.clbits], scope)
-        limits.check_limit(len(self.table.qubits) + len(self.steps), limits.GATES, "gates after expansion")
-
-    def flush(self) -> None:
-        if self._flushed < len(self.table.qubits):
-            self.steps.append(Apply(self._flushed, len(self.table.qubits)))
-            self._flushed = len(self.table.qubits)
-        self.steps += self._held
-        self._held.clear()
-        self._held_qubits.clear()
-
-    def _add_operation(self, operation: Any, qubits: list[int], clbits: list[Any], scope: dict[Any, Any]) -> None:
-        if self._unchecked is not None:  # only these can expand, so a circuit without one is spared the walk
-            check_circuit(self._unchecked)
-            self._unchecked = None
-        if isinstance(operation, flow.ControlFlowOp):
-            self._add_control_flow(operation, qubits, clbits, scope)
-        elif isinstance(operation, flow.BreakLoopOp | flow.ContinueLoopOp):
-            if not self._loops:
-                raise InputError(f"the instruction '{operation.name}' is outside any loop")
-            loop = self._loops[-1]
-            (loop.breaks if operation.name == "break_loop" else loop.continues).append(self._emit(Jump()))
-        elif isinstance(operation, instructions.Reset):
-            self._add_reset(qubits[0])
-        elif isinstance(operation, instructions.Store):
-            self._emit(Store(locate(operation.lvalue, scope), compile_classical(operation.rvalue, scope)))
-        else:
-            if isinstance(operation, Instruction) and not hasattr(operation, "to_matrix"):
-                self.add_block(definition_of(operation), qubits, clbits, {})
-                return
-            if not self._held_qubits.isdisjoint(qubits):
-                self.flush()
-            add_unitary(self.table, operation, qubits)
-
-    def _add_reset(self, qubit: int) -> None:
-        """A reset of an untouched qubit does nothing, which lets `initialize` open a unitary circuit."""
-        self._fresh.difference_update(*self.table.qubits[self._scanned :])
-        self._scanned = len(self.table.qubits)
-        if qubit not in self._fresh:
-            self._emit(Reset(qubit))
-
-    def _add_control_flow(self, operation: Any, qubits: list[int], clbits: list[Any], scope: dict[Any, Any]) -> None:
-        context = (qubits, clbits, scope)
-        if isinstance(operation, flow.IfElseOp):
-            cases = zip([compile_classical(operation.condition, scope), None], operation.blocks, strict=False)
-            self._add_cases(list(cases), context)
-        elif isinstance(operation, flow.SwitchCaseOp):
-            target = compile_classical(operation.target, scope)
-            switch = [
-                (None if CASE_DEFAULT in values else is_among(target, set(map(int, values))), block)
-                for values, block in operation.cases_specifier()
-            ]
-            self._add_cases(switch, context)
-        elif isinstance(operation, flow.ForLoopOp):
-            self._add_for(operation, context)
-        elif isinstance(operation, flow.WhileLoopOp):
-            self._add_while(operation, context)
-        elif isinstance(operation, flow.BoxOp):
-            self.add_block(operation.body, *context)
-        else:
-            raise InputError(f"the instruction '{operation.name}' is not supported")
-
-    def _add_cases(self, cases: list[tuple[Any, QuantumCircuit]], context: tuple[Any, ...]) -> None:
-        exits = []
-        for number, (condition, block) in enumerate(cases, 1):
-            skips = [] if condition is None else [self._emit(Jump(condition))]
-            self.add_block(block, *context)
-            if number < len(cases):
-                exits.append(self._emit(Jump()))
-            self._land(skips)
-        self._land(exits)
-
-    def _add_for(self, operation: Any, context: tuple[Any, ...]) -> None:
-        _, counter, body = operation.params
-        if not isinstance(counter, Parameter | None):
-            raise InputError("the instruction 'for_loop' is not supported with a classical variable as its counter")
-        self._loops.append(loop := _Loop())
-        counts = counter is not None and counter in body.parameters
-        if counts:
-            self.counters.add(counter)
-        for index in loop_indices(operation):
-            self.add_block(body.assign_parameters({counter: index}) if counts else body, *context)
-            self._land(loop.continues)
-        self._land(self._loops.pop().breaks)
-
-    def _add_while(self, operation: Any, context: tuple[Any, ...]) -> None:
-        self._fresh.clear()
-        leave = self._emit(Jump(compile_classical(operation.condition, context[2])))
-        test = len(self.steps) - 1
-        self._loops.append(loop := _Loop(breaks=[leave]))
-        self.add_block(operation.blocks[0], *context)
-        self._land(loop.continues)
-        self._emit(Jump(target=test))
-        self._land(self._loops.pop().breaks)
-
-    def _emit(self, step: Any) -> Any:
-        self.flush()
-        self.steps.append(step)
-        return step
-
-    def _land(self, jumps: list[Jump]) -> None:
-        if jumps:
-            self.flush()
-        while jumps:
-            jumps.pop().target = len(self.steps)
-
-
-def _is_plain_measurement(instruction: Any) -> bool:
-    """Qiskit's own, or a bare instruction of that name with a bit for each qubit."""
-    operation = instruction.operation
-    is_bare = isinstance(operation, instructions.Measure) or operation.definition is None
-    return is_bare and len(instruction.qubits) == len(instruction.clbits)

@@ -1,12 +1,14 @@
 """A lowered circuit: a table of matrices, and the steps that run it."""
 
 import functools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from quenc_tn.circuits.channels import Channel
 from quenc_tn.support.types import Array
 
 TARGET = -1
@@ -37,6 +39,17 @@ class Gates(NamedTuple):
     def matrix(self, gate: int) -> Array:
         entries = self.entries[self.offsets[gate] : self.offsets[gate + 1]]
         return entries.reshape(round(len(entries) ** 0.5), -1)
+
+    def dense_matrix(self, gate: int) -> Array:
+        """On all its operands, the controls included."""
+        _, roles = self.operands(gate)
+        controls = [role for role in roles if role != TARGET]
+        if not controls:
+            return self.matrix(gate)
+        dense = np.eye(2 ** len(roles), dtype=complex)
+        active = slice(sum(value << bit for bit, value in enumerate(controls)), None, 2 ** len(controls))
+        dense[active, active] = self.matrix(gate)
+        return dense
 
     def take(self, chosen: Array) -> "Gates":
         starts, operands = _gather(self.starts, chosen)
@@ -110,7 +123,36 @@ class Jump:
     target: int = -1
 
 
-Step: TypeAlias = Apply | Measure | Reset | Store | Jump
+class Noise(NamedTuple):
+    """`is_readout` marks one that belongs to the measurement after it."""
+
+    channel: Channel
+    qubits: tuple[int, ...]
+    is_readout: bool = False
+
+
+class Misread(NamedTuple):
+    """The chances that a clbit flips."""
+
+    clbit: int
+    of_zero: float
+    of_one: float
+
+
+class Overwrite(NamedTuple):
+    """The state becomes this MPS, which has a site for each qubit."""
+
+    sites: list[Array]
+
+
+class Save(NamedTuple):
+    """One of Aer's instructions that record something of the state."""
+
+    instruction: Any
+    qubits: tuple[int, ...]
+
+
+Step: TypeAlias = Apply | Measure | Reset | Store | Jump | Noise | Misread | Overwrite | Save
 
 
 @dataclass(frozen=True)
@@ -119,6 +161,27 @@ class Program:
     num_clbits: int
     gates: Gates
     steps: tuple[Step, ...]
+
+    @property
+    def is_noisy(self) -> bool:
+        return any(isinstance(step, Noise) for step in self.steps)
+
+    def qubits_of(self, step: Step) -> Sequence[int]:
+        if isinstance(step, Apply):
+            return self.gates.qubits[self.gates.starts[step.start] : self.gates.starts[step.stop]].tolist()
+        if isinstance(step, Measure | Reset):
+            return [step.qubit]
+        if isinstance(step, Overwrite | Save):
+            return range(self.num_qubits)
+        return step.qubits if isinstance(step, Noise) else []
+
+    def rewritten(self, replacements: Iterable[Sequence[Step]]) -> "Program":
+        """With any number of steps in the place of each. A jump lands on the first of its target's."""
+        groups = list(replacements)
+        firsts = list(itertools.accumulate(map(len, groups), initial=0))
+        steps = itertools.chain.from_iterable(groups)
+        landed = [Jump(step.unless, firsts[step.target]) if isinstance(step, Jump) else step for step in steps]
+        return replace(self, steps=tuple(landed))
 
     @functools.cached_property
     def derived(self) -> dict[Any, Any]:

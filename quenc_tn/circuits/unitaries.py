@@ -115,6 +115,11 @@ def add_unitary(table: GateTable, gate: Any, qubits: Sequence[int], controls: Co
         _add_evolution(table, gate, qubits, controls)
     elif isinstance(gate, Clifford):
         add_circuit(table, gate.to_circuit(), qubits, controls)
+    elif _is_plain_multiplexer(gate):
+        count = len(qubits) - len(gate.params).bit_length() + 1
+        for value, matrix in enumerate(gate.params):
+            own = _controls(qubits[count:], len(qubits) - count, value)
+            table.add(_nearest_unitary(np.asarray(matrix, complex), gate.name), qubits[:count], controls + own)
     elif not _add_matrix(table, gate, qubits, controls):
         add_circuit(table, definition_of(gate), qubits, controls)
 
@@ -194,6 +199,14 @@ def _is_plainly_controlled(gate: ControlledGate) -> bool:
     if not home_of(base).startswith("qiskit.circuit.library") and getattr(base._definition, "parameters", None):
         return False
     return gate.num_qubits == gate.num_ctrl_qubits + base.num_qubits and not (base.name == "u" and gate.params[3:])
+
+
+def _is_plain_multiplexer(gate: Any) -> bool:
+    """One with a matrix on its first qubits for each value of the others."""
+    if gate.name != "multiplexer" or getattr(gate, "up_to_diagonal", False):
+        return False
+    size = 2**gate.num_qubits // max(len(gate.params), 1)
+    return size > 1 and size * len(gate.params) == 2**gate.num_qubits and np.shape(gate.params)[1:] == (size, size)
 
 
 def _controls(qubits: Sequence[int], count: int, state: int) -> Controls:

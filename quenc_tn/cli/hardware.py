@@ -22,9 +22,12 @@ def export(
     unbound: Annotated[bool, Option("--unbound", help="Keep parameters free, with their angles beside.")] = False,
     measure: Annotated[bool, Option("--measure", help="Measure every qubit at the end.")] = False,
     as_json: options.Json = False,
+    predict: Annotated[bool, Option("--predict", help="Give the value with the device's noise too.")] = False,
 ) -> None:
     """Write a trained circuit, in a device's own gates and qubits if you name one."""
-    circuit = qt.export(qt.load(source), backend, bound=not unbound, measure=measure, path=output, format=file_format)
+    circuit = qt.export(
+        qt.load(source), backend, bound=not unbound, measure=measure, path=output, format=file_format, predict=predict
+    )
     report(circuit.metadata, as_json, [f"wrote {output} and {output}.json"] if output else [])
 
 

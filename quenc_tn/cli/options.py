@@ -24,6 +24,9 @@ Cutoff = Annotated[float | None, Option(help="Drop Schmidt values below this sha
 Memory = Annotated[str | None, Option(help="The budget: a size (2GB) or a share of free memory. [default: 50%]")]
 FloatPrecision = Annotated[str, Option(help="double or single.")]
 Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")]
+Noise = Annotated[
+    str | None, Option(help="A device whose noise to simulate, such as FakeFez. The circuit is transpiled if need be.")
+]
 Checkpoint = Annotated[str | None, Option(help="A file that keeps finished work. The same command resumes from it.")]
 Save = Annotated[str | None, Option(help="Write the result to this .npz file.")]
 Kind = Annotated[str | None, Option(help="maxcut, qubo or ising, where the file does not show it.")]

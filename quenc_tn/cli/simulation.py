@@ -30,9 +30,11 @@ def simulate(
         float | None, Option(help="The most predicted time for shots from the PEPS. [default: 600]")
     ] = None,
     scheduler: options.Scheduler = None,
+    noise: options.Noise = None,
 ) -> None:
     """Give a circuit's entanglement profile, or with --shots its counts."""
     from quenc_tn.cli.inputs import circuit_and_angles
+    from quenc_tn.cli.noise import rehearsal
     from quenc_tn.support.checks import one_of, shot_count
 
     check_outputs(save=save)
@@ -42,7 +44,10 @@ def simulate(
     sampling: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if sampling and shots is None:
         raise InputError("--boundary-bond, --max-seconds and --scheduler are for --shots")
-    is_lattice = one_of(method, "method", ("auto", "mps", "peps")) == "peps" or boundary_bond is not None
+    if noise is not None and (shots is None or entanglement or save is not None):
+        raise InputError("--noise needs --shots, and takes no --entanglement or --save, since the state is mixed")
+    methods = ("auto", "mps", "peps") if noise is None else ("auto", "mps", "peps", "contract")
+    is_lattice = one_of(method, "method", methods) == "peps" or boundary_bond is not None
     circuit, angles = circuit_and_angles(source, parameters, seed)
     engine: dict[str, Any] = {
         "max_bond": max_bond,
@@ -65,10 +70,10 @@ def simulate(
                 result |= {"bond_dimensions": ranks, "entropies": entropies}
                 lines += loop_note(state.num_qubits, state.edges) if isinstance(state, qt.PEPS) else []
         if shots is not None:
-            counts = run(
-                circuit, shots, seed, parameters=angles, **engine, **sampling, progress=progress, method=method
-            )
-            result |= {"method": counts.method, **error_of(counts), **_distance_of(counts)}
+            circuit, angles, _, backend, placement = rehearsal(noise, circuit, angles)
+            sampling |= {"progress": progress, "method": method, "noise": backend}
+            counts = run(circuit, shots, seed, parameters=angles, **engine, **sampling)
+            result |= placement | {"method": counts.method, **error_of(counts), **_distance_of(counts)}
             result |= {"shots": shots, "counts": counts}
             lines += count_lines(counts)
     report(result | {"seconds": time.perf_counter() - began}, as_json, lines)

@@ -41,12 +41,12 @@ def _engine(
     }
 
 
-def _asked(circuit: Any, question: Any, method: str, **engine: Any) -> tuple[Any, dict[str, Any]]:
+def _asked(circuit: Any, question: Any, method: str, noise: Any = None, **engine: Any) -> tuple[Any, dict[str, Any]]:
     from quenc_tn.simulation.values import ask
 
     with progress_bar("simulating") as progress:
         chosen: Any = engine | {"progress": progress}
-        found = ask(circuit, question, method, chosen)
+        found = ask(circuit, question, method, chosen, noise)
     summary = {"qubits": circuit.num_qubits, "method": found.method, "reason": found.reason}
     summary |= {"fidelity_estimate": 1.0} if found.method == "contract" else error_of(found)
     warn_if_approximate(found.loop_error, stacklevel=1)
@@ -99,17 +99,22 @@ def expect(
     scheduler: options.Scheduler = None,
     checkpoint: options.Checkpoint = None,
     as_json: options.Json = False,
+    noise: options.Noise = None,
 ) -> None:
     """Give the expectation value of a Pauli sum."""
     from quenc_tn.circuits.observables import as_observable
     from quenc_tn.cli.inputs import circuit_and_angles, observable_for
+    from quenc_tn.cli.noise import rehearsal
     from quenc_tn.engines.questions import Expectations
 
     circuit, angles = circuit_and_angles(source, parameters, seed)
-    operator = observable_for(observable, circuit)
+    circuit, angles, operator, backend, placement = rehearsal(
+        noise, circuit, angles, observable_for(observable, circuit)
+    )
     engine |= {"parameters": angles, "executor": scheduler, "checkpoint": checkpoint}
-    values, summary = _asked(circuit, Expectations([as_observable(operator, circuit.num_qubits)]), method, **engine)
-    report({"value": float(values[0]), "terms": len(operator)} | summary, as_json)
+    question = Expectations([as_observable(operator, circuit.num_qubits)])
+    values, summary = _asked(circuit, question, method, backend, **engine)
+    report({"value": float(values[0]), "terms": len(operator)} | summary | placement, as_json)
 
 
 def estimate(
@@ -125,17 +130,24 @@ def estimate(
     parameters: options.Parameters = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
+    noise: options.Noise = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Give the expectation value of a Pauli sum with its error, within a tolerance or a time."""
     import quenc_tn as qt
     from quenc_tn.cli.inputs import circuit_and_angles, observable_for
+    from quenc_tn.cli.noise import rehearsal
 
     circuit, angles = circuit_and_angles(source, parameters, seed)
-    operator = observable_for(observable, circuit)
+    circuit, angles, operator, backend, placement = rehearsal(
+        noise, circuit, angles, observable_for(observable, circuit)
+    )
     chosen = {"parameters": angles, "method": method, "max_bond": max_bond, "max_memory": max_memory}
+    chosen |= {"noise": backend, "seed": seed, "executor": scheduler}
     with progress_bar("estimating") as progress:
         found = qt.estimate(circuit, operator, tolerance, max_seconds, **chosen, progress=progress)
-    report(dataclasses.asdict(found), as_json)
+    sampling = () if found.trajectories else ("standard_error", "trajectories")
+    report({name: value for name, value in vars(found).items() if name not in sampling} | placement, as_json)
 
 
 @options.group("engine", _engine)

@@ -57,6 +57,11 @@ class Contracting:
             raise TimeLimitError("contraction would take too long")
 
     @property
+    def is_customised(self) -> bool:
+        """Whether an option was set that only a planned contraction has."""
+        return self.search != Search() or self.array_library != "numpy" or self.checkpoint is not None
+
+    @property
     def real_type(self) -> Any:
         return np.float64 if self.float_precision == "double" else np.float32
 

@@ -56,6 +56,7 @@ class Answer:
     Attributes:
         distance: the total variation between the shots' distribution and the state's.
         loop_error: how far the values may be from the state's own, where it was contracted approximately.
+        standard_errors: of the values, where they are means over so many `trajectories`.
     """
 
     values: Array
@@ -67,6 +68,8 @@ class Answer:
     loop_error: float = 0.0
     method: str = ""
     reason: str = ""
+    standard_errors: Array | None = None
+    trajectories: int = 0
 
 
 @dataclass(frozen=True)

@@ -24,10 +24,16 @@ class Settings:
     boundary_bond: int | None = None
     allowance: float | None = None
     """Seconds of modelled work. A run that falls behind this pace is given up."""
+    threshold: float = 0.0
+    """Aer's rule, for the MPS: the smallest Schmidt values go while their squares add up to less than this."""
 
     @property
     def truncates(self) -> bool:
-        return self.max_bond is not None or self.cutoff > DEFAULT_CUTOFF[self.float_precision]
+        return self.max_bond is not None or self.is_coarse
+
+    @property
+    def is_coarse(self) -> bool:
+        return self.threshold > 0 or self.cutoff > DEFAULT_CUTOFF[self.float_precision]
 
     def dtype(self, is_real: bool) -> Any:
         real = np.float64 if self.float_precision == "double" else np.float32

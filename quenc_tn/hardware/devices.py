@@ -8,13 +8,13 @@ from typing import Any
 from qiskit.primitives import BackendEstimatorV2
 
 from quenc_tn.errors import DeviceError, InputError
-from quenc_tn.support.extras import optional
+from quenc_tn.hardware.rehearsal import estimating_job, sampling_job
+from quenc_tn.support.extras import is_instance, optional
 
 _DEFAULTS = {5: "FakeManilaV2", 12: "FakeGuadalupeV2"}
 _WIDE_DEFAULT = "FakeKingston"
-_DENSE_QUBITS = 20
-_ALL_MEASURED_QUBITS, _DENSE_SHALLOW_QUBITS = 16, 12
-"""Runtime's estimator measures every qubit of a device, so a wider fake one gets Qiskit's own estimator."""
+_ALL_MEASURED_QUBITS = 16
+"""Runtime's estimator measures every qubit of a device, so a wider one in Aer gets Qiskit's own estimator."""
 
 UNREADABLE = (TypeError, ValueError, LookupError, AttributeError)
 """What a malformed result raises."""
@@ -35,18 +35,21 @@ class Device:
     backend: Any
     service: Any = None
 
-    def submit(self, pubs: list[Any], *, is_estimator: bool, shots: int, seed: int, num_qubits: int, tag: str) -> Any:
-        """Twirling and error mitigation are off, since they spend shots that the budget would not see."""
+    def submit(self, pubs: list[Any], *, is_estimator: bool, shots: int, seed: int, tag: str) -> Any:
+        """A fake device is simulated here. A real one goes through Runtime, and so does Aer where it was asked for.
+
+        Twirling and error mitigation are off, since they spend shots that the budget would not see.
+        """
+        backend = self.backend
+        if not is_instance(backend, "IBMBackend", "AerBackend"):
+            return (estimating_job if is_estimator else sampling_job)(pubs, backend, shots, seed)
         options: dict[str, Any] = {"default_shots": shots, "twirling": {"enable_gates": False, "enable_measure": False}}
-        backend, runtime = self.backend, _runtime()
-        options["environment"] = {"job_tags": [tag]}
+        options["environment"], runtime = {"job_tags": [tag]}, _runtime()
         if not isinstance(backend, runtime.IBMBackend):
             if is_estimator and pubs[0][0].num_qubits > _ALL_MEASURED_QUBITS:
                 own = {"default_precision": (shots - 0.5) ** -0.5, "seed_simulator": seed}
-                simulator = _simulator(backend, is_wide=num_qubits > _DENSE_SHALLOW_QUBITS)
-                return BackendEstimatorV2(backend=simulator, options=own).run(pubs)
+                return BackendEstimatorV2(backend=backend, options=own).run(pubs)
             options["simulator"] = {"seed_simulator": seed}
-            backend = _simulator(backend, is_wide=num_qubits > _DENSE_QUBITS)
         if is_estimator:
             return runtime.EstimatorV2(backend, options=options | {"resilience_level": 0}).run(pubs)
         return runtime.SamplerV2(backend, options=options).run(pubs, shots=shots)
@@ -73,13 +76,6 @@ class Device:
             if status in ("ERROR", "CANCELLED") or (status == "DONE" and is_lost):
                 raise JobFailed(described(error)) from None
             raise
-
-
-def _simulator(backend: Any, *, is_wide: bool) -> Any:
-    aer = optional("qiskit_aer", "ibm")
-    if is_wide and not isinstance(backend, aer.AerSimulator):
-        return aer.AerSimulator.from_backend(backend, method="matrix_product_state", max_memory_mb=-1)
-    return backend
 
 
 def find_device(backend: Any, num_qubits: int, service: Any = None) -> Device:

@@ -10,6 +10,8 @@ from qiskit.exceptions import QiskitError
 
 from quenc_tn.circuits import devices
 from quenc_tn.circuits.evolutions import warn_of_formulas
+from quenc_tn.circuits.lowering import without_final_measurements
+from quenc_tn.circuits.observables import pauli_sum
 from quenc_tn.circuits.portable_qpy import to_qpy
 from quenc_tn.circuits.qasm.writing import portable_qasm2
 from quenc_tn.circuits.sizes import check_circuit
@@ -17,12 +19,16 @@ from quenc_tn.errors import InputError
 from quenc_tn.hardware.chains import error_of
 from quenc_tn.hardware.devices import find_device
 from quenc_tn.hardware.placing import on_device, success_of, used_qubits
+from quenc_tn.hardware.rehearsal import predicted_energy
 from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.quenc.solution import Solution
+from quenc_tn.simulation.estimates import estimate
+from quenc_tn.simulation.shots import run
 from quenc_tn.support.checks import one_of
 from quenc_tn.support.files import as_path, atomic_write, check_writable, write_text
 from quenc_tn.support.types import PathLike
 
+_PREDICTED_SHOTS = 20_000
 _SUFFIXES = {".qasm": "qasm2", ".qasm2": "qasm2", ".qasm3": "qasm3", ".qpy": "qpy"}
 
 
@@ -34,6 +40,7 @@ def export(
     measure: bool = False,
     path: PathLike | None = None,
     format: str | None = None,
+    predict: bool = False,
 ) -> QuantumCircuit:
     """The trained circuit; with a backend, transpiled onto its best qubits.
 
@@ -46,18 +53,21 @@ def export(
         measure: measure qubit i into bit i at the end.
         path: write the circuit here, and its metadata beside it with .json added.
         format: "qasm2", "qasm3" or "qpy". By default it follows the suffix, and .qasm is OpenQASM 2 if bound.
+        predict: add "ideal_value", and the "predicted_value" that the backend's noise gives, with no mitigation. For
+            an energy "predicted_error" is 0 where that is exact. For QuEnc it is the value of the answer that
+            "predicted_shots" shots decode to.
     """
     check_trained(trained)
     if path is None and format is not None:
         raise InputError("a format needs a path to write to")
+    if predict and (backend is None or (isinstance(trained, Pretrained) and trained.observable is None)):
+        raise InputError("a prediction needs a backend, and a circuit that was trained for an energy or by QuEnc")
     file_format = "" if path is None else _checked_format(path, format, bound)
     circuit = (trained.circuit if bound else trained.ansatz).copy()
     qubits, count = list(range(circuit.num_qubits)), circuit.num_qubits
-    read = used_qubits(circuit) if circuit.name == devices.NAME else qubits  # the idle ones may be dead
-    if measure and len(read) == count:
-        circuit.measure_all()
-    elif measure:
-        _measure(circuit, read)
+    read = _read_qubits(circuit)
+    if measure:
+        circuit = with_measurements(circuit)
     report: dict[str, Any] = {}
     if backend is not None:
         device = find_device(backend, count).backend
@@ -66,6 +76,13 @@ def export(
         readout = [] if measure else [1 - error_of(device.target, "measure", (qubits[qubit],)) for qubit in read]
         chance = math.exp(success_of(circuit, device.target)) * math.prod(readout)
         report = {"backend": device.name, "no_error_probability": chance, "swaps": swaps}
+        if predict:
+            values = trained.parameters.tolist()
+            by_name = {
+                parameter.name: value for parameter, value in zip(trained.ansatz.parameters, values, strict=True)
+            }
+            placed = circuit.assign_parameters([by_name[parameter.name] for parameter in circuit.parameters])
+            report |= _prediction(trained, without_final_measurements(placed), qubits, device)
     report |= {"depth": circuit.depth(), "two_qubit_gates": circuit.num_nonlocal_gates(), "qubits": qubits}
     if isinstance(trained, Pretrained) and trained.observable is not None:
         terms = trained.observable.to_sparse_list()
@@ -79,17 +96,46 @@ def export(
     return circuit
 
 
+def _prediction(
+    trained: Pretrained | Solution, circuit: QuantumCircuit, qubits: list[int], device: Any
+) -> dict[str, Any]:
+    if isinstance(trained, Pretrained):
+        assert trained.observable is not None
+        observable = pauli_sum(trained.observable).apply_layout(qubits, circuit.num_qubits)
+        value, error = predicted_energy(circuit, observable, device)
+        return {
+            "ideal_value": estimate(trained.circuit, trained.observable).value,
+            "predicted_value": value,
+            "predicted_error": error,
+        }
+    measured, encoding = QuantumCircuit(circuit.num_qubits, len(qubits)).compose(circuit), trained._encoding
+    measured.measure(qubits, range(len(qubits)))
+    counts = run(measured, _PREDICTED_SHOTS, noise=device)
+    value = trained.problem.value(encoding.substitution.expanded(encoding.decoded(encoding.weights_of(counts))))
+    return {"ideal_value": trained.quenc_value, "predicted_value": value, "predicted_shots": _PREDICTED_SHOTS}
+
+
 def check_trained(trained: Any) -> None:
     if not isinstance(trained, Pretrained | Solution):
         raise InputError(f"expected the result of pretrain or solve, not {type(trained).__name__}")
     check_circuit(trained.ansatz)
 
 
-def _measure(circuit: QuantumCircuit, qubits: list[int]) -> None:
-    """The bits of the other qubits stay 0."""
-    circuit.add_register(bits := ClassicalRegister(circuit.num_qubits, "meas"))
-    circuit.barrier()
-    circuit.measure(qubits, [bits[qubit] for qubit in qubits])
+def _read_qubits(circuit: QuantumCircuit) -> list[int]:
+    """The idle qubits of a device ansatz may be dead."""
+    return used_qubits(circuit) if circuit.name == devices.NAME else list(range(circuit.num_qubits))
+
+
+def with_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Qubit i goes into bit i. The bits of qubits that are not read stay 0."""
+    measured, qubits = circuit.copy(), _read_qubits(circuit)
+    if len(qubits) == circuit.num_qubits:
+        measured.measure_all()
+        return measured
+    measured.add_register(bits := ClassicalRegister(circuit.num_qubits, "meas"))
+    measured.barrier()
+    measured.measure(qubits, [bits[qubit] for qubit in qubits])
+    return measured
 
 
 def _checked_format(path: PathLike, format: str | None, bound: bool) -> str:

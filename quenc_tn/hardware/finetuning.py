@@ -56,7 +56,7 @@ def finetune(
     service: Any = None,
     progress: Progress = None,
 ) -> Finetuned:
-    """Train with Adam through qiskit-ibm-runtime's primitives: the sampler for QuEnc, the estimator for an energy.
+    """Train with Adam on a device: through qiskit-ibm-runtime on a real one, and on our own engines on a fake one.
 
     Args:
         backend: a Qiskit backend or its name. By default, a local fake device that is large enough.

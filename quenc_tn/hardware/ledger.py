@@ -119,9 +119,9 @@ class Ledger:
         tag = record.tag or f"quenc-tn-{secrets.token_hex(10)}"
         record.change(pending="", tag=tag, price=len(sets) * self.shots_per_set)
         self.save()
-        options: Any = {"is_estimator": measurement.is_estimator, "num_qubits": measurement.num_qubits, "tag": tag}
         try:
-            job = self.device.submit(measurement.pubs(sets), shots=self.shots, seed=seed, **options)
+            pubs = measurement.pubs(sets)
+            job = self.device.submit(pubs, is_estimator=measurement.is_estimator, shots=self.shots, seed=seed, tag=tag)
         except QuencError:
             raise
         except Exception as error:

@@ -29,7 +29,7 @@ class Measurement:
 
     def __init__(self, trained: Pretrained | Solution, backend: Any) -> None:
         circuit, self.angles = as_rotations(trained.ansatz)
-        self.num_qubits, self.num_angles = circuit.num_qubits, circuit.num_parameters
+        self.num_angles = circuit.num_parameters
         if not self.is_estimator:
             circuit.measure_all()
         self.circuit = on_device(circuit, backend).circuit

@@ -6,6 +6,7 @@ each distinct beginning of an unfinished term.
 A move's letter is X^x Z^z, with x + 2 z as its number. Y is i X Z, with the i in a weight, so real states stay real.
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -27,20 +28,38 @@ class Transitions(NamedTuple):
     width: int
 
 
-def automata(observable: Observable, qubit_at: Array, max_width: int) -> Iterator[list[Transitions]]:
+class Automaton(NamedTuple):
+    """All moves in columns. Those from `bounds[place]` on are over that site, and `widths` has each bond's states."""
+
+    sources: Array
+    targets: Array
+    letters: Array
+    weights: Array
+    bounds: Array
+    widths: Array
+
+    def by_site(self) -> list[Transitions]:
+        spans = [slice(*span) for span in itertools.pairwise(self.bounds.tolist())]
+        return [
+            Transitions(self.sources[span], self.targets[span], self.letters[span], self.weights[span], width)
+            for span, width in zip(spans, self.widths[1:].tolist(), strict=True)
+        ]
+
+
+def automata(observable: Observable, qubit_at: Array, max_width: int) -> Iterator[Automaton]:
     """Automata that add up to the observable, none with more than `max_width` unfinished states at a bond."""
     pending = [(letter_rows(observable)[:, qubit_at], weights_of(observable))]
     while pending:
         letters, weights = pending.pop()
         automaton = _automaton(letters, weights)
-        if len(weights) > 1 and max(step.width for step in automaton) - 2 > max_width:
+        if len(weights) > 1 and automaton.widths.max() - 2 > max_width:
             half = len(weights) // 2
             pending += [(letters[:half], weights[:half]), (letters[half:], weights[half:])]
         else:
             yield automaton
 
 
-def _automaton(letters: Array, weights: Array) -> list[Transitions]:
+def _automaton(letters: Array, weights: Array) -> Automaton:
     has_projector = letters.max(axis=1) > AXIS
     builder = _Builder(letters.shape[1])
     builder.add_paulis(letters[~has_projector], weights[~has_projector])
@@ -97,9 +116,9 @@ class _Builder:
                     self._moves[place].append((state, following[next_unit], letter, factor / next_unit))
             states = following
 
-    def finished(self) -> list[Transitions]:
+    def finished(self) -> Automaton:
         rows: list[tuple[int, int, int, complex]] = []
-        slots, bounds, widths = {START: START, DONE: DONE}, [0], []
+        slots, bounds, widths = {START: START, DONE: DONE}, [0], [2]
         for place, here in enumerate(self._moves):
             here = [(state, state, 0, 1) for state in slots if self._last_use[state] > place] + here
             after: dict[int, int] = {}
@@ -108,10 +127,7 @@ class _Builder:
             bounds.append(len(rows))
             widths.append(len(after))
         sources, targets, codes, factors = (np.array(column) for column in zip(*rows, strict=True))
-        return [
-            Transitions(sources[a:b], targets[a:b], codes[a:b], factors[a:b], width)
-            for a, b, width in zip(bounds, bounds[1:], widths, strict=False)
-        ]
+        return Automaton(sources, targets, codes, factors.astype(complex), np.array(bounds), np.array(widths))
 
 
 def _pauli_parts(letter: int) -> list[tuple[int, complex]]:

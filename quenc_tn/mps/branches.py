@@ -1,4 +1,4 @@
-"""Running a program's steps. Shots stay together, and split only where a measurement has two outcomes.
+"""Running a program's steps. Shots stay together, and split only where a measurement or a channel has two outcomes.
 
 A measurement is put off until something depends on it: a gate or reset on its qubit, or a read of its clbit.
 Those still open at the end are sampled together.
@@ -6,15 +6,30 @@ Those still open at the end are sampled together.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 import numpy as np
 
-from quenc_tn.circuits.program import Apply, Classical, Measure, Program, Reset, Step, Store
+from quenc_tn.circuits.program import (
+    Apply,
+    Classical,
+    Measure,
+    Misread,
+    Noise,
+    Overwrite,
+    Program,
+    Reset,
+    Save,
+    Step,
+    Store,
+)
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.mps.evolution import Evolution
 from quenc_tn.mps.kernels.fusion import Fused
+from quenc_tn.mps.outcomes import outcomes_of
 from quenc_tn.mps.simplifying import simplified
 from quenc_tn.support import limits
+from quenc_tn.support.types import Array
 
 
 @dataclass
@@ -39,12 +54,29 @@ class Branch:
         return replace(self, evolution=self.evolution.copy(), awaited=dict(self.awaited), measured=set(self.measured))
 
 
+class RandomOutcome(InputError):
+    """The circuit has no single final state."""
+
+
+class Dealer(Protocol):
+    """Shares shots among outcomes, as NumPy's generator does."""
+
+    def binomial(self, shots: int, chance: float, /) -> Any: ...
+
+    def multinomial(self, shots: int, chances: Array, /) -> Any: ...
+
+
 class Interpreter:
-    """Without `rng`, a circuit that would branch is refused."""
+    """Without `rng`, a circuit that would branch is refused; and without `on_save`, one that saves."""
 
     def __init__(
-        self, program: Program, rng: np.random.Generator | None, on_pause: Callable[[Branch, float], None]
+        self,
+        program: Program,
+        rng: Dealer | None,
+        on_pause: Callable[[Branch, float], None],
+        on_save: Callable[[Branch, Save], None] | None = None,
     ) -> None:
+        self._on_save = on_save
         self._program = program
         self._rng = rng
         self._on_pause = on_pause
@@ -83,6 +115,18 @@ class Interpreter:
             value = self._evaluate(branch, step.value)
             for place, clbit in enumerate(step.clbits):
                 branch.write(clbit, value >> place & 1)
+        elif isinstance(step, Noise):
+            self._pass_through(branch, step)
+        elif isinstance(step, Misread):
+            self._misread(branch, step)
+        elif isinstance(step, Overwrite):
+            self._settle(branch, set(branch.measured))
+            branch.evolution.overwrite(step.sites)
+        elif isinstance(step, Save):
+            if self._on_save is None:
+                raise InputError(f"'{step.instruction.name}' needs MPSBackend.run, whose result has a place for it")
+            self._settle(branch, set(branch.measured))
+            self._on_save(branch, step)
         elif step.unless is None or not self._evaluate(branch, step.unless):
             branch.repeats += step.target <= branch.step
             if branch.repeats > limits.WHILE_ITERATIONS:
@@ -101,6 +145,40 @@ class Interpreter:
             fused, lambda share: self._on_pause(branch, (step.start + share * (step.stop - step.start)) / gates.size)
         )
 
+    def _pass_through(self, branch: Branch, step: Noise) -> None:
+        self._settle(branch, branch.measured.intersection(step.qubits))
+        outcomes = outcomes_of(self._program, step)
+        chances = branch.evolution.outcome_chances(outcomes)
+        for part, outcome in self._parts(branch, chances, f"the noise on qubits {list(step.qubits)}"):
+            part.evolution.apply_outcome(outcomes, outcome, chances[outcome])
+
+    def _misread(self, branch: Branch, step: Misread) -> None:
+        value = self._evaluate(branch, Classical(lambda memory: memory >> step.clbit & 1, frozenset([step.clbit])))
+        chance = step.of_one if value else step.of_zero
+        for part, flip in self._parts(branch, np.array([1 - chance, chance]), "a readout error"):
+            part.write(step.clbit, value ^ flip)
+
+    def _parts(self, branch: Branch, chances: Array, cause: str) -> list[tuple[Branch, int]]:
+        """A branch for each outcome that occurs. The smallest is `branch`, and the others wait at the next step."""
+        if np.count_nonzero(chances) == 1:
+            return [(branch, int(chances.argmax()))]
+        counts = self._dealer(cause).multinomial(branch.shots, chances / chances.sum())
+        *larger, smallest = sorted(np.flatnonzero(counts).tolist(), key=lambda outcome: -counts[outcome])
+        parts = [(replace(branch.copy(), shots=int(counts[each]), step=branch.step + 1), each) for each in larger]
+        self._waiting += [part for part, _ in parts]
+        branch.shots = int(counts[smallest])
+        if parts:
+            self._share_budget(branch)
+        return [*parts, (branch, smallest)]
+
+    def _dealer(self, cause: str) -> Dealer:
+        if self._rng is None:
+            raise RandomOutcome(
+                f"{cause} has a random outcome, so the circuit has no single final state; "
+                "sample it with run, or --shots"
+            )
+        return self._rng
+
     def _evaluate(self, branch: Branch, value: Classical) -> int:
         self._settle(branch, {branch.awaited[clbit] for clbit in branch.awaited.keys() & value.reads})
         return value.evaluate(branch.memory)
@@ -114,12 +192,7 @@ class Interpreter:
         if chance in (0, 1):
             _keep(branch, qubit, int(chance))
             return
-        if self._rng is None:
-            raise InputError(
-                f"the mid-circuit '{cause}' on qubit {qubit} has a random outcome, so the circuit has no single "
-                "final state; sample it with run, or --shots"
-            )
-        ones = int(self._rng.binomial(branch.shots, chance))
+        ones = int(self._dealer(f"the mid-circuit '{cause}' on qubit {qubit}").binomial(branch.shots, chance))
         if ones in (0, branch.shots):
             _keep(branch, qubit, int(ones > 0))
             return

@@ -1,6 +1,6 @@
 """A state while a circuit runs on it: chooses how gates are applied, and measures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,11 +10,12 @@ from quenc_tn.engines.settings import DEFAULT_CUTOFF, Settings
 from quenc_tn.errors import InputError
 from quenc_tn.mps.kernels import measuring
 from quenc_tn.mps.kernels.chain import LEDGER, Chain, as_list, copy_chain, make_chain, move_center, zeros_chain
+from quenc_tn.mps.kernels.channels import Outcomes, apply_outcome, outcome_chances
 from quenc_tn.mps.kernels.exact import apply_exactly, bond_bounds
 from quenc_tn.mps.kernels.fusion import Fused
 from quenc_tn.mps.kernels.updates import compress
 from quenc_tn.mps.ordering import choose_order
-from quenc_tn.mps.sweeping import sweep
+from quenc_tn.mps.sweeping import sweep, too_entangled
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
@@ -124,6 +125,26 @@ class Evolution:
         self.canonicalise()
         return measuring.reset_if_unentangled(self.chain, qubit)
 
+    def outcome_chances(self, outcomes: Outcomes) -> Array:
+        self.is_untouched = False
+        self.make_complex()
+        self.canonicalise()
+        with blas_threads_for(self.ledger["largest_bond"]):
+            return outcome_chances(self.chain, outcomes, 0, len(outcomes.chances))
+
+    def apply_outcome(self, outcomes: Outcomes, outcome: int, chance: float) -> None:
+        with blas_threads_for(self.ledger["largest_bond"]):
+            apply_outcome(self.chain, outcomes, outcome, chance)
+        if self.ledger["refused_bytes"]:
+            raise too_entangled(self.ledger, self.settings.budget, "in a channel")
+
+    def overwrite(self, sites: Sequence[Array]) -> None:
+        """With a site for each qubit, in their order."""
+        typed = [site.astype(self.settings.dtype(is_real=False)) for site in sites]
+        self.chain = make_chain(typed, np.arange(len(sites)), self.chain.ledger)
+        self.phase, self.is_real, self.is_canonical, self.is_untouched = 1, False, False, False
+        self.truncate()
+
     def _unmoved_zeros(self) -> Chain:
         ledger = new_ledger(replace(self.settings, reorder=False))
         return zeros_chain(np.arange(len(self.chain.position)), ledger, self.settings.dtype(self.is_real))
@@ -145,7 +166,7 @@ class Evolution:
 def new_ledger(settings: Settings) -> Array:
     ledger = np.zeros(1, LEDGER)
     ledger["max_bond"] = min(settings.max_bond or _NO_CAP, _NO_CAP)
-    ledger["cutoff"] = settings.cutoff
+    ledger["cutoff"], ledger["threshold"] = settings.cutoff, settings.threshold
     ledger["certain"] = min(settings.cutoff, DEFAULT_CUTOFF[settings.float_precision]) ** 2
     ledger["epsilon"] = np.finfo(settings.dtype(is_real=True)).eps
     ledger["budget"] = settings.budget
@@ -168,8 +189,9 @@ def exact_bounds(gates: Gates, order: Array, settings: Settings, is_real: bool) 
             raise InputError(f"the exact build passes max_bond={settings.max_bond}; use build='sweep'")
         return bounds
     is_tight = (bounds**3).sum() <= 4 * (np.minimum(bounds, np.maximum(full_ranks(len(order)), 8)) ** 3).sum()
-    wants_all = settings.cutoff <= DEFAULT_CUTOFF[settings.float_precision]
-    return bounds if bounds.max() <= most and is_tight and wants_all and needed <= settings.budget else None
+    return (
+        bounds if bounds.max() <= most and is_tight and not settings.is_coarse and needed <= settings.budget else None
+    )
 
 
 def full_ranks(num_qubits: int) -> Array:

@@ -77,3 +77,19 @@ def load_tensors(archive: Archive) -> Tensors:
         float(header["discarded_weight"]),
         str(header["build"]),
     )
+
+
+def vidal_form(canonical: list[Array], phase: complex) -> tuple[list[tuple[Array, Array]], list[Array]]:
+    """Aer's form of right-canonical sites: two matrices for each qubit, and the Schmidt values between them."""
+    gammas, lambdas, rotation = [], [np.ones(1)], np.full((1, 1), complex(phase))
+    floor = 1000 * np.finfo(canonical[0].dtype).eps
+    for site in canonical:
+        turned = np.tensordot(rotation, site, 1)
+        _, values, rotation = np.linalg.svd((lambdas[-1][:, None, None] * turned).reshape(-1, site.shape[2]), False)
+        rank = np.count_nonzero(values > floor * values[0])
+        is_last = len(lambdas) == len(canonical)
+        values, rotation = values[:rank], np.ones((1, 1)) if is_last else rotation[:rank]
+        gamma = turned @ rotation.conj().T / values
+        gammas.append((gamma[:, 0].copy(), gamma[:, 1].copy()))
+        lambdas.append(values)
+    return gammas, lambdas[1:-1]

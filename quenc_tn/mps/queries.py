@@ -13,12 +13,15 @@ from quenc_tn.support.types import Array
 LOG_ZERO = complex(-math.inf, 0)
 
 _THREADED_WORK = 1e7
+_SMALLEST_SQUARE = 1e-6
 
 
 def log_amplitude(sites: Sequence[Array], bits: Array) -> complex:
     vector, exponent = np.ones(1, sites[0].dtype), 0.0
     for site, bit in zip(sites, bits.tolist(), strict=True):
-        vector = vector @ site[:, bit]
+        vector = vector.dot(site[:, bit])
+        if _SMALLEST_SQUARE < np.vdot(vector, vector).real < 1 / _SMALLEST_SQUARE:
+            continue
         if not (scale := float(np.abs(vector).max())):
             return LOG_ZERO
         vector /= scale

@@ -1,11 +1,12 @@
 """The clbits of every shot, from the branches of a run."""
 
 import math
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass
 
 import numpy as np
 
+from quenc_tn.circuits.program import Save
 from quenc_tn.engines.interface import Answer, Request
 from quenc_tn.engines.questions import Samples
 from quenc_tn.mps import scripts
@@ -20,48 +21,61 @@ _SEEN_LEAVES, _FEW_SHOTS, _SMALL_BOND = 6, 8, 32
 """After so many leaves, of few shots and a small bond, the other branches go to the compiled loop."""
 
 
-@dataclass
 class _Tally:
     """The shots that are done, the sums of their fidelities and discarded weights, and their largest bond."""
 
-    shots: int = 0
-    fidelity: float = 0.0
-    discarded: float = 0.0
-    bond: int = 1
+    def __init__(self, request: Request, total: int) -> None:
+        self._request, self._total = request, total
+        self._packed = np.empty((total, -(-request.program.num_clbits // 8)), np.uint8)
+        self.shots, self.bond, self._fidelity, self._discarded = 0, 1, 0.0, 0.0
+
+    def next_rows(self, count: int) -> Array:
+        return self._packed[self.shots : self.shots + count]
+
+    def report(self, branch: Branch, share: float) -> None:
+        self._request.report((self.shots + share * branch.shots) / self._total)
 
     def add(self, shots: int, fidelity: float, discarded: float, bond: float) -> None:
         self.shots += shots
-        self.fidelity += fidelity
-        self.discarded += discarded
+        self._fidelity += fidelity
+        self._discarded += discarded
         self.bond = max(self.bond, int(bond))
+        self._request.report(self.shots / self._total)
+
+    def add_batches(self, batches: Iterable[scripts.Batch]) -> None:
+        for batch in batches:
+            self.next_rows(len(batch.bits))[:] = pack_bits(batch.bits)
+            self.add(len(batch.bits), batch.fidelity, batch.discarded, batch.bond)
+
+    def answer(self, shuffler: np.random.Generator | None) -> Answer:
+        packed = self._packed if shuffler is None else shuffler.permutation(self._packed)
+        return Answer(packed, self.bond, self._fidelity / self._total, self._discarded / self._total)
 
 
-def draw_shots(request: Request, question: Samples) -> Answer:
-    program, shots, rng = request.program, question.shots, question.rng
-    packed, tally = np.empty((shots, -(-program.num_clbits // 8)), np.uint8), _Tally()
-
-    def report(branch: Branch, share: float) -> None:
-        request.report((tally.shots + share * branch.shots) / shots)
-
-    interpreter, rest = Interpreter(program, rng, report), list[Branch]()
+def draw_shots(request: Request, question: Samples, on_save: Callable[[Branch, Save], None] | None = None) -> Answer:
+    program, rng = request.program, question.rng
+    tally, rest = _Tally(request, question.shots), list[Branch]()
+    interpreter = Interpreter(program, rng, tally.report, on_save)
     with open_executor(request.contracting.executor, 1) as executor:
-        leaves = interpreter.leaves(Evolution.of_zeros(program.num_qubits, request.settings), shots)
+        leaves = interpreter.leaves(Evolution.of_zeros(program.num_qubits, request.settings), question.shots)
         for seen, leaf in enumerate(leaves, 1):
-            _read_out(leaf, program.num_clbits, rng, packed[tally.shots : tally.shots + leaf.shots], executor)
-            report(leaf, 1)
+            _read_out(leaf, program.num_clbits, rng, tally.next_rows(leaf.shots), executor)
             ledger = leaf.evolution.ledger
             fidelity, discarded = math.exp(ledger["log_fidelity"]), float(ledger["discarded"])
             tally.add(leaf.shots, leaf.shots * fidelity, leaf.shots * discarded, ledger["largest_bond"])
             is_scattered = seen == _SEEN_LEAVES and tally.shots < _FEW_SHOTS * seen
             if is_scattered and tally.bond <= _SMALL_BOND and scripts.is_scriptable(program):
                 rest = interpreter.take_waiting()
-    for bits, *totals in scripts.finish(program, rest, rng):
-        packed[tally.shots : tally.shots + len(bits)] = pack_bits(bits)
-        tally.add(len(bits), *totals)
-        request.report(tally.shots / shots)
-    if leaf.shots < shots:
-        packed = rng.permutation(packed)
-    return Answer(packed, tally.bond, tally.fidelity / shots, tally.discarded / shots)
+        tally.add_batches(scripts.finish(program, rest, rng, executor))
+    return tally.answer(rng if leaf.shots < question.shots else None)
+
+
+def draw_scripted_shots(request: Request, question: Samples, parting: float) -> Answer:
+    """For a program whose shots are known to part ways: about the share `parting` of them."""
+    program, tally = request.program, _Tally(request, question.shots)
+    start = Branch(Evolution.of_zeros(program.num_qubits, request.settings), question.shots)
+    tally.add_batches(scripts.finish(program, [start], question.rng, request.contracting.executor, parting))
+    return tally.answer(None)
 
 
 def _read_out(

@@ -181,11 +181,15 @@ class State:
 
     @functools.cached_property
     def _spectra(self) -> list[Array]:
-        order = np.arange(self.num_qubits)
-        is_ordered = np.array_equal(order, self._tensors.qubit_at)
-        sites = as_list(self._canonical.sites) if is_ordered else self._sites_in(order)
+        sites = self._canonical_sites()
         with blas_threads_for(self.largest_bond):
             return queries.schmidt_spectra(sites)
+
+    def _canonical_sites(self) -> list[Array]:
+        """Right-canonical, and in the user's order."""
+        order = np.arange(self.num_qubits)
+        is_ordered = np.array_equal(order, self._tensors.qubit_at)
+        return as_list(self._canonical.sites) if is_ordered else self._sites_in(order)
 
     def _log_amplitudes(self, question: Amplitudes) -> Array:
         tensors, count = self._tensors, int(question.is_open.sum())

@@ -7,7 +7,6 @@ work, so the winner does not depend on the machine.
 
 import functools
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from quenc_tn.mps.kernels.chain import Chain, at_full_speed
 from quenc_tn.mps.kernels.sweeps import advance, following_gates, schedule
 from quenc_tn.mps.outlook import SECONDS_PER_WORK, Outlook
 from quenc_tn.support.memory import format_bytes
-from quenc_tn.support.threads import blas_threads_for
+from quenc_tn.support.threads import blas_threads_for, map_on_cores
 from quenc_tn.support.types import Array
 
 _PAUSE_SECONDS = 0.15
@@ -52,7 +51,8 @@ class _Runner:
         self.chain = at_full_speed(self.chain)
         ledger, pause = self.chain.ledger[0], (seconds - self.seconds) / SECONDS_PER_WORK
         with blas_threads_for(ledger["largest_bond"]):
-            self.done = int(advance(self.chain, self._gates, self._following, self._order, self.done, pause))
+            stop = len(self._order)
+            self.done = int(advance(self.chain, self._gates, self._following, self._order, self.done, stop, pause))
         self.seconds += SECONDS_PER_WORK * ledger["work"]
         try:
             if ledger["refused_bytes"]:
@@ -96,13 +96,7 @@ def _displacement(chain: Chain) -> int:
 def _advance(runners: list[_Runner], until: float, budget: float) -> None:
     for runner in runners:
         runner.chain.ledger["budget"] = budget / len(runners)
-    if len(runners) == 1:
-        runners[0].run_until(until)
-        return
-    with blas_threads_for(1), ThreadPoolExecutor(1) as pool:
-        other = pool.submit(runners[1].run_until, until)
-        runners[0].run_until(until)
-        other.result()
+    list(map_on_cores(lambda runner: runner.run_until(until), runners))
 
 
 def _survivors(runners: list[_Runner]) -> list[_Runner]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quenc_tn.circuits.letters import PAULIS
-from quenc_tn.circuits.program import TARGET, Apply, Gates, Measure, Program
+from quenc_tn.circuits.program import TARGET, Apply, Gates, Measure, Program, Step
 from quenc_tn.errors import InputError
 from quenc_tn.support.types import Array
 
@@ -17,6 +17,16 @@ ROUNDING = 1e-14
 
 _IDENTITY = np.eye(2, dtype=complex)
 EXCHANGE = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
+
+_STEP_NAMES = {
+    "Reset": "'reset'",
+    "Store": "'store'",
+    "Jump": "control flow",
+    "Noise": "a noise channel",
+    "Misread": "a readout error",
+    "Overwrite": "an instruction that sets the state",
+    "Save": "an instruction that saves the state",
+}
 
 
 class Turn(NamedTuple):
@@ -56,12 +66,14 @@ def obstacle(program: Program) -> str | None:
         if isinstance(step, Measure):
             measured.add(step.qubit)
         elif not isinstance(step, Apply):
-            return {"Reset": "'reset'", "Store": "'store'"}.get(type(step).__name__, "control flow")
-        elif measured and measured.intersection(
-            program.gates.qubits[program.gates.starts[step.start] : program.gates.starts[step.stop]].tolist()
-        ):
+            return step_name(step)
+        elif measured and measured.intersection(program.qubits_of(step)):
             return "a mid-circuit 'measure'"
     return None
+
+
+def step_name(step: Step) -> str:
+    return _STEP_NAMES[type(step).__name__]
 
 
 def unitary_of(program: Program) -> Unitary:

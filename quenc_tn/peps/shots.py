@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from quenc_tn.contraction.executors import in_order
 from quenc_tn.engines.contracting import Contracting
 from quenc_tn.errors import BudgetError
 from quenc_tn.networks.jobs import Job
-from quenc_tn.peps.boundary import BoundaryShots, boundary_shots
-from quenc_tn.peps.exact_shots import ExactShots
+from quenc_tn.peps.boundary import boundary_shots
 from quenc_tn.peps.lattice import Lattice
 from quenc_tn.peps.regions import amplitude_network
 from quenc_tn.support.bits import pack_bits, unpack_bits
@@ -33,6 +32,19 @@ _EXACT_CHECK_SECONDS = 120.0
 _CHECK_BOND_FACTOR = 3
 
 
+class Sampler(Protocol):
+    """All that a worker needs to draw shots, with the predicted time and memory of one."""
+
+    @property
+    def shot_seconds(self) -> float: ...
+
+    @property
+    def shot_bytes(self) -> int: ...
+
+    def draw(self, seed: int, shots: int, budget: int) -> tuple[Array, Array]:
+        """Bits by shot, and the logarithms of their chances if the shots are approximate."""
+
+
 class Drawn(NamedTuple):
     """Each shot's qubits as the bytes of a `BitArray`; the total variation from the state's, and its standard error."""
 
@@ -42,7 +54,7 @@ class Drawn(NamedTuple):
 
 
 def draw_exact(
-    sampler: ExactShots, shots: int, rng: np.random.Generator, contracting: Contracting, progress: Progress
+    sampler: Sampler, shots: int, rng: np.random.Generator, contracting: Contracting, progress: Progress
 ) -> Drawn:
     return Drawn(np.concatenate([pack_bits(bits) for bits, _ in _batches(sampler, shots, rng, contracting, progress)]))
 
@@ -75,7 +87,7 @@ def draw_approximate(
 
 
 def _batches(
-    sampler: ExactShots | BoundaryShots,
+    sampler: Sampler,
     shots: int,
     rng: np.random.Generator,
     contracting: Contracting,

@@ -33,7 +33,7 @@ class ChainLoss:
         else:
             per_state = self._wires.dtype.itemsize * float((bonds**2).sum() + 8 * bonds.max() ** 2)
             most = int(min(task.budget / 4, 2**30) / per_state)
-            self._automata = list(automata(task.observable, np.arange(task.num_qubits), most))
+            self._automata = [each.by_site() for each in automata(task.observable, np.arange(task.num_qubits), most)]
             widths = np.array([[step.width for step in automaton] for automaton in self._automata])
             needed += per_state * widths.max()
             products = _ENERGY_PRODUCTS * float(widths.sum(axis=0) @ bonds[1:] ** 3)

@@ -1,78 +1,62 @@
 """`MPSBackend`."""
 
 import collections
+import datetime
+import sys
 import time
 import uuid
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
-from qiskit import circuit as instructions
-from qiskit.circuit import library
 from qiskit.providers import BackendV2, JobStatus, JobV1, Options
 from qiskit.result import Result
-from qiskit.transpiler import Target
 
 from quenc_tn import __version__
 from quenc_tn.circuits.lowering import lower
-from quenc_tn.circuits.program import Measure, Program
+from quenc_tn.circuits.noise import DeviceNoise, ModelNoise, NoiseSource
+from quenc_tn.circuits.program import Measure, Program, Save
 from quenc_tn.circuits.sizes import check_width
-from quenc_tn.engines.contracting import SHOT_SECONDS
-from quenc_tn.engines.settings import Settings, make_settings
 from quenc_tn.errors import InputError
+from quenc_tn.provider.options import DEFAULTS, Choices, choices, updated
+from quenc_tn.provider.saves import Recorder, offer_methods
 from quenc_tn.provider.sets import shot_metadata
-from quenc_tn.simulation.shots import Sampling
-from quenc_tn.support import limits
-from quenc_tn.support.checks import generator, one_of, shot_count
+from quenc_tn.provider.targets import simulator_target
+from quenc_tn.support.checks import generator, whole_number
 from quenc_tn.support.memory import require_memory
+from quenc_tn.support.threads import limited_to
 
-_ENGINE_OPTIONS = {
-    "max_bond": None,
-    "cutoff": None,
-    "max_memory": None,
-    "float_precision": "double",
-    "boundary_bond": None,
-}
-_SAMPLING_OPTIONS = {"method": "auto", "max_seconds": SHOT_SECONDS, "executor": None}
-_AER_NAMES = {
-    "matrix_product_state_max_bond_dimension": "max_bond",
-    "matrix_product_state_truncation_threshold": "cutoff",
-    "max_memory_mb": "max_memory",
-    "precision": "float_precision",
-}
-_ANY_WIDTH = {
-    "unitary": library.UnitaryGate,
-    "mcx": library.MCXGate,
-    "mcphase": library.MCPhaseGate,
-    "if_else": instructions.IfElseOp,
-    "switch_case": instructions.SwitchCaseOp,
-    "for_loop": instructions.ForLoopOp,
-    "while_loop": instructions.WhileLoopOp,
-    "break_loop": instructions.BreakLoopOp,
-    "continue_loop": instructions.ContinueLoopOp,
-    "box": instructions.BoxOp,
-}
+offer_methods()
 
 
 class MPSBackend(BackendV2):
-    """A noiseless backend with all qubits connected. Circuits need no transpiling.
+    """A backend with all qubits connected. With no noise, circuits need no transpiling.
 
     Its options, given here or to `run`, are `shots`, `seed_simulator`, `memory` (keep each shot's outcome), and
-    `max_bond`, `cutoff`, `max_memory`, `float_precision`, `method`, `boundary_bond`, `max_seconds` and `executor` as in
-    `quenc_tn.run`.
+    `max_bond`, `cutoff`, `max_memory`, `float_precision`, `method`, `boundary_bond`, `max_seconds`, `executor` and
+    `noise` as in `quenc_tn.run`. It also takes those of Aer's MPS method, such as `noise_model`, under their own names.
     """
 
     def __init__(self, **options: Any) -> None:
         super().__init__(name="quenc_tn_mps", description="Matrix product states", backend_version=__version__)
+        self._device_target, self._target = None, None
         self.set_options(**options)
-        self._target = Target(num_qubits=limits.QUBITS)
-        for gate in library.get_standard_gate_name_mapping().values():
-            self._target.add_instruction(gate)
-        for name, kind in _ANY_WIDTH.items():
-            self._target.add_instruction(kind, name=name)
+
+    @classmethod
+    def from_backend(cls, backend: Any, **options: Any) -> "MPSBackend":
+        """With a device's gates, edges and noise. The noise is that of Aer's `NoiseModel.from_backend`."""
+        if not hasattr(backend, "target"):
+            raise InputError(f"from_backend needs a Qiskit backend, not {type(backend).__name__}")
+        simulator = cls(**updated({"noise": backend}, options))
+        simulator.name, simulator._device_target = f"quenc_tn_mps_from({backend.name})", backend.target
+        return simulator
 
     @property
     def target(self) -> Any:
+        _pass_for_aer()
+        if self._target is None:
+            self._target = self._device_target or _target_for(choices(self.options))
         return self._target
 
     @property
@@ -81,40 +65,77 @@ class MPSBackend(BackendV2):
 
     @classmethod
     def _default_options(cls) -> Any:
-        return Options(shots=1024, seed_simulator=None, memory=False, **_ENGINE_OPTIONS, **_SAMPLING_OPTIONS)
+        return Options(**DEFAULTS)
 
     def set_options(self, **options: Any) -> None:
-        self._checked(options)
-        super().set_options(**options)
+        super().set_options(**self._with(options)[0])
+        self._target = None
+
+    def set_option(self, key: str, value: Any) -> None:
+        self.set_options(**{key: value})
+
+    def clear_options(self) -> None:
+        self.set_options(**DEFAULTS)
+
+    def set_max_qubits(self, max_qubits: int) -> None:
+        """Aer has a limit to raise. Here any width is within it already."""
+        whole_number(max_qubits, "max_qubits")
 
     def run(self, run_input: Any, parameter_binds: Any = None, **options: Any) -> Any:
         """Run one circuit or a list. `parameter_binds` has, for each, a mapping from parameters to lists of values."""
-        chosen, settings = self._checked(options)
+        chosen = self._with(options)[1]
         circuits = list(run_input) if isinstance(run_input, list | tuple) else [run_input]
         binds = [{}] * len(circuits) if parameter_binds is None else parameter_binds
         if len(binds) != len(circuits) or not all(isinstance(bind, Mapping) for bind in binds):
             raise InputError(f"parameter_binds must be a list of {len(circuits)} mappings, one for each circuit")
-        rng, began = generator(chosen["seed_simulator"]), time.perf_counter()
-        experiments = [
-            _experiment(circuit, program, settings, chosen, rng)
-            for circuit, bind in zip(circuits, binds, strict=True)
-            for program in _programs(circuit, bind)
-        ]
-        job_id = str(uuid.uuid4())
-        about = {"backend_name": self.name, "backend_version": __version__, "job_id": job_id, "success": True}
-        result = Result.from_dict({**about, "results": experiments, "time_taken": time.perf_counter() - began})
-        return _FinishedJob(self, job_id, result)
+        rng, began = generator(chosen.given["seed_simulator"]), time.perf_counter()
+        with limited_to(chosen.threads):
+            experiments = [
+                _experiment(circuit, program, chosen, rng)
+                for circuit, bind in zip(circuits, binds, strict=True)
+                for program in _programs(circuit, bind, chosen.noise)
+            ]
+        job_id, seconds = str(uuid.uuid4()), time.perf_counter() - began
+        result = {
+            "backend_name": self.name,
+            "backend_version": __version__,
+            "job_id": job_id,
+            "success": True,
+            "status": "COMPLETED",
+            "date": datetime.datetime.now().isoformat(),
+            "results": experiments,
+            "time_taken": seconds,
+            "metadata": {"time_taken_execute": seconds, **_job_metadata(chosen)},
+        }
+        return _FinishedJob(self, job_id, Result.from_dict(result))
 
-    def _checked(self, options: dict[str, Any]) -> tuple[dict[str, Any], Settings]:
-        for name in options:
-            if name in _AER_NAMES:
-                raise InputError(f"{name} is Aer's option; here it is {_AER_NAMES[name]}")
-            one_of(name, "option", list(self.options))
-        chosen = {**self.options, **options}
-        shot_count(chosen["shots"])
-        settings = make_settings(**{name: chosen[name] for name in _ENGINE_OPTIONS})
-        _sampling(chosen).check(settings)
-        return chosen, settings
+    def _with(self, changes: Mapping[str, Any]) -> tuple[dict[str, Any], Choices]:
+        options = updated(self.options, changes)
+        chosen = choices(options)
+        chosen.sampling.check(chosen.settings, has_noise=chosen.noise is not None)
+        return options, chosen
+
+
+def _pass_for_aer() -> None:
+    """Runtime's local mode swaps Aer in for any backend that is not an `AerSimulator`. It reads the target first."""
+    simulator = getattr(sys.modules.get("qiskit_aer"), "AerSimulator", None)
+    if simulator is not None:
+        simulator.register(MPSBackend)
+
+
+def _target_for(chosen: Choices) -> Any:
+    """As in Aer, a noise model's gates are the basis, so that a transpiled circuit has their errors."""
+    basis, edges = chosen.given["basis_gates"], chosen.given["coupling_map"]
+    if basis is None and isinstance(chosen.noise, ModelNoise):
+        basis = chosen.noise.model.basis_gates
+    elif basis is None and edges is None and isinstance(chosen.noise, DeviceNoise):
+        return chosen.noise.target
+    return simulator_target(basis, edges)
+
+
+def _job_metadata(chosen: Choices) -> dict[str, Any]:
+    memory = chosen.settings.budget // 2**20
+    return {"max_memory_mb": memory, "max_gpu_memory_mb": 0, "omp_enabled": False, "parallel_experiments": 1}
 
 
 class _FinishedJob(JobV1):
@@ -132,30 +153,46 @@ class _FinishedJob(JobV1):
         return JobStatus.DONE
 
 
-def _sampling(chosen: dict[str, Any]) -> Sampling:
-    return Sampling(**{name: chosen[name] for name in _SAMPLING_OPTIONS})
-
-
-def _programs(circuit: QuantumCircuit, bind: Mapping[Any, Any]) -> Iterator[Program]:
+def _programs(circuit: QuantumCircuit, bind: Mapping[Any, Any], noise: NoiseSource | None) -> Iterator[Program]:
     check_width(circuit)
     lengths = {len(values) if hasattr(values, "__len__") else None for values in bind.values()}
     if len(lengths) > 1 or None in lengths:
         raise InputError("parameter_binds must give every parameter a list, all of one length")
-    template = lower(circuit)
+    template = lower(circuit, noise=noise)
     for index in range(lengths.pop() or 0 if lengths else 1):
         yield template.bind({parameter: values[index] for parameter, values in bind.items()})
 
 
-def _experiment(
-    circuit: QuantumCircuit, program: Program, settings: Settings, chosen: dict[str, Any], rng: Any
-) -> dict[str, Any]:
-    needed = chosen["shots"] * (100 + program.num_clbits // 2)
-    require_memory(needed, settings.budget, f"{chosen['shots']:,} shots", "take fewer, or use MPSSampler")
-    shots = _sampling(chosen).draw(program, settings, chosen["shots"], rng)
-    data: dict[str, Any] = {}
+def _experiment(circuit: QuantumCircuit, program: Program, chosen: Choices, rng: np.random.Generator) -> dict[str, Any]:
+    shots, settings, began = chosen.given["shots"], chosen.settings, time.perf_counter()
+    needed = shots * (100 + program.num_clbits // 2)
+    require_memory(needed, settings.budget, f"{shots:,} shots", "take fewer, or use MPSSampler")
+    if any(isinstance(step, Save) for step in program.steps):
+        recorder = Recorder(program, settings.budget, chosen.given["chop_threshold"])
+        drawn = chosen.sampling.draw_saving(program, settings, shots, rng, recorder)
+        data = recorder.data(rng)
+    else:
+        drawn, data = chosen.sampling.draw(program, settings, shots, rng), {}
     if any(isinstance(step, Measure) for step in program.steps):
-        outcomes = [hex(int.from_bytes(row.tobytes())) for row in shots.values]
-        data = {"counts": dict(collections.Counter(outcomes)), **({"memory": outcomes} if chosen["memory"] else {})}
+        outcomes = [hex(int.from_bytes(row.tobytes())) for row in drawn.values]
+        data["counts"] = dict(collections.Counter(outcomes))
+        data |= {"memory": outcomes} if chosen.given["memory"] else {}
+    seconds = time.perf_counter() - began
+    metadata = shot_metadata([drawn]) | {
+        "method": chosen.method_name(drawn.method),
+        "device": "CPU",
+        "num_qubits": circuit.num_qubits,
+        "num_clbits": circuit.num_clbits,
+        "noise": "kraus" if program.is_noisy else "ideal" if chosen.noise is None else "readout",
+        "matrix_product_state_max_bond_dimension": settings.max_bond,
+        "matrix_product_state_truncation_threshold": chosen.given["matrix_product_state_truncation_threshold"],
+        "time_taken": seconds,
+    }
+    outline = {"shots": shots, "success": True, "status": "DONE", "seed_simulator": chosen.given["seed_simulator"]}
+    return outline | {"data": data, "header": _header(circuit), "metadata": metadata, "time_taken": seconds}
+
+
+def _header(circuit: QuantumCircuit) -> dict[str, Any]:
     header = {
         "name": circuit.name,
         "n_qubits": circuit.num_qubits,
@@ -164,10 +201,4 @@ def _experiment(
     }
     if sum(register.size for register in circuit.cregs) == circuit.num_clbits:
         header["creg_sizes"] = [[register.name, register.size] for register in circuit.cregs]
-    return {
-        "shots": chosen["shots"],
-        "success": True,
-        "data": data,
-        "header": header,
-        "metadata": shot_metadata([shots]),
-    }
+    return header

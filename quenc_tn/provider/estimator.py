@@ -1,5 +1,6 @@
 """`MPSEstimator`."""
 
+import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,24 +12,32 @@ from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.observables import as_observable
 from quenc_tn.contraction.search import Search
 from quenc_tn.engines.contracting import Contracting
-from quenc_tn.engines.interface import Request
+from quenc_tn.engines.interface import Answer, Request
 from quenc_tn.engines.questions import Expectations
-from quenc_tn.engines.settings import Settings, make_settings
-from quenc_tn.provider.sets import error_metadata, map_sets, parameter_sets
-from quenc_tn.simulation.methods import answer, candidates
+from quenc_tn.engines.settings import Settings
+from quenc_tn.noisy.averages import Averages
+from quenc_tn.noisy.trajectories import screen
+from quenc_tn.provider.options import Choices, EstimatorOptions, primitive_options, with_backend
+from quenc_tn.provider.sets import error_metadata, map_sets, parameter_sets, seeds_for, simulator_metadata
+from quenc_tn.simulation.methods import candidates
+from quenc_tn.simulation.mixtures import NeedsSampling, exact_values
 from quenc_tn.support.checks import generator
+from quenc_tn.support.threads import limited_to
 from quenc_tn.support.types import Memory, Seed
 
 
-def _contracting(settings: Settings) -> Contracting:
-    return Contracting(settings.budget, settings.float_precision, Search())
+def _contracting(settings: Settings, chosen: Choices) -> Contracting:
+    return Contracting(settings.budget, settings.float_precision, Search(), executor=chosen.sampling.executor)
 
 
 class MPSEstimator(BaseEstimatorV2):
     """Qiskit's estimator interface. Values are exact, plus normal noise where a precision above 0 is asked for.
 
-    `method` is that of `expectation`, and the last four options are those of `simulate`. The metadata is
-    `MPSSampler`'s, without the distance.
+    A mixed state that is too dear for that is averaged over trajectories, and `stds` has the standard errors. Their
+    number is what the precision needs, or with none the option `shots`.
+
+    `method` and `noise` are those of `expectation`, `options` is as in Aer's estimator, and the others are those of
+    `simulate`. The metadata is `MPSSampler`'s, without the distance.
     """
 
     def __init__(
@@ -41,56 +50,91 @@ class MPSEstimator(BaseEstimatorV2):
         cutoff: float | None = None,
         max_memory: Memory = None,
         float_precision: str = "double",
+        noise: Any = None,
+        options: dict[str, Any] | None = None,
     ) -> None:
-        generator(seed)
-        self._default_precision, self._seed = default_precision, seed
-        self._settings = make_settings(
-            max_bond=max_bond, cutoff=cutoff, max_memory=max_memory, float_precision=float_precision
-        )
-        candidates(method, Expectations, self._settings, _contracting(self._settings))
-        self._method = method
+        self._own = {
+            "method": method,
+            "seed_simulator": seed,
+            "max_bond": max_bond,
+            "cutoff": cutoff,
+            "max_memory": max_memory,
+            "float_precision": float_precision,
+            "noise": noise,
+        }
+        self._options = primitive_options(EstimatorOptions, options, default_precision=default_precision)
+        self._choices()
+
+    @classmethod
+    def from_backend(cls, backend: Any, **arguments: Any) -> "MPSEstimator":
+        """With a device's noise, or with the options of an `MPSBackend`."""
+        return cls(**with_backend(backend, arguments))
+
+    @property
+    def options(self) -> EstimatorOptions:
+        return self._options
 
     @property
     def default_precision(self) -> float:
-        return self._default_precision
+        return self._options.default_precision
 
     @property
     def seed(self) -> Seed:
-        return self._seed
+        return self._options.choices(self._own).given["seed_simulator"]
 
     def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> Any:
-        wanted = self._default_precision if precision is None else precision
+        wanted, chosen = self.default_precision if precision is None else precision, self._choices()
         coerced = [EstimatorPub.coerce(pub, wanted) for pub in pubs]
-        job = PrimitiveJob(lambda: PrimitiveResult([self._run_pub(pub) for pub in coerced], metadata={"version": 2}))
+
+        def results() -> Any:
+            with limited_to(chosen.threads):
+                return PrimitiveResult([_run_pub(pub, chosen) for pub in coerced], metadata={"version": 2})
+
+        job = PrimitiveJob(results)
         job._submit()
         return job
 
-    def _run_pub(self, pub: Any) -> Any:
-        template, sets = lower(pub.circuit), parameter_sets(pub)
-        observables = [
-            as_observable(each, pub.circuit.num_qubits) for each in pub.observables.sparse_observables_array().flat
-        ]
-        set_at, observable_at = (
-            np.broadcast_to(np.arange(part.size).reshape(part.shape), pub.shape).ravel()
-            for part in (pub.parameter_values, pub.observables)
-        )
-        entries_of = np.argsort(set_at, kind="stable").reshape(len(sets), len(set_at) // max(len(sets), 1))
-        values = np.zeros(len(set_at))
+    def _choices(self) -> Choices:
+        chosen = self._options.choices(self._own)
+        plain = Contracting(chosen.settings.budget, chosen.settings.float_precision, Search())
+        candidates(chosen.sampling.method, Expectations, chosen.settings, plain)
+        return chosen
 
-        def estimate(index: int, settings: Settings) -> Any:
-            question = Expectations([observables[each] for each in observable_at[entries_of[index]]])
-            found = answer(
-                Request(template.bind(sets[index]), question, settings, _contracting(settings)), self._method
-            )
-            values[entries_of[index]] = found.values
-            return found
 
-        answers = map_sets(estimate, len(sets), self._settings)
-        if pub.precision:
-            values = generator(self._seed).normal(values, pub.precision)
-        metadata = {
-            "target_precision": pub.precision,
-            "circuit_metadata": pub.circuit.metadata,
-            **error_metadata(answers),
-        }
-        return PubResult(DataBin(evs=values.reshape(pub.shape), stds=np.zeros(pub.shape), shape=pub.shape), metadata)
+def _run_pub(pub: Any, chosen: Choices) -> Any:
+    template, sets = lower(pub.circuit, noise=chosen.noise), parameter_sets(pub)
+    observables = [
+        as_observable(each, pub.circuit.num_qubits) for each in pub.observables.sparse_observables_array().flat
+    ]
+    set_at, observable_at = (
+        np.broadcast_to(np.arange(part.size).reshape(part.shape), pub.shape).ravel()
+        for part in (pub.parameter_values, pub.observables)
+    )
+    entries_of = np.argsort(set_at, kind="stable").reshape(len(sets), len(set_at) // max(len(sets), 1))
+    seeds = seeds_for(chosen.given["seed_simulator"], len(sets))
+
+    def estimate(index: int, settings: Settings) -> Answer:
+        question = Expectations([observables[each] for each in observable_at[entries_of[index]]])
+        request = Request(template.bind(sets[index]), question, settings, _contracting(settings, chosen))
+        try:
+            return exact_values(request, chosen.sampling.method)
+        except NeedsSampling as refusal:
+            return _sampled(refusal.request, pub.precision, chosen.given["shots"], generator(seeds[index]))
+
+    answers = map_sets(estimate, len(sets), chosen.settings)
+    values, errors = np.zeros(len(set_at)), np.zeros(len(set_at))
+    for entries, found in zip(entries_of, answers, strict=True):
+        values[entries] = found.values
+        errors[entries] = 0 if found.standard_errors is None else found.standard_errors
+    if pub.precision:
+        values = np.where(errors > 0, values, generator(chosen.given["seed_simulator"]).normal(values, pub.precision))
+    metadata = {"target_precision": pub.precision, "circuit_metadata": pub.circuit.metadata}
+    metadata |= simulator_metadata(error_metadata(answers))
+    return PubResult(DataBin(evs=values.reshape(pub.shape), stds=errors.reshape(pub.shape), shape=pub.shape), metadata)
+
+
+def _sampled(request: Request, precision: float, shots: int, rng: np.random.Generator) -> Answer:
+    screen(request)
+    averages = Averages(request)
+    found = averages.until(precision, rng) if precision else averages.draw(shots, rng)
+    return dataclasses.replace(found, method="trajectories")

@@ -11,17 +11,18 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 from quenc_tn.circuits.lowering import lower
 from quenc_tn.engines.contracting import SHOT_SECONDS
 from quenc_tn.engines.interface import Answer
-from quenc_tn.engines.settings import Settings, make_settings
-from quenc_tn.provider.sets import map_sets, parameter_sets, seeds_for, shot_metadata
-from quenc_tn.simulation.shots import Sampling
+from quenc_tn.engines.settings import Settings
+from quenc_tn.provider.options import Choices, SamplerOptions, primitive_options, with_backend
+from quenc_tn.provider.sets import map_sets, parameter_sets, seeds_for, shot_metadata, simulator_metadata
 from quenc_tn.support.bits import select_bits
 from quenc_tn.support.checks import generator, shot_count
 from quenc_tn.support.memory import require_memory
+from quenc_tn.support.threads import limited_to
 from quenc_tn.support.types import Memory, Seed
 
 
 class MPSSampler(BaseSamplerV2):
-    """Qiskit's sampler interface. The options from `max_bond` on are those of `run`.
+    """Qiskit's sampler interface. `options` is as in Aer's sampler, and the others from `max_bond` on are `run`'s.
 
     Each result's metadata has the `method` that ran; and `largest_bond`, `fidelity_estimate`, `discarded_weight`,
     `distance` and `distance_error`, at their worst over the parameter sets.
@@ -40,18 +41,33 @@ class MPSSampler(BaseSamplerV2):
         boundary_bond: int | None = None,
         max_seconds: float = SHOT_SECONDS,
         executor: Any = None,
+        noise: Any = None,
+        options: dict[str, Any] | None = None,
     ) -> None:
-        generator(seed)
-        self._default_shots, self._seed = shot_count(default_shots), seed
-        self._settings = make_settings(
-            max_bond=max_bond,
-            cutoff=cutoff,
-            max_memory=max_memory,
-            float_precision=float_precision,
-            boundary_bond=boundary_bond,
-        )
-        self._sampling = Sampling(method, max_seconds, executor)
-        self._sampling.check(self._settings)
+        self._default_shots = shot_count(default_shots)
+        self._own = {
+            "seed_simulator": seed,
+            "max_bond": max_bond,
+            "cutoff": cutoff,
+            "max_memory": max_memory,
+            "float_precision": float_precision,
+            "method": method,
+            "boundary_bond": boundary_bond,
+            "max_seconds": max_seconds,
+            "executor": executor,
+            "noise": noise,
+        }
+        self._options = primitive_options(SamplerOptions, options)
+        self._choices()
+
+    @classmethod
+    def from_backend(cls, backend: Any, **arguments: Any) -> "MPSSampler":
+        """With a device's noise, or with the options of an `MPSBackend`."""
+        return cls(**with_backend(backend, arguments))
+
+    @property
+    def options(self) -> SamplerOptions:
+        return self._options
 
     @property
     def default_shots(self) -> int:
@@ -59,29 +75,43 @@ class MPSSampler(BaseSamplerV2):
 
     @property
     def seed(self) -> Seed:
-        return self._seed
+        """The one that was given by this name wins over one in the options, as in Aer."""
+        own: Any = self._own["seed_simulator"]
+        return self._choices().given["seed_simulator"] if own is None else own
 
     def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> Any:
         coerced = [SamplerPub.coerce(pub, self._default_shots if shots is None else shots) for pub in pubs]
         if any(not pub.circuit.cregs for pub in coerced):
             warnings.warn("a circuit has no classical register, so its result is empty", stacklevel=2)
-        job = PrimitiveJob(lambda: PrimitiveResult([self._run_pub(pub) for pub in coerced], metadata={"version": 2}))
+        chosen, seed = self._choices(), self.seed
+
+        def results() -> Any:
+            with limited_to(chosen.threads):
+                return PrimitiveResult([_run_pub(pub, chosen, seed) for pub in coerced], metadata={"version": 2})
+
+        job = PrimitiveJob(results)
         job._submit()
         return job
 
-    def _run_pub(self, pub: Any) -> Any:
-        circuit, shots, sets = pub.circuit, shot_count(pub.shots), parameter_sets(pub)
-        needed = 3 * len(sets) * shots * (circuit.num_clbits // 8 + 1)
-        require_memory(needed, self._settings.budget, f"{len(sets) * shots:,} shots", "take fewer")
-        template, seeds = lower(circuit), seeds_for(self._seed, len(sets))
+    def _choices(self) -> Choices:
+        chosen = self._options.choices(self._own)
+        chosen.sampling.check(chosen.settings, has_noise=chosen.noise is not None)
+        return chosen
 
-        def draw(index: int, settings: Settings) -> Answer:
-            return self._sampling.draw(template.bind(sets[index]), settings, shots, generator(seeds[index]))
 
-        drawn, registers = map_sets(draw, len(sets), self._settings), {}
-        for register in circuit.cregs:
-            clbits = [circuit.find_bit(clbit).index for clbit in register]
-            packed = np.array([select_bits(each.values, circuit.num_clbits, clbits) for each in drawn], np.uint8)
-            registers[register.name] = BitArray(packed.reshape(*pub.shape, shots, -(-len(clbits) // 8)), len(clbits))
-        metadata = {"shots": shots, "circuit_metadata": circuit.metadata, **shot_metadata(drawn)}
-        return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata=metadata)
+def _run_pub(pub: Any, chosen: Choices, seed: Seed) -> Any:
+    circuit, shots, sets = pub.circuit, shot_count(pub.shots), parameter_sets(pub)
+    needed = 3 * len(sets) * shots * (circuit.num_clbits // 8 + 1)
+    require_memory(needed, chosen.settings.budget, f"{len(sets) * shots:,} shots", "take fewer")
+    template, seeds = lower(circuit, noise=chosen.noise), seeds_for(seed, len(sets))
+
+    def draw(index: int, settings: Settings) -> Answer:
+        return chosen.sampling.draw(template.bind(sets[index]), settings, shots, generator(seeds[index]))
+
+    drawn, registers = map_sets(draw, len(sets), chosen.settings), {}
+    for register in circuit.cregs:
+        clbits = [circuit.find_bit(clbit).index for clbit in register]
+        packed = np.array([select_bits(each.values, circuit.num_clbits, clbits) for each in drawn], np.uint8)
+        registers[register.name] = BitArray(packed.reshape(*pub.shape, shots, -(-len(clbits) // 8)), len(clbits))
+    metadata = {"shots": shots, "circuit_metadata": circuit.metadata, **simulator_metadata(shot_metadata(drawn))}
+    return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata=metadata)

@@ -58,3 +58,8 @@ def error_metadata(results: Sequence[Answer]) -> dict[str, Any]:
 def shot_metadata(results: Sequence[Answer]) -> dict[str, Any]:
     distance, error = max(((result.distance, result.distance_error) for result in results), default=(0.0, 0.0))
     return error_metadata(results) | {"distance": distance, "distance_error": error}
+
+
+def simulator_metadata(metadata: dict[str, Any]) -> dict[str, Any]:
+    """Aer's primitives have theirs under one key."""
+    return metadata | {"simulator_metadata": metadata}

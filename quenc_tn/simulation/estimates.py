@@ -1,5 +1,6 @@
 """`estimate`: an expectation value with its error, within a tolerance or a time."""
 
+import contextlib
 import dataclasses
 import math
 import time
@@ -7,9 +8,11 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 
 from quenc_tn.circuits.lowering import lower
+from quenc_tn.circuits.noise import as_noise
 from quenc_tn.circuits.observables import as_observable
 from quenc_tn.contraction.search import Search
 from quenc_tn.engines.contracting import Contracting
@@ -18,19 +21,29 @@ from quenc_tn.engines.questions import Expectations, PauliString, weighted_strin
 from quenc_tn.engines.rungs import Clock, Ladder
 from quenc_tn.engines.settings import make_settings
 from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.mps.branches import RandomOutcome
 from quenc_tn.mps.ladder import ChainLadder
+from quenc_tn.noisy.averages import Averages
+from quenc_tn.noisy.measurements import for_values
+from quenc_tn.noisy.trajectories import affordable_bond
 from quenc_tn.peps.building import lattice_unitary
 from quenc_tn.peps.ladder import LatticeLadder
 from quenc_tn.simulation.climbing import Climb
 from quenc_tn.simulation.error_bars import Bar
-from quenc_tn.simulation.methods import answer
-from quenc_tn.support.checks import one_of, positive_number, whole_number
-from quenc_tn.support.types import Memory, Progress
+from quenc_tn.simulation.mixtures import exact_values
+from quenc_tn.support.checks import generator, one_of, positive_number, whole_number
+from quenc_tn.support.types import Memory, Progress, Seed
 
 _EXACT_SHARE, _EXACT_DEADLINE_SHARE = 0.5, 0.75
 """Of the time: the most that an exact engine may be predicted to take, and when it is given up."""
 
 _SPARSE_DEGREE = 5
+_STANDARD_ERRORS, _LEAST_TRAJECTORIES, _NOTHING_CUT = 2.5, 100, 1e-14
+_TRAJECTORY_REASONS = {
+    "tolerance": "the tolerance was met with",
+    "time": "the time allowed only",
+    "max_bond": "max_bond cut the",
+}
 _REASONS = {
     "exact": "nothing was cut at bond {}",
     "tolerance": "the tolerance was met at bond {}",
@@ -47,10 +60,12 @@ class Estimate:
 
     Attributes:
         error: 0 where the value is exact. Otherwise an estimate, made to cover the truth at least 19 times in 20.
-        method: "contract", "mps", "peps", or "peps+operator" where the operator was evolved backwards too.
+        method: "contract", "mps", "peps", "peps+operator" where the operator was evolved backwards too, or
+            "trajectories".
         stopped_by: "exact", "tolerance", "time", "max_bond", "memory" or "loops".
         is_informative: false where it cannot tell the error, which then spans all that the observable could be.
         reason: the same in words.
+        standard_error: of a mean over so many `trajectories`. `error` has 2.5 of these, and what truncation may add.
     """
 
     value: float
@@ -61,6 +76,8 @@ class Estimate:
     reason: str
     largest_bond: int
     seconds: float
+    standard_error: float = 0.0
+    trajectories: int = 0
 
 
 def estimate(
@@ -74,6 +91,9 @@ def estimate(
     max_bond: int | None = None,
     max_memory: Memory = None,
     progress: Progress = None,
+    noise: Any = None,
+    seed: Seed = 0,
+    executor: Any = None,
 ) -> Estimate:
     """The expectation value of an observable, exact if an engine can give that in time, and otherwise with its error.
 
@@ -84,18 +104,35 @@ def estimate(
         method: "peps" or "mps" skips the exact attempt, and raises the bond of that engine.
         max_bond: the highest bond to try.
         parameters, max_memory, progress: as in `simulate`.
+        noise: as in `run`. Where a mixed state is too dear to contract, the value is a mean over trajectories.
+        seed, executor: for those trajectories, as in `run`. The executor also takes an exact contraction's slices.
     """
     clock = Clock(time.monotonic(), positive_number(max_seconds, "max_seconds"))
     tolerance, most = positive_number(tolerance, "tolerance"), math.inf
     if max_bond is not None:
         most = whole_number(max_bond, "max_bond")
     one_of(method, "method", ("auto", "mps", "peps"))
-    settings, program = make_settings(max_memory=max_memory), lower(circuit).bind(parameters)
+    settings, rng = make_settings(max_memory=max_memory), generator(seed)
+    program = for_values(lower(circuit, noise=as_noise(noise)).bind(parameters))
     operator = as_observable(observable, program.num_qubits)
-    request = Request(program, Expectations([operator]), settings, Contracting(settings.budget, "double", Search()))
+    contracting = Contracting(settings.budget, "double", Search(), executor=executor)
+    request = Request(program, Expectations([operator]), settings, contracting, progress)
+    if method == "peps" and program.is_noisy:
+        raise InputError("with noise, the PEPS gives only shots; use method='auto' for an observable")
     if method == "auto" and (exact := _exact(request, clock)):
         return exact
     terms = weighted_strings(operator) or {(): 0.0}
+    if not program.is_noisy:
+        with contextlib.suppress(RandomOutcome):
+            return _climbed(request, terms, method, tolerance, most, clock)
+    return _sampled(request, terms, tolerance, max_bond, clock, rng)
+
+
+def _climbed(
+    request: Request, terms: dict[PauliString, float], method: str, tolerance: float, most: float, clock: Clock
+) -> Estimate:
+    progress = request.progress
+    request = dataclasses.replace(request, progress=None)
     scale = math.hypot(*[weight for string, weight in terms.items() if string])
     *preferred, last = _ladders(request, terms, method, clock)
     for ladder in preferred:
@@ -106,11 +143,41 @@ def estimate(
     return _reported(*Climb(tolerance, scale, most, clock, progress).run(last), terms, clock)
 
 
+def _sampled(
+    request: Request,
+    terms: dict[PauliString, float],
+    tolerance: float,
+    max_bond: int | None,
+    clock: Clock,
+    rng: np.random.Generator,
+) -> Estimate:
+    """Truncation is counted at its worst: a state of fidelity F is within the trace distance sqrt(1 - F)."""
+    bond = affordable_bond(request, max_bond, clock.left / _LEAST_TRAJECTORIES)
+    settings = dataclasses.replace(request.settings, max_bond=bond)
+    averages = Averages(dataclasses.replace(request, settings=settings, progress=None))
+
+    def is_late() -> bool:
+        request.report(min(1 - clock.left / clock.seconds, 1))
+        return clock.left <= 0
+
+    found = averages.until(tolerance / _STANDARD_ERRORS, rng, is_late)
+    assert found.standard_errors is not None
+    value, standard_error = float(found.values[0]), float(found.standard_errors[0])
+    loss = 1 - found.fidelity_estimate
+    error = _STANDARD_ERRORS * standard_error + (2 * _reach(terms) * math.sqrt(loss) if loss > _NOTHING_CUT else 0)
+    stop = "tolerance" if error <= tolerance else "max_bond" if bond == max_bond and not is_late() else "time"
+    reason = f"{_TRAJECTORY_REASONS[stop]} {found.trajectories:,} trajectories, at bond {found.largest_bond}"
+    rough = Estimate(value, error, "trajectories", stop, True, reason, found.largest_bond, clock.seconds - clock.left)
+    return _in_range(dataclasses.replace(rough, standard_error=standard_error, trajectories=found.trajectories), terms)
+
+
 def _exact(request: Request, clock: Clock) -> Estimate | None:
     own = Clock(clock.began, _EXACT_DEADLINE_SHARE * clock.seconds, is_binding=True)
     contracting = request.contracting.within(_EXACT_SHARE * clock.seconds, own.deadline)
     try:
-        found = answer(dataclasses.replace(request, contracting=contracting, progress=own.check_unfinished), "auto")
+        found = exact_values(
+            dataclasses.replace(request, contracting=contracting, progress=own.check_unfinished), "auto"
+        )
     except (BudgetError, Overrun):
         return None
     value, seconds = float(found.values[0]), clock.seconds - clock.left
@@ -135,12 +202,19 @@ def _ladders(request: Request, terms: dict[PauliString, float], method: str, clo
 
 
 def _reported(bar: Bar, stop: str, terms: dict[PauliString, float], clock: Clock) -> Estimate:
-    middle, reach = terms.get((), 0.0), sum(abs(weight) for string, weight in terms.items() if string)
-    value = min(max(bar.value, middle - reach), middle + reach)
-    error, reason, is_informative = bar.error, _REASONS[stop].format(bar.rung.bond), bar.error <= reach
-    if not is_informative:
-        error = reach + abs(value - middle)
-        reason += "; it cannot tell the error, which is given as the whole range of the observable"
-        warnings.warn(reason, stacklevel=3)
-    seconds = clock.seconds - clock.left
-    return Estimate(value, error, bar.rung.method, stop, is_informative, reason, bar.rung.bond, seconds)
+    reason, seconds = _REASONS[stop].format(bar.rung.bond), clock.seconds - clock.left
+    return _in_range(Estimate(bar.value, bar.error, bar.rung.method, stop, True, reason, bar.rung.bond, seconds), terms)
+
+
+def _reach(terms: dict[PauliString, float]) -> float:
+    return sum(abs(weight) for string, weight in terms.items() if string)
+
+
+def _in_range(found: Estimate, terms: dict[PauliString, float]) -> Estimate:
+    middle, reach = terms.get((), 0.0), _reach(terms)
+    found = dataclasses.replace(found, value=min(max(found.value, middle - reach), middle + reach))
+    if found.error <= reach:
+        return found
+    reason = f"{found.reason}; it cannot tell the error, which is given as the whole range of the observable"
+    warnings.warn(reason, stacklevel=5)
+    return dataclasses.replace(found, error=reach + abs(found.value - middle), is_informative=False, reason=reason)

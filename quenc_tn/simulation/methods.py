@@ -14,33 +14,39 @@ from quenc_tn.engines.settings import Settings
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.mps.engine import ChainEngine
 from quenc_tn.networks.engine import ContractionEngine
+from quenc_tn.noisy.doubled import DoubledEngine
+from quenc_tn.noisy.lattice import NoisyLatticeEngine
+from quenc_tn.noisy.trajectories import TrajectoryEngine
 from quenc_tn.peps.engine import LatticeEngine
 from quenc_tn.support.checks import one_of
 
 ENGINES: list[Engine] = [ChainEngine(), ContractionEngine(), LatticeEngine()]
+NOISY_ENGINES: list[Engine] = [TrajectoryEngine(), DoubledEngine(), NoisyLatticeEngine()]
 
 _TRIAL_SHARE = 0.3
 _LAST_TRIAL_SECONDS = 100.0
 """Stands in for the time of a rival that is out of reach."""
 
 
-def candidates(method: str, kind: type[Question], settings: Settings, contracting: Contracting) -> list[Engine]:
+def candidates(
+    method: str, kind: type[Question], settings: Settings, contracting: Contracting, among: list[Engine] = ENGINES
+) -> list[Engine]:
     """The engines that take all the options, so that none is ignored. Leave to approximate goes to the first."""
-    taken = {engine: options for engine in ENGINES if (options := engine.options(kind)) is not None}
+    taken = {engine: options for engine in among if (options := engine.options(kind)) is not None}
     one_of(method, "method", ["auto", *(engine.name for engine in taken)])
     chosen = chosen_options(settings, contracting)
     engines = [engine for engine in taken if method in ("auto", engine.name)]
     for option in chosen:
         if not any(option in taken[engine] for engine in engines):
-            owners = " or ".join(engine.title for engine in taken if option in taken[engine]) or "shots"
+            owners = " or ".join(engine.title for engine in taken if option in taken[engine]) or "shots with no noise"
             exact = " is exact, and" if taken[engines[0]].isdisjoint(APPROXIMATING) and option in APPROXIMATING else ""
             raise InputError(f"{engines[0].title}{exact} takes no {option}; that is for {owners}")
         engines = [engine for engine in engines if option in taken[engine]]
     return engines if set(chosen).isdisjoint(APPROXIMATING) else engines[:1]
 
 
-def answer(request: Request, method: str) -> Answer:
-    engines = candidates(method, type(request.question), request.settings, request.contracting)
+def answer(request: Request, method: str, among: list[Engine] = ENGINES) -> Answer:
+    engines = candidates(method, type(request.question), request.settings, request.contracting, among)
     if len(engines) == 1:
         return _signed(engines[0].answer(request), engines[0], "the options ask for it")
     excuses = {engine: engine.declines(request) for engine in engines}

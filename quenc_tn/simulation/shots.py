@@ -1,19 +1,25 @@
 """`run`: the classical bits that a circuit measures."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from quenc_tn.circuits.lowering import lower
-from quenc_tn.circuits.program import Measure, Program
+from quenc_tn.circuits.noise import NoiseSource, as_noise, measurement_steps
+from quenc_tn.circuits.program import Measure, Program, Save
 from quenc_tn.contraction.search import Search
 from quenc_tn.engines.contracting import SHOT_SECONDS, Contracting
 from quenc_tn.engines.interface import Answer, Request
 from quenc_tn.engines.questions import Samples
 from quenc_tn.engines.settings import Settings, make_settings
-from quenc_tn.simulation.methods import answer, candidates
+from quenc_tn.errors import InputError
+from quenc_tn.mps.branches import Branch
+from quenc_tn.mps.shots import draw_shots
+from quenc_tn.noisy.measurements import for_shots, misread
+from quenc_tn.simulation.methods import ENGINES, NOISY_ENGINES, answer, candidates
 from quenc_tn.support.checks import generator, shot_count
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Array, Memory, Progress, Seed
@@ -49,16 +55,39 @@ class Sampling:
     max_seconds: float
     executor: Any
 
-    def check(self, settings: Settings) -> None:
-        candidates(self.method, Samples, settings, self._contracting(settings))
+    def check(self, settings: Settings, *, has_noise: bool = False) -> None:
+        among = NOISY_ENGINES if has_noise and self.method == "contract" else ENGINES
+        candidates(self.method, Samples, settings, self._contracting(settings), among)
 
     def draw(
         self, program: Program, settings: Settings, shots: int, rng: np.random.Generator, progress: Progress = None
     ) -> Answer:
+        program, misreadings = for_shots(program)
+        request = self._request(program, settings, shots, rng, progress)
+        is_noisy = program.is_noisy or (misreadings and self.method == "contract")
+        drawn = answer(request, self.method, NOISY_ENGINES if is_noisy else ENGINES)
+        return replace(drawn, values=misread(drawn.values, misreadings, rng)) if misreadings else drawn
+
+    def draw_saving(
+        self,
+        program: Program,
+        settings: Settings,
+        shots: int,
+        rng: np.random.Generator,
+        on_save: Callable[[Branch, Save], None],
+    ) -> Answer:
+        """Only the MPS has a state to save at each step."""
+        if self.method not in ("auto", "mps") or settings.boundary_bond is not None:
+            raise InputError("an instruction that saves the state needs method='mps'")
+        request = self._request(program, settings, shots, rng)
+        return replace(draw_shots(request, Samples(shots, rng), on_save), method="mps")
+
+    def _request(
+        self, program: Program, settings: Settings, shots: int, rng: np.random.Generator, progress: Progress = None
+    ) -> Request:
         width = -(-program.num_clbits // 8)
         require_memory(3 * shots * (width + 8), settings.budget, f"{shots:,} shots", "take fewer")
-        request = Request(program, Samples(shots, rng), settings, self._contracting(settings), progress)
-        return answer(request, self.method)
+        return Request(program, Samples(shots, rng), settings, self._contracting(settings), progress)
 
     def _contracting(self, settings: Settings) -> Contracting:
         return Contracting(settings.budget, settings.float_precision, Search(), self.max_seconds, self.executor)
@@ -79,6 +108,7 @@ def run(
     boundary_bond: int | None = None,
     max_seconds: float = SHOT_SECONDS,
     executor: Any = None,
+    noise: Any = None,
 ) -> Counts:
     """Run a circuit with its measurements, resets and control flow, and count the outcomes.
 
@@ -87,10 +117,11 @@ def run(
     Args:
         parameters, max_bond, cutoff, max_memory, float_precision, progress: as in `simulate`.
         method: "mps", "peps", or "auto" to choose by predicted cost. "auto" never approximates, and `max_bond` alone
-            selects the MPS.
+            selects the MPS. With noise there is also "contract".
         boundary_bond: draw approximate shots from the PEPS, through a boundary of this bond. Try 16.
         max_seconds: shots from the PEPS that are predicted to take longer on one core are refused.
         executor: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, for batches of shots.
+        noise: an Aer `NoiseModel`, or a backend whose calibration gives one. Transpile the circuit for it first.
     """
     settings = make_settings(
         max_bond=max_bond,
@@ -100,16 +131,21 @@ def run(
         boundary_bond=boundary_bond,
     )
     shots, rng = shot_count(shots), generator(seed)
-    program = lower(circuit).bind(parameters)
+    source = as_noise(noise)
+    program = lower(circuit, noise=source).bind(parameters)
     widths = [register.size for register in circuit.cregs]
     if not any(isinstance(step, Measure) for step in program.steps):
-        final = tuple(Measure(qubit, qubit) for qubit in range(program.num_qubits))
-        program, widths = (Program(program.num_qubits, program.num_qubits, program.gates, program.steps + final), [])
+        program, widths = _with_all_measured(program, source), []
     drawn = Sampling(method, max_seconds, executor).draw(program, settings, shots, rng, progress)
     counts = _count(drawn.values, program.num_clbits, widths, settings.budget)
     for name in ("method", "fidelity_estimate", "discarded_weight", "largest_bond", "distance", "distance_error"):
         setattr(counts, name, getattr(drawn, name))
     return counts
+
+
+def _with_all_measured(program: Program, noise: NoiseSource | None) -> Program:
+    final = [step for qubit in range(program.num_qubits) for step in measurement_steps(noise, qubit, qubit)]
+    return Program(program.num_qubits, program.num_qubits, program.gates, (*program.steps, *final))
 
 
 def _count(packed: Array, num_clbits: int, widths: list[int], budget: int) -> Counts:

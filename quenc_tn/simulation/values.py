@@ -5,6 +5,7 @@ from typing import Any, TypedDict, Unpack
 from qiskit import QuantumCircuit
 
 from quenc_tn.circuits.lowering import lower
+from quenc_tn.circuits.noise import as_noise
 from quenc_tn.circuits.observables import as_observable
 from quenc_tn.circuits.sizes import check_width
 from quenc_tn.contraction.search import Search
@@ -16,6 +17,7 @@ from quenc_tn.errors import InputError, warn_if_approximate, warn_if_truncated
 from quenc_tn.networks.operations import unitary_of
 from quenc_tn.networks.tensors import quimb_network
 from quenc_tn.simulation.methods import answer
+from quenc_tn.simulation.mixtures import exact_values
 from quenc_tn.simulation.plans import Comparison, compare
 from quenc_tn.support.checks import one_of
 from quenc_tn.support.numbers import from_logarithm
@@ -64,11 +66,17 @@ def log_amplitude(circuit: QuantumCircuit, bits: Any, method: str = "auto", **op
     return question.shaped(_exact_or_warned(ask(circuit, question, method, options)))
 
 
-def expectation(circuit: QuantumCircuit, observable: Any, method: str = "auto", **options: Unpack[Options]) -> float:
-    """The expectation value of a `SparsePauliOp`, or of text such as "Z0 Z1". The options are `amplitude`'s."""
+def expectation(
+    circuit: QuantumCircuit, observable: Any, method: str = "auto", *, noise: Any = None, **options: Unpack[Options]
+) -> float:
+    """The expectation value of a `SparsePauliOp`, or of text such as "Z0 Z1". The options are `amplitude`'s.
+
+    It is the mean over the outcomes of mid-circuit measurements and of `noise`, which is as in `run`. Final
+    measurements are ignored, and so are readout errors.
+    """
     check_width(circuit)
     question = Expectations([as_observable(observable, circuit.num_qubits)])
-    return float(_exact_or_warned(ask(circuit, question, method, options))[0])
+    return float(_exact_or_warned(ask(circuit, question, method, options, noise))[0])
 
 
 def plan(circuit: QuantumCircuit, bits: Any = None, observable: Any = None, **options: Unpack[Options]) -> Comparison:
@@ -88,11 +96,12 @@ def to_network(circuit: QuantumCircuit, parameters: Any = None) -> Any:
     return quimb_network(unitary_of(lower(circuit).bind(parameters)))
 
 
-def ask(circuit: QuantumCircuit, question: Question, method: str, options: Options) -> Answer:
-    return answer(_request(circuit, question, options), method)
+def ask(circuit: QuantumCircuit, question: Question, method: str, options: Options, noise: Any = None) -> Answer:
+    request = _request(circuit, question, options, noise)
+    return exact_values(request, method) if isinstance(question, Expectations) else answer(request, method)
 
 
-def _request(circuit: QuantumCircuit, question: Question, options: Options) -> Request:
+def _request(circuit: QuantumCircuit, question: Question, options: Options, noise: Any = None) -> Request:
     for name in options:
         one_of(name, "option", Options.__annotations__)
     settings = make_settings(
@@ -110,7 +119,7 @@ def _request(circuit: QuantumCircuit, question: Question, options: Options) -> R
         options.get("array_library", "numpy"),
         options.get("checkpoint"),
     )
-    program = lower(circuit).bind(options.get("parameters"))
+    program = lower(circuit, noise=as_noise(noise)).bind(options.get("parameters"))
     return Request(program, question, settings, contracting, options.get("progress"))
 
 

@@ -3,12 +3,12 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from typing import Any
 
 from quenc_tn.errors import InputError, QuencError
 from quenc_tn.support.extras import optional
-from quenc_tn.support.threads import blas_threads_for, core_count
+from quenc_tn.support.threads import blas_threads_for, core_count, new_pool
 
 _CONNECT_SECONDS = 10
 
@@ -32,7 +32,7 @@ def open_executor(executor: Any, local_workers: int) -> Iterator[Executor | None
         with _reporting_loss():
             yield executor if isinstance(executor, Executor) else _OnDask(executor)
     elif (workers := min(local_workers, core_count())) > 1:
-        with blas_threads_for(1), ThreadPoolExecutor(workers) as pool:
+        with blas_threads_for(1), new_pool(workers) as pool:
             yield pool
     else:
         yield None

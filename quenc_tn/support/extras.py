@@ -11,3 +11,8 @@ def optional(module: str, extra: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(f"this needs {module}; install it with: pip install 'quenc-tn[{extra}]'") from error
+
+
+def is_instance(given: object, *names: str) -> bool:
+    """By the names of classes, which then need no importing."""
+    return any(kind.__name__ in names for kind in type(given).__mro__)

@@ -1,6 +1,7 @@
 """BLAS thread counts. Threads slow small matrices down, so cores go to independent work instead."""
 
 import contextlib
+import contextvars
 import functools
 import os
 import threading
@@ -45,6 +46,7 @@ class _SerialBlas:
 
 
 _SERIAL = _SerialBlas()
+_MOST_CORES = contextvars.ContextVar[int | None]("most_cores", default=None)
 
 
 @contextlib.contextmanager
@@ -54,13 +56,29 @@ def blas_threads_for(bond: int) -> Iterator[None]:
 
 
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_CORES.get() or cores)
+
+
+@contextlib.contextmanager
+def limited_to(threads: int | None) -> Iterator[None]:
+    """For the calls made on this thread meanwhile. Their BLAS is serial, and their workers start none of their own."""
+    token = _MOST_CORES.set(threads)
+    try:
+        with _SERIAL if threads else contextlib.nullcontext():
+            yield
+    finally:
+        _MOST_CORES.reset(token)
+
+
+def new_pool(workers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(workers, initializer=_MOST_CORES.set, initargs=(_MOST_CORES.get() and 1,))
 
 
 @contextlib.contextmanager
 def thread_pool() -> Iterator[ThreadPoolExecutor]:
     """Threads for all cores, each with a serial BLAS. They start only when they are given work."""
-    with _SERIAL, ThreadPoolExecutor(core_count()) as pool:
+    with _SERIAL, new_pool(core_count()) as pool:
         try:
             yield pool
         finally:
@@ -71,11 +89,11 @@ def map_on_cores(
     function: Callable[[Item], Result], items: Sequence[Item], workers: int | None = None
 ) -> Iterator[Result]:
     """Yield results in order, from threads that each use a serial BLAS."""
-    workers = min(workers or core_count(), len(items))
+    workers = min(workers or len(items), core_count(), len(items))
     if workers <= 1:
         yield from map(function, items)
         return
-    with _SERIAL, ThreadPoolExecutor(workers) as pool:
+    with _SERIAL, new_pool(workers) as pool:
         try:
             yield from pool.map(function, items)
         finally:

@@ -159,7 +159,7 @@ def test_many_controls_never_become_a_matrix():
     [
         (Gate("mystery", 1, []), "mystery"),
         (Instruction("snapshot", 1, 0, []), "snapshot"),
-        (Kraus([np.eye(2) * 0.6, np.diag([0.8, -0.8])]).to_instruction(), "kraus"),
+        (Kraus([np.eye(2) * 0.6, np.diag([0.8, -0.8])]).to_instruction(), "the noise on qubits"),
         (library.UnitaryGate(np.ones((2, 2)), check_input=False), "not unitary"),
     ],
 )

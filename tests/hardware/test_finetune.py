@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
-from qiskit.quantum_info import Statevector
+from qiskit.primitives import BackendEstimatorV2
+from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import quenc_tn as qt
 from tests.oracles import ising_chain
@@ -34,3 +37,32 @@ def test_an_energy_on_a_few_qubits_of_a_wide_fake_device(width, backend):
     found = qt.finetune(start, backend, steps=1, shots=100, gradient="spsa")
     assert (found.backend, found.shots_spent) == ("fake_kingston", 1000)
     assert found.trained.value == pytest.approx(start.value, rel=0.2)
+
+
+def test_a_wide_energy_is_measured_as_predicted_and_without_aer(monkeypatch):
+    monkeypatch.setattr(AerSimulator, "run", None)
+    start = qt.pretrain(qt.sequential_ansatz(100, 1), ising_chain(100), steps=30)
+    report = qt.export(start, "FakeFez", predict=True).metadata
+    assert (report["ideal_value"], report["predicted_error"]) == (pytest.approx(start.value), 0)
+    measured = qt.finetune(start, "FakeFez", steps=1, shots=2000).trained.value
+    assert abs(measured - report["predicted_value"]) < 1 < measured - start.value - 1
+
+
+@pytest.mark.parametrize("options", [{}, {"bound": False, "measure": True}])
+def test_the_prediction_is_what_aer_measures(options):
+    backend, observable = FakeManilaV2(), SparsePauliOp(["ZZI", "IYX", "XIZ", "III"], [1, -0.7, 0.5, 2])
+    trained = qt.pretrain(qt.simultaneous_ansatz(3, 2), observable)
+    report, circuit = qt.export(trained, backend, predict=True, **options).metadata, qt.export(trained, backend)
+    estimator = BackendEstimatorV2(
+        backend=AerSimulator.from_backend(backend), options={"default_precision": 0.003, "seed_simulator": 1}
+    )
+    measured = estimator.run([(circuit, observable.apply_layout(circuit.layout))]).result()[0].data.evs
+    assert abs(report["predicted_value"] - measured) < 0.012 < measured - report["ideal_value"] - 0.05
+
+
+def test_predictions_for_quenc_and_what_has_none():
+    solution = qt.solve(GRAPH, 2)
+    report = qt.export(solution, "FakeManilaV2", predict=True).metadata
+    assert report["predicted_value"] == report["ideal_value"] == solution.quenc_value
+    with pytest.raises(qt.InputError, match="needs a backend"):
+        qt.export(solution, predict=True)

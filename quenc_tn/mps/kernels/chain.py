@@ -18,13 +18,14 @@ from numba.typed import List
 
 from quenc_tn.mps.kernels.linalg import conjugated, corner, gram_svd, lq, matmul, rescale, squared, svd, transposed
 from quenc_tn.support.builds import is_ready
-from quenc_tn.support.jit import kernel, leaf, paired, subkernel
+from quenc_tn.support.jit import inlined, kernel, leaf, paired, subkernel
 from quenc_tn.support.types import Array
 
 _FIELDS = np.dtype(
     [
         ("max_bond", np.int64),
         ("cutoff", np.float64),
+        ("threshold", np.float64),
         ("certain", np.float64),
         ("epsilon", np.float64),
         ("budget", np.float64),
@@ -83,7 +84,7 @@ def is_typed(sites: Any) -> bool:
 
 
 def is_compiled(chain: Chain) -> bool:
-    return type(chain.sites) is not list
+    return is_typed(chain.sites)
 
 
 def is_built_for(array: Array) -> bool:
@@ -111,6 +112,19 @@ def zeros_chain(qubit_at: Array, ledger: Array, dtype: Any) -> Chain:
     ledger["elements"], ledger["largest_bond"] = 2 * len(qubit_at), 1
     entries = np.tile(np.array([1, 0], dtype), len(qubit_at))
     return Chain(_unpack(entries, np.ones(len(qubit_at) + 1, np.int64)), qubit_at.copy(), np.argsort(qubit_at), ledger)
+
+
+def as_sites(arrays: Sequence[Array]) -> Any:
+    """A list for kernels that only read it. It shares the arrays, so dropping one would wait for Python's lock."""
+    sites = _unpack(np.zeros(0, arrays[0].dtype), np.ones(1, np.int64))
+    for site in arrays:
+        _append(sites, site if site.flags.carray else site.copy())
+    return sites
+
+
+@kernel(is_typed)
+def _append(sites: Any, site: Array) -> None:
+    sites.append(site)
 
 
 @subkernel
@@ -214,6 +228,18 @@ def _decompose(ledger: Any, matrix: Array) -> tuple[Array, Array]:
     raise np.linalg.LinAlgError("neither gesdd nor gesvd converged")
 
 
+@inlined
+def _within_threshold(values: Array, rank: int, threshold: float) -> int:
+    """The rank without the smallest values whose squares add up to less than this share."""
+    allowed = 0.0
+    for value in values:
+        allowed += threshold * np.float64(value) ** 2
+    while rank > 1 and np.float64(values[rank - 1]) ** 2 < allowed:
+        rank -= 1
+        allowed -= np.float64(values[rank]) ** 2
+    return rank
+
+
 @subkernel
 def truncate(chain: Chain, matrix: Array) -> tuple[Array, Array]:
     """Split the centre into a weight of norm 1 and orthonormal rows, and book what is dropped."""
@@ -226,6 +252,8 @@ def truncate(chain: Chain, matrix: Array) -> tuple[Array, Array]:
         rank += 1
     if rank > ledger.max_bond:
         rank, ledger.capped = ledger.max_bond, True
+    if ledger.threshold:
+        rank = _within_threshold(values, rank, ledger.threshold)
     kept, dropped = 0.0, 0.0
     for index in range(len(values)):
         if index < rank:

@@ -1,30 +1,63 @@
 """An automaton's value in one sweep. Each of its states has one environment, with the legs (bra, ket)."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from quenc_tn.mps.automata import DONE, START, Transitions
-from quenc_tn.mps.kernels.chain import as_rows, is_built_for
+from quenc_tn.mps.automata import DONE, START, Automaton
+from quenc_tn.mps.kernels.chain import as_rows, as_sites, is_built_for, is_typed
 from quenc_tn.mps.kernels.lapack import as_element
 from quenc_tn.mps.kernels.linalg import conjugated, matmul, transposed
 from quenc_tn.support.jit import kernel, leaf
+from quenc_tn.support.threads import map_on_cores
 from quenc_tn.support.types import Array
 
 _FLIP, _SIGN = 1, 2
 """A letter is X^flip Z^sign."""
+
+_THREADED_WORK = 5e6
 
 
 def left_boundary(dtype: np.dtype) -> Array:
     return np.array([1, 0], dtype).reshape(2, 1, 1)
 
 
-def expectation(sites: Sequence[Array], automaton: list[Transitions]) -> float:
-    """The sites may be in any gauge."""
-    environments = left_boundary(sites[0].dtype)
-    for site, step in zip(sites, automaton, strict=True):
-        environments = close_bra(site, open_ket(environments, site, *step))
-    return float((environments[DONE, 0, 0] / environments[START, 0, 0]).real)
+def expectation(sites: Sequence[Array], automaton: Automaton) -> float:
+    """The sites may be in any gauge. A sweep from each end meets the other in the middle."""
+    work = np.cumsum([site.size**1.5 for site in sites])
+    middle, shared = int(np.searchsorted(work, work[-1] / 2)), as_sites(sites)
+    last = np.zeros((automaton.widths[-1], 1, 1), sites[0].dtype)
+    last[DONE] = 1
+    halves = [(left_boundary(sites[0].dtype), 0, middle), (last, len(sites), middle)]
+    workers = None if work[-1] > _THREADED_WORK else 1
+    left, right = map_on_cores(lambda half: _swept(shared, automaton, *half), halves, workers)
+    return float((np.sum(left * right) / np.sum(left[START] * right[DONE])).real)
+
+
+@kernel(is_typed)
+def _swept(sites: Any, automaton: Automaton, environments: Array, start: int, stop: int) -> Array:
+    """From the bond `start` to the bond `stop`. Leftwards, it is the same sweep on the mirrored chain."""
+    for step in range(abs(stop - start)):
+        place = start + step if start < stop else start - step - 1
+        first, last = automaton.bounds[place], automaton.bounds[place + 1]
+        site, width = sites[place], automaton.widths[place + 1]
+        sources, targets = automaton.sources[first:last], automaton.targets[first:last]
+        if start > stop:
+            site, width, sources, targets = _mirrored(site), automaton.widths[place], targets, sources
+        letters, weights = automaton.letters[first:last], automaton.weights[first:last]
+        environments = close_bra(site, open_ket(environments, site, sources, targets, letters, weights, width))
+    return environments
+
+
+@leaf(lambda site: np.ascontiguousarray(site.T))
+def _mirrored(site: Array) -> Array:
+    result = np.empty((site.shape[2], 2, site.shape[0]), site.dtype)
+    for j in range(site.shape[2]):
+        for physical in range(2):
+            for i in range(site.shape[0]):
+                result[j, physical, i] = site[i, physical, j]
+    return result
 
 
 @kernel(is_built_for)

@@ -158,11 +158,11 @@ def _apply_gate(chain: Chain, gates: Gates, following: Array, gate: int, heading
 
 
 @kernel(is_compiled)
-def advance(chain: Chain, gates: Gates, following: Array, order: Array, done: int, pause: float) -> int:
-    """Apply `order[done:]` until all is done, a gate is refused or the work reaches `pause`. Return the new `done`."""
+def advance(chain: Chain, gates: Gates, following: Array, order: Array, done: int, stop: int, pause: float) -> int:
+    """Apply `order[done:stop]` until all is done, a gate is refused or the work reaches `pause`; give `done`."""
     ledger = chain.ledger[0]
     ledger.work, was_capped, ahead = 0, ledger.capped, done
-    while done < len(order) and ledger.work < pause and ledger.capped == was_capped:
+    while done < stop and ledger.work < pause and ledger.capped == was_capped:
         while ahead <= done or (
             ahead < len(order) and gates.starts[order[ahead] + 1] - gates.starts[order[ahead]] == 1
         ):

@@ -1,0 +1,1 @@
+"""Engines for circuits whose state is mixed: by noise, or by measurements whose outcomes are averaged."""

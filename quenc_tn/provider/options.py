@@ -1,0 +1,186 @@
+"""The options of the backend and the primitives, under our names and under Aer's."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from quenc_tn.circuits.noise import NoiseSource, as_noise
+from quenc_tn.engines.contracting import SHOT_SECONDS
+from quenc_tn.engines.settings import Settings, make_settings
+from quenc_tn.errors import InputError
+from quenc_tn.simulation.shots import Sampling
+from quenc_tn.support.checks import fraction, generator, one_of, shot_count, whole_number
+from quenc_tn.support.extras import is_instance
+
+AER_METHOD = "matrix_product_state"
+_BOND, _THRESHOLD = "matrix_product_state_max_bond_dimension", "matrix_product_state_truncation_threshold"
+_AER_THRESHOLD = 1e-16
+
+_OURS: dict[str, Any] = {
+    "shots": 1024,
+    "seed_simulator": None,
+    "memory": False,
+    "max_bond": None,
+    "cutoff": None,
+    "max_memory": None,
+    "float_precision": "double",
+    "boundary_bond": None,
+    "method": "auto",
+    "max_seconds": SHOT_SECONDS,
+    "executor": None,
+    "noise": None,
+}
+_SYNONYMS = {_BOND: "max_bond", "max_memory_mb": "max_memory", "precision": "float_precision", "noise_model": "noise"}
+_AERS = {
+    _THRESHOLD: _AER_THRESHOLD,
+    "chop_threshold": 1e-8,
+    "max_parallel_threads": None,
+    "basis_gates": None,
+    "coupling_map": None,
+    "device": "CPU",
+    "mps_log_data": False,
+}
+_ROUTES: dict[str, tuple[Any, ...] | None] = {
+    "mps_sample_measure_algorithm": ("mps_heuristic", "mps_probabilities", "mps_apply_measure"),
+    "mps_swap_direction": ("mps_swap_left", "mps_swap_right"),
+    "mps_lapack": (False, True),
+    "fusion_enable": (False, True),
+    "enable_truncation": (False, True),
+    "mps_omp_threads": None,
+    "mps_parallel_threshold": None,
+    "max_parallel_experiments": None,
+    "max_parallel_shots": None,
+}
+"""They only choose among Aer's ways to one result, with these values or a count. So any of them is met as it is."""
+
+DEFAULTS: dict[str, Any] = _OURS | dict.fromkeys(_SYNONYMS) | _AERS | dict.fromkeys(_ROUTES)
+
+_METHODS = {AER_METHOD: "mps", "automatic": "auto"}
+_OTHER_METHODS = ("statevector", "density_matrix", "stabilizer", "extended_stabilizer", "unitary", "superop")
+_INSTEAD = {
+    "zero_threshold": "use chop_threshold",
+    "n_qubits": "leave it out, since any width runs",
+    "max_job_size": "give an executor, and batches are sized for it",
+    "max_shot_size": "give an executor, and batches are sized for it",
+    "shot_branching_": "leave it out, since shots always share their work",
+    "runtime_parameter_bind_": "leave it out, since a circuit is always lowered once",
+    "fusion_": "leave it out, since gates are always fused",
+    "validation_": "leave it out",
+    "accept_distributed_": "give a Dask client as the executor",
+    **dict.fromkeys(
+        ("statevector_", "stabilizer_", "extended_stabilizer_", "tensor_network_"),
+        f"it is for another of Aer's methods, so leave it out and use method='{AER_METHOD}'",
+    ),
+    **dict.fromkeys(
+        ("cuStateVec", "use_cuTensorNet", "batched_shots_", "blocking_", "chunk_", "num_threads_per_", "target_gpus"),
+        "it is for GPUs, so leave it out, and give an executor for more machines",
+    ),
+}
+"""By the beginning of the name."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Choices:
+    """Checked options. `given` has them all by name, with Aer's synonyms put under ours."""
+
+    given: dict[str, Any]
+    settings: Settings
+    sampling: Sampling
+    noise: NoiseSource | None
+    threads: int | None
+
+    def method_name(self, method: str) -> str:
+        """Aer's, for those who asked in its words."""
+        return AER_METHOD if method == "mps" and self.given["method"] == AER_METHOD else method
+
+
+def updated(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Of two names for one option, the one that was set last holds."""
+    merged = dict(options)
+    for name in changes:
+        advice = next((advice for start, advice in _INSTEAD.items() if name.startswith(start)), None)
+        if advice and name not in DEFAULTS:
+            raise InputError(f"Aer's option {name} is not supported; {advice}")
+        one_of(name, "option", DEFAULTS)
+    for aers, ours in _SYNONYMS.items():
+        if changes.get(aers) is not None and changes.get(ours, _OURS[ours]) != _OURS[ours]:
+            raise InputError(f"{aers} and {ours} are one option; give only one of them")
+        if aers in changes or ours in changes:
+            merged |= {aers: None, ours: _OURS[ours]}
+    return merged | dict(changes)
+
+
+def choices(options: Mapping[str, Any]) -> Choices:
+    given = DEFAULTS | dict(options)
+    for aers, ours in _SYNONYMS.items():
+        if given[aers] is not None:
+            given[ours] = _megabytes(given[aers]) if aers == "max_memory_mb" else given[aers]
+    _check_aers(given)
+    shot_count(given["shots"])
+    generator(given["seed_simulator"])
+    names = ("max_bond", "cutoff", "max_memory", "float_precision", "boundary_bond")
+    settings = make_settings(**{name: given[name] for name in names})
+    method = _METHODS.get(given["method"], given["method"]) if isinstance(given["method"], str) else given["method"]
+    if fraction(given[_THRESHOLD], _THRESHOLD) > _AER_THRESHOLD:
+        if method == "peps" or settings.boundary_bond:
+            raise InputError(f"{_THRESHOLD} is for the MPS; with the PEPS use cutoff")
+        settings = dataclasses.replace(settings, threshold=given[_THRESHOLD])
+    sampling = Sampling(method, given["max_seconds"], given["executor"])
+    threads = whole_number(given["max_parallel_threads"] or 0, "max_parallel_threads", 0) or None
+    return Choices(given, settings, sampling, as_noise(given["noise"]), threads)
+
+
+def _megabytes(count: Any) -> str | int | None:
+    """To Aer, 0 is its default and -1 is no limit."""
+    count = whole_number(count, "max_memory_mb", -1)
+    return "100%" if count < 0 else count * 2**20 or None
+
+
+def _check_aers(given: Mapping[str, Any]) -> None:
+    if given["method"] in (*_OTHER_METHODS, "tensor_network"):
+        raise InputError(
+            f"Aer's method '{given['method']}' is not supported; use method='{AER_METHOD}', or leave it out"
+        )
+    if given["device"] != "CPU":
+        raise InputError(f"device={given['device']!r} is not supported; use 'CPU', with an executor for more machines")
+    if given["mps_log_data"]:
+        raise InputError("mps_log_data is not supported; read largest_bond and discarded_weight in the metadata")
+    fraction(given["chop_threshold"], "chop_threshold")
+    for name, allowed in _ROUTES.items():
+        if given[name] is not None and allowed is None:
+            whole_number(given[name], name, 0)
+        elif given[name] is not None and allowed and given[name] not in allowed:
+            raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {given[name]!r}")
+
+
+@dataclasses.dataclass
+class SamplerOptions:
+    """As in Aer's primitives, both hold options of the backend. They are read at each run."""
+
+    backend_options: dict[str, Any] = dataclasses.field(default_factory=dict)
+    run_options: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def choices(self, own: Mapping[str, Any]) -> Choices:
+        return choices(updated(updated(own, self.backend_options), self.run_options))
+
+
+@dataclasses.dataclass
+class EstimatorOptions(SamplerOptions):
+    default_precision: float = 0.0
+
+
+def primitive_options(kind: type[SamplerOptions], given: Mapping[str, Any] | None, **defaults: Any) -> Any:
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"options must be a dictionary, not {type(given).__name__}")
+    for name in given or ():
+        one_of(name, "option", [field.name for field in dataclasses.fields(kind)])
+    return kind(**defaults | dict(given or {}))
+
+
+def with_backend(backend: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+    """A primitive's arguments, with the options of our backend, or with the noise of any other."""
+    options = dict(arguments.get("options") or {})
+    own = dict(backend.options) if is_instance(backend, "MPSBackend") else {"noise": backend}
+    changed = {name: value for name, value in own.items() if value is not DEFAULTS[name] and value != DEFAULTS[name]}
+    options["backend_options"] = updated(changed, options.get("backend_options", {}))
+    return arguments | {"options": options}
