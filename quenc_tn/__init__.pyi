@@ -29,10 +29,11 @@ from .pretraining.objectives import Objective as Objective
 from .pretraining.pretrained import Pretrained as Pretrained
 from .pretraining.problems import qaoa_ansatz as qaoa_ansatz
 from .pretraining.training import pretrain as pretrain
+from .problems.converting import as_problem as as_problem
 from .problems.kinds import Ising as Ising
 from .problems.kinds import MaxCut as MaxCut
 from .problems.kinds import Qubo as Qubo
-from .problems.kinds import as_problem as as_problem
+from .problems.models import Model as Model
 from .problems.reading import read_problem as read_problem
 from .provider.backend import MPSBackend as MPSBackend
 from .provider.estimator import MPSEstimator as MPSEstimator

@@ -84,6 +84,7 @@ def _use_training() -> None:
     from quenc_tn.quenc.solving import solve
 
     solve(Qubo([[1, -3], [0, 1]]), steps=2, restarts=1)
+    solve(Qubo([[1, -3, 0], [0, 1, 2], [0, 0, -1]]), steps=2, block_size=2, sweeps=2)
     for ansatz in (sequential_ansatz, simultaneous_ansatz):
         pretrain(ansatz(3, 1), "Z0", steps=1, method="mps")
 

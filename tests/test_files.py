@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import dimod
 import numpy as np
 import pytest
 from qiskit import qpy
@@ -21,7 +22,12 @@ from tests.oracles import assert_close, ising_chain
 SAMPLES = Path(__file__).parent / "samples"
 CIRCUIT = qt.sequential_ansatz(4, 2).assign_parameters(np.arange(8.0))
 PROBLEM = qt.Ising([1, 0, -2], [[0, 1, 0], [0, 0, 3], [0, 0, 0]], names=["a", (1, "b"), 7])
+MODEL = dimod.lp.loads(
+    "Minimize\n obj: - 3 a - 2 b - 2 c\nSubject To\n room: 3 a + 2 b + 2 c <= 4\nBinary\n a b c\nEnd"
+)
 JOBS = {
+    "blocks": lambda **k: qt.solve(PROBLEM, block_size=2, sweeps=3, **k).bits,
+    "penalties": lambda **k: qt.solve(MODEL, restarts=60, **k).value,
     "contraction": lambda **k: qt.amplitude(CIRCUIT, "0110", search=qt.Search(min_slices=2), **k),
     "solve": lambda **k: qt.solve(PROBLEM, 2, steps=3, restarts=1, **k).parameters,
     "pretrain": lambda **k: qt.pretrain(CIRCUIT, ising_chain(4), optimizer="adam", steps=3, **k).value,
@@ -55,6 +61,7 @@ READERS = {
         qt.read_circuit,
         "OPENQASM 3;\n// é\nqubit[2] q; bit[2] c;\nfor int i in [0:1] { c[i] = measure q[i]; }\nif (c > 1) v q[0];\n",
     ),
+    "lp": (lambda path: qt.read_problem(path).value([1]), "\\ é\nMaximize\n obj: 2.5 x\nBinary\n x\nEnd\n"),
     "market": (as_problem, "%%MatrixMarket matrix coordinate real symmetric\n% é\n3 3 2\n2 1 1.5\n3 2 -2\n"),
 }
 readers = pytest.mark.parametrize(("read", "text"), READERS.values(), ids=READERS)
@@ -124,6 +131,14 @@ def test_saved_samples_open():
     solution = qt.load(SAMPLES / "solution-1.npz")
     assert (solution.assignment, solution.value) == ({"a": 1, (1, "b"): 0, 7: 1}, -5)
     assert solution.decode(Statevector(solution.circuit).probabilities_dict()).tolist() == [1, 0, 1]
+
+
+def test_a_sample_of_a_model_in_blocks_opens():
+    solution = qt.load(SAMPLES / "solution-3.npz")
+    assert (solution.assignment, solution.value, solution.feasible) == ({"a": 0, "b": 1, "c": 1}, -4, True)
+    assert solution.problem.violations([1, 1, 0]) == {"room": 1}
+    replayed = {name: bit for block in solution.blocks for name, bit in block.assignment.items()}
+    assert replayed.items() >= solution.assignment.items()
 
 
 def test_a_sample_from_qiskit_2_6_opens_or_says_to_upgrade():

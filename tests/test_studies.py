@@ -13,6 +13,8 @@ def test_the_quick_mode(name):
     rows, figure = importlib.import_module(f"experiments.paper.{name}").run(False)
     assert len(rows) > 1
     assert figure.axes[0].get_ylabel() in rows[0]
+    assert figure.get_suptitle()
+    assert "the bars are" in figure.axes[0].get_title()
 
 
 @pytest.mark.parametrize(

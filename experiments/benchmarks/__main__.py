@@ -34,6 +34,7 @@ SUITES = {
     "quenc_gradient": "solving",
     "quenc_quality": "solving",
     "quenc_scale": "solving",
+    "quenc_models": "solving",
     "pretrain_gradient": "pretraining",
     "ground_state": "pretraining",
     "compression": "pretraining",

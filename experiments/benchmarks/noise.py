@@ -16,7 +16,7 @@ from experiments.benchmarks.workloads import ising_chain
 from quenc_tn.cli.inputs import observable_for
 from quenc_tn.hardware.rehearsal import estimating_job, predicted_energy
 
-_SHOTS, _AER_SHOTS = 1000, 4
+_SHOTS, _AER_SHOTS, _RENUMBERED_SHOTS, _AER_SECONDS = 1000, 4, 100, 300
 
 
 @functools.cache
@@ -86,13 +86,12 @@ def _timed(make: Callable[[int], Any], contender: Contender, timeout: float = 60
     return measure(case, contender, timeout)
 
 
-@functools.cache
-def _aer_seconds_a_shot(make: Callable[[int], Any], shots: int) -> tuple[float, dict[str, int]]:
-    best, limit = (np.inf, {}), 300.0
-    solve = functools.partial(_aer_shots, shots=shots)
-    for contender in peers.variants("Aer", solve, mps_lapack=[True, False])[::-1]:
-        if (timing := _timed(make, contender, limit)) and timing.answer[0] / shots < best[0]:
-            best, limit = (timing.answer[0] / shots, timing.answer[1]), 1.2 * timing.seconds
+def _aer_seconds(make: Callable[[int], Any], shots: int, limit: float) -> tuple[float, dict[str, int]]:
+    """At its best settings. If none finishes, the limit and no counts."""
+    best: tuple[float, dict[str, int]] = (limit, {})
+    for contender in peers.variants("Aer", functools.partial(_aer_shots, shots=shots), mps_lapack=[True, False])[::-1]:
+        if (timing := _timed(make, contender, limit)) and timing.answer[0] < best[0]:
+            best, limit = timing.answer, 1.2 * timing.seconds
     return best
 
 
@@ -109,10 +108,12 @@ def _check_marginals(first: dict[str, int], second: dict[str, int]) -> None:
 
 def noisy_shots() -> None:
     ideal = _timed(_on_fez, Contender(OURS, _ideal_run))
-    as_exported, _ = _aer_seconds_a_shot(_on_fez, _AER_SHOTS)
-    renumbered, counts = _aer_seconds_a_shot(_renumbered, 25 * _AER_SHOTS)
+    as_exported, finished = _aer_seconds(_on_fez, _AER_SHOTS, _AER_SECONDS)
+    renumbered, counts = _aer_seconds(_renumbered, _RENUMBERED_SHOTS, _AER_SECONDS)
+    as_exported, renumbered = as_exported / _AER_SHOTS, renumbered / _RENUMBERED_SHOTS
     assert ideal
-    print(f"one ideal run {ideal.seconds:.4f} s; a shot in Aer {as_exported:.3g} s, or renumbered {renumbered:.3g} s")
+    print(f"one ideal run {ideal.seconds:.4f} s")
+    print(f"a shot in Aer {'' if finished else 'over '}{as_exported:.3g} s, or renumbered {renumbered:.3g} s")
     for method in ("auto", "mps"):
         ours = _timed(_on_fez, Contender(OURS, functools.partial(_our_shots, method=method)))
         assert ours
@@ -165,8 +166,9 @@ def noisy_lattice() -> None:
 def noisy_finetune() -> None:
     trained = qt.pretrain(qt.sequential_ansatz(100, 3), ising_chain(100))
     seconds, found = _seconds(lambda: qt.finetune(trained, _fez(), steps=10), 1)
-    aer = 20 * _aer_seconds_a_shot(_on_fez, _AER_SHOTS)[0]
-    print(f"ten steps, {found.shots_spent:,} shots: {seconds:.0f} s; 20 shots in Aer {aer:.0f} s (goal: less)")
+    print(f"ten steps, {found.shots_spent:,} shots: {seconds:.0f} s", flush=True)
+    aer, finished = _aer_seconds(_on_fez, 20, 1.5 * seconds)
+    print(f"20 shots in Aer: {'' if finished else 'stopped after '}{aer:.0f} s (goal: longer than ours)")
 
 
 def noisy_depth() -> None:

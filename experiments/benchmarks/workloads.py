@@ -1,5 +1,7 @@
 """The circuits and observables of the benchmarks."""
 
+import itertools
+
 import numpy as np
 from qiskit import QuantumCircuit, qasm2
 from qiskit.quantum_info import SparsePauliOp, random_unitary
@@ -55,3 +57,26 @@ def repetition_code(data: int = 15, rounds: int = 3) -> QuantumCircuit:
         circuit.rx(0.3, range(0, 2 * data, 2))
     circuit.measure(range(0, 2 * data, 2), range(rounds * checks, circuit.num_clbits))
     return circuit
+
+
+def _lp_sum(weights: np.ndarray, names: list[str]) -> str:
+    return " + ".join(f"{weight} {name}" for weight, name in zip(weights.tolist(), names, strict=True))
+
+
+def knapsack(items: int, seed: int) -> tuple[str, float]:
+    """An LP file, and its optimum by brute force."""
+    values, weights = np.random.default_rng(seed).integers(1, 60, (2, items))
+    names, capacity = [f"item_{number}" for number in range(items)], int(weights.sum() * 0.4)
+    every = np.arange(2**items)[:, None] >> np.arange(items) & 1
+    rows = f"Maximize\n worth: {_lp_sum(values, names)}\nSubject To\n room: {_lp_sum(weights, names)} <= {capacity}\n"
+    return f"{rows}Binary\n {' '.join(names)}\nEnd\n", float((every @ values)[every @ weights <= capacity].max())
+
+
+def assignment(size: int, seed: int) -> tuple[str, float]:
+    """An LP file, and its optimum by brute force."""
+    costs, ones = np.random.default_rng(seed).integers(1, 60, (size, size)), np.ones(size, int)
+    names = np.array([[f"x_{worker}_{task}" for task in range(size)] for worker in range(size)])
+    rows = [f" once_{number}: {_lp_sum(ones, line.tolist())} = 1" for number, line in enumerate([*names, *names.T])]
+    lines = ["Minimize", f" cost: {_lp_sum(costs.ravel(), names.ravel().tolist())}", "Subject To", *rows, "Binary"]
+    best = min(costs[range(size), order].sum() for order in itertools.permutations(range(size)))
+    return "\n".join([*lines, *names.ravel(), "End", ""]), float(best)

@@ -12,4 +12,6 @@ def run(full: bool) -> Result:
             for ansatz, layers in (("sequential", rotations), ("simultaneous", rotations // 2)):
                 cut = last_value(qt.solve(problem, layers, seed, ansatz=ansatz, steps=400, **PLAIN))
                 rows.append((ansatz, rotations, cut > best - 1e-9))
-    return summarised(rows, "rotations on each qubit", "chance of the optimum", is_rate=True)
+    return summarised(
+        "The two ansatz circuits on 16 nodes", rows, "rotations on each qubit", "chance of the optimum", is_rate=True
+    )

@@ -13,4 +13,4 @@ def run(full: bool) -> Result:
         for seed in range(50 if full else 2):
             cuts = qt.solve(problem, 5, seed, constraints, steps=101, **PLAIN).history["value"]
             rows += [(name, step, cuts[step]) for step in (0, 5, 10, 20, 50, 100)]
-    return summarised(rows, "step", "cut")
+    return summarised("The five-node example", rows, "step", "cut")

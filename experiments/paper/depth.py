@@ -16,4 +16,4 @@ def run(full: bool) -> Result:
             }
             cuts["Goemans-Williamson"] = others["goemans-williamson"]
             rows += [(name, layers, cut / others["anneal"]) for name, cut in cuts.items()]
-    return summarised(rows, "layers", "share of annealing's cut", xscale="log")
+    return summarised("Complete graphs against depth", rows, "layers", "share of annealing's cut", xscale="log")

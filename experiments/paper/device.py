@@ -13,4 +13,4 @@ def run(full: bool) -> Result:
             start, best = qt.solve(problem, layers, seed, steps=0, restarts=1), best_cut(problem)
             found = qt.finetune(start, "FakeManilaV2", steps=steps, shots=shots, seed=seed, learning_rate=0.2).trained
             rows += [(f"{nodes} nodes", step + 1, cut / best) for step, cut in enumerate(found.history["value"])]
-    return summarised(rows, "step", "share of the best cut")
+    return summarised("Training from random angles on FakeManilaV2", rows, "step", "share of the best cut")

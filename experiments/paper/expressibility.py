@@ -15,4 +15,10 @@ def run(full: bool) -> Result:
             for name, circuit in circuits.items():
                 values = [qt.expressibility(circuit, kind, 2000 if full else 20, seed) for seed in range(3)]
                 rows += [(f"{name}, {kind}", rotations, value) for value in values]
-    return summarised(rows, "rotations on each qubit", "divergence (nats)", yscale="log")
+    return summarised(
+        "Divergence from Haar states, and from uniform answers",
+        rows,
+        "rotations on each qubit",
+        "divergence (nats)",
+        yscale="log",
+    )

@@ -18,4 +18,4 @@ def run(full: bool) -> Result:
     began = time.perf_counter()
     qt.solve(problem, 30, steps=1000, **PLAIN)
     print(f"a step takes {time.perf_counter() - began:.2g} ms")
-    return summarised(rows, "solver", "cut")
+    return summarised("QuEnc as a start for CPLEX", rows, "solver", "cut")

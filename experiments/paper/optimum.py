@@ -12,4 +12,4 @@ def run(full: bool) -> Result:
             for layers in (1, 3, 7, 11):
                 cut = last_value(qt.solve(problem, layers, seed, steps=400, **PLAIN))
                 rows.append((f"{nodes} nodes", layers, cut > best - 1e-9))
-    return summarised(rows, "layers", "chance of the optimum", is_rate=True)
+    return summarised("One run on a complete graph", rows, "layers", "chance of the optimum", is_rate=True)

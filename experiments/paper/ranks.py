@@ -14,4 +14,9 @@ def run(full: bool) -> Result:
             half = profile.num_qubits // 2
             full_at = np.flatnonzero(profile.ranks[:, half - 1] == 2**half) + 1
             rows.append((f"cutoff {cutoff:g}", 2 * half, full_at[0] if len(full_at) else np.nan))
-    return summarised([*rows, *(("paper, 3n/4", n, 0.75 * n) for n in widths)], "qubits", "layers to full rank")
+    return summarised(
+        "Layers until the half-chain rank is full",
+        [*rows, *(("paper, 3n/4", n, 0.75 * n) for n in widths)],
+        "qubits",
+        "layers to full rank",
+    )

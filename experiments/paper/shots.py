@@ -12,4 +12,6 @@ def run(full: bool) -> Result:
             for shots in (16, 64, 256, 1024, None):
                 found = qt.solve(problem, 4, seed, shots=shots, learning_rate=rate, steps=200 if full else 3, **PLAIN)
                 rows.append((f"learning rate {rate}", str(shots or "exact"), last_value(found) / best))
-    return summarised(rows, "shots for each circuit", "share of the best cut")
+    return summarised(
+        "Training on shots, 16 nodes at 4 layers", rows, "shots for each circuit", "share of the best cut"
+    )

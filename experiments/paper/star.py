@@ -18,4 +18,4 @@ def run(full: bool) -> Result:
                     (f"{cost} cost", nodes, qt.solve(star, 4, seed, cost=cost, restarts=1).value / weights.sum())
                 )
     print("exact at the largest size:", sum(share > 1 - 1e-12 for _, size, share in rows if size == nodes))
-    return summarised(rows, "nodes", "share of the best cut", xscale="log")
+    return summarised("Star graphs at 4 layers", rows, "nodes", "share of the best cut", xscale="log")

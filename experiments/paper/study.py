@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 import quenc_tn as qt
 
@@ -27,6 +29,7 @@ PLAIN: dict[str, Any] = {"cost": "plain", "restarts": 1}
 """The paper's cost, and one run."""
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#000000", "#56B4E9")
+_MARKERS, _APART_INCHES = "os^Dvx", 0.07
 
 
 def complete_graph(nodes: int, seed: int) -> Any:
@@ -44,25 +47,53 @@ def last_value(solution: Any) -> float:
 
 
 def summarised(
-    rows: Iterable[tuple[str, Any, float]], x: str, y: str, *, is_rate: bool = False, **scales: str
+    title: str, rows: Iterable[tuple[str, Any, float]], x: str, y: str, *, is_rate: bool = False, **scales: str
 ) -> Result:
-    """Rows are (series, x, y). Shows each mean with its standard deviation, or for a rate its standard error."""
+    """Rows are (series, x, y). Prints each mean with its standard deviation, or for a rate its standard error."""
     table = qt.Table({"series": name, x: at, y: float(value)} for name, at, value in rows)
     series: dict[str, dict[Any, list[float]]] = defaultdict(lambda: defaultdict(list))
     for row in table:
         series[row["series"]][row[x]].append(row[y])
-    figure = Figure(figsize=(7, 3.8), layout="constrained")
-    axes = figure.subplots()
-    for (name, points), colour, marker in zip(series.items(), _COLOURS, "os^Dvx", strict=False):
-        means, spreads, counts = np.array([(np.mean(v), np.std(v), len(v)) for v in points.values()]).T
-        spreads /= np.sqrt(counts) if is_rate else 1
-        line = "" if isinstance(next(iter(points)), str) else "-"
-        axes.errorbar([*points], means, spreads, fmt=marker + line, color=colour, capsize=3, label=name)
-        shown = (f"{at}: {mean:.6g} +- {spread:.2g}" for at, mean, spread in zip(points, means, spreads, strict=True))
-        print(f"{name} (n = {counts[0]:g}): {', '.join(shown)}", flush=True)
+    for name, points in series.items():
+        shown = (f"{at}: {np.mean(v):.6g} +- {_spread(v, is_rate):.2g}" for at, v in points.items())
+        print(f"{name} (n = {len(next(iter(points.values())))}): {', '.join(shown)}", flush=True)
+    return table, _figure(title, series, x, y, is_rate, scales)
+
+
+def _spread(values: list[float], is_rate: bool) -> float:
+    return float(np.std(values) / (np.sqrt(len(values)) if is_rate else 1))
+
+
+def _figure(
+    title: str, series: dict[str, dict[Any, list[float]]], x: str, y: str, is_rate: bool, scales: dict[str, str]
+) -> Figure:
+    """The series are set a little apart, so that their bars do not overprint."""
+    figure = Figure(figsize=(7, 4.4), layout="constrained")
+    axes, places = figure.subplots(), list(dict.fromkeys(at for points in series.values() for at in points))
+    is_named = isinstance(places[0], str)
+    for number, (name, points) in enumerate(series.items()):
+        means = np.array([np.mean(values) for values in points.values()])
+        if is_rate:
+            bars = np.array([_spread(values, is_rate) for values in points.values()])
+        else:
+            bars = np.abs(np.array([(min(values), max(values)) for values in points.values()]).T - means)
+        shift = ScaledTranslation(_APART_INCHES * (number - (len(series) - 1) / 2), 0, figure.dpi_scale_trans)
+        across = [places.index(at) if is_named else at for at in points]
+        style = {"fmt": _MARKERS[number] + ("" if is_named else "-"), "color": _COLOURS[number], "capsize": 2}
+        axes.errorbar(across, means, bars, label=name, transform=axes.transData + shift, **style)
+        axes.plot([*across, *across], (means + np.array([[-1], [1]]) * bars).ravel(), alpha=0)  # for the limits
     axes.set(xlabel=x, ylabel=y, **scales)
-    if line and len(ticks := sorted({row[x] for row in table})) <= 9:
-        axes.set_xticks(ticks, map(str, ticks))
+    axes.margins(x=0.08)
+    if is_named or len(places) <= 9:
+        axes.set_xticks(range(len(places)) if is_named else places, map(str, places))
         axes.set_xticks([], minor=True)
-    figure.legend(loc="outside upper center", ncols=3)
-    return table, figure
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    runs, meaning = (
+        len(next(iter(next(iter(series.values())).values()))),
+        "standard errors" if is_rate else "their range",
+    )
+    figure.suptitle(title)
+    axes.set_title(f"Means of {runs} runs; the bars are {meaning}", fontsize="medium")
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure

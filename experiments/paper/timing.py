@@ -18,4 +18,4 @@ def run(full: bool) -> Result:
                 circuit, began = ansatz.assign_parameters(angles), time.perf_counter()
                 qt.log_amplitude(circuit, "0" * width, method, **options)
                 rows += [(method, width, time.perf_counter() - began)] if seed else []  # the first run warms up
-    return summarised(rows, "qubits", "seconds", xscale="log", yscale="log")
+    return summarised("One amplitude of 5 layers", rows, "qubits", "seconds", xscale="log", yscale="log")

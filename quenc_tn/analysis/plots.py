@@ -64,27 +64,27 @@ def _on_graph(result: EdgeProfile | PEPS, kind: str) -> Figure:
     return graph_figure(Graph(result.num_qubits, tuple(result.edges)), panels, kind)
 
 
-def _heat(axes: Any, profile: Profile, values: Any, label: str, norm: Any = None, **bar: Any) -> None:
+def _heat(axes: Any, profile: Profile, values: Any, title: str, label: str, norm: Any = None, **bar: Any) -> None:
     cuts, layers = np.arange(profile.num_qubits) - 0.5, np.array([0, *profile.layers]) + 0.5
     axes.figure.colorbar(
         axes.pcolormesh(cuts, layers, values, cmap="viridis", norm=norm, rasterized=True), label=label, **bar
     )
-    axes.set(xlabel="cut", ylabel="layer")
+    axes.set(xlabel="cut", ylabel="layer", title=f"{title} at each cut, {profile.num_qubits} qubits")
     axes.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     if profile.capped.any():
         marked = np.ma.masked_array(values, ~profile.capped)
         axes.pcolor(cuts, layers, marked, hatch="///", facecolor="none", edgecolor="0.4", linewidth=0)
-        axes.set_title(f"hatched: limited by max_bond = {profile.max_bond}")
+        axes.set_title(f"{axes.get_title()}\nhatched: limited by max_bond = {profile.max_bond}")
 
 
 def _rank_map(axes: Any, profile: Profile) -> None:
     norm, label = colors.LogNorm(1, max(profile.ranks.max(), 2)), f"Schmidt rank at cutoff {profile.cutoff:g}"
-    _heat(axes, profile, profile.ranks, label, norm, ticks=ticker.LogLocator(2), format="%g")
+    _heat(axes, profile, profile.ranks, "Schmidt rank", label, norm, ticks=ticker.LogLocator(2), format="%g")
     axes.figure.axes[-1].minorticks_off()
 
 
 def _entropy_map(axes: Any, profile: Profile) -> None:
-    _heat(axes, profile, profile.entropies(), "entanglement entropy (bits)")
+    _heat(axes, profile, profile.entropies(), "Entropy", "entanglement entropy (bits)")
 
 
 def _shades(count: int) -> Any:
@@ -106,6 +106,10 @@ def _ranks(axes: Any, given: Profile | list[Profile]) -> None:
     axes.yaxis.set_major_formatter("{x:g}")
     measure = "bond on an edge" if isinstance(profiles[0], EdgeProfile) else "Schmidt rank"
     axes.set(xlabel="layer", ylabel=f"largest {measure} at cutoff {profiles[0].cutoff:g}")
+    has_seeds = len(profiles) > len(groups)
+    axes.set_title(
+        f"Largest {measure} by layer" + ("\nmedian over the seeds; a band is their range" if has_seeds else "")
+    )
     axes.legend()
 
 
@@ -116,7 +120,7 @@ def _spectra(axes: Any, profile: Profile) -> None:
         axes.semilogy(
             np.arange(1, len(values) + 1), values, ".-", color=shade, label=f"layer {profile.layers[row]}{mark}"
         )
-    axes.set(xlabel="index", ylabel=f"Schmidt value at cut {cut}")
+    axes.set(xlabel="index", ylabel=f"Schmidt value at cut {cut}", title="Schmidt spectrum of the middle cut")
     axes.figure.legend(loc="outside right upper")
 
 
@@ -126,16 +130,20 @@ def _convergence(axes: Any, found: Convergence) -> None:
     axes.plot(found.bonds, found.values, "o-", color=_BLUE)
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(xlabel="max_bond", ylabel="expectation value")
+    axes.set(xlabel="max_bond", ylabel="expectation value", title="Convergence with the bond")
     axes.legend()
 
 
 def _training(axes: Any, trained: Solution | Pretrained) -> None:
     if isinstance(trained, Pretrained):
         axes.plot(trained.history, color=_BLUE)
-        axes.set(xlabel="step", ylabel="fidelity" if trained.observable is None else "energy")
+        axes.set(xlabel="step", ylabel="fidelity" if trained.observable is None else "energy", title="Training")
         return
+    quantity = {"maxcut": "cut", "model": "objective"}.get(trained.problem.kind, "energy")
+    axes.set(xlabel="step", ylabel=quantity, title=f"QuEnc on {trained.problem.num_variables:,} variables")
     axes.plot(trained.history["value"], color=_BLUE, label="decoded bits")
-    axes.plot(trained.history["cost"], "--", color=_ORANGE, label="cost")
-    axes.set(xlabel="step", ylabel="cut" if trained.problem.kind == "maxcut" else "energy")
-    axes.legend()
+    if np.array_equal(trained.history["value"], trained.history["cost"]):
+        axes.set_xlabel("sweep" if trained.method == "blocks" else "restart")
+    else:
+        axes.plot(trained.history["cost"], "--", color=_ORANGE, label="cost")
+        axes.legend()

@@ -9,7 +9,8 @@ import scipy.optimize
 from quenc_tn.classical import mip
 from quenc_tn.classical.polishing import by_sampler
 from quenc_tn.problems.constraints import index_pairs, substitution
-from quenc_tn.problems.kinds import Ising, as_problem
+from quenc_tn.problems.converting import as_problem
+from quenc_tn.problems.kinds import Ising
 from quenc_tn.support import limits
 from quenc_tn.support.checks import generator, one_of, positive_number
 from quenc_tn.support.memory import memory_budget, require_memory
@@ -27,9 +28,9 @@ class Baseline(NamedTuple):
 def baseline(
     problem: Any, method: str, seed: Seed = 0, constraints: Any = None, *, max_seconds: float = 60
 ) -> Baseline:
-    """Solve by "random", "goemans-williamson" (the best of 100 roundings), "anneal" or "brute-force".
+    """Solve by "random", "local" (steepest descent from that), "anneal", "brute-force" or "goemans-williamson".
 
-    Or by "cplex" or "scip" from all zeros, within `max_seconds`.
+    The last is the best of 100 roundings. Or solve by "cplex" or "scip" from all zeros, within `max_seconds`.
     """
     problem, rng = as_problem(problem), generator(seed)
     free = substitution(index_pairs(constraints, problem), problem, keep_pairs=False)
@@ -75,6 +76,7 @@ def _brute_force(ising: Ising, _: np.random.Generator) -> Array:
 METHODS = {
     "random": lambda ising, rng: rng.integers(2, size=ising.num_variables, dtype=np.int8),
     "goemans-williamson": _goemans_williamson,
+    "local": lambda ising, rng: by_sampler(ising, None, "local", int(rng.integers(2**31))),
     "anneal": lambda ising, rng: by_sampler(ising, None, "anneal", int(rng.integers(2**31))),
     "brute-force": _brute_force,
 }

@@ -36,7 +36,7 @@ def check_polish(polish: Any, problem: Problem, seconds: float) -> str | None:
 
 def polished(problem: Problem, pairs: Array, bits: Array, method: str, seed: int, seconds: float) -> Array:
     free = substitution(pairs, problem, keep_pairs=False)
-    ising, start = free.reduced(problem), free.restricted(bits)
+    ising, start = free.reduced(problem), free.restricted(problem._completed(bits))
     try:
         if method in mip.SOLVERS:
             found = mip.solve(method, ising, start, seconds)
@@ -45,7 +45,7 @@ def polished(problem: Problem, pairs: Array, bits: Array, method: str, seed: int
     except mip.SolverError as error:
         warnings.warn(f"the answer is not polished: {error}", stacklevel=3)
         return bits
-    return free.expanded(min(start, found, key=ising.value))
+    return min(free.expanded(start), free.expanded(found), key=problem._merit)
 
 
 def by_sampler(ising: Ising, start: Array | None, method: str, seed: int) -> Array:
@@ -74,5 +74,5 @@ def by_sampler(ising: Ising, start: Array | None, method: str, seed: int) -> Arr
         samples = samplers.TabuSampler().sample(model, timeout=None, num_restarts=10, **options)
     else:
         samples = samplers.SteepestDescentSolver().sample(model, large_sparse_opt=count > 10_000, **options)
-    best = samples.first.sample
-    return np.array([best[variable] > 0 for variable in range(count)], np.int8)
+    best = samples.record.sample[samples.record.energy.argmin()]
+    return (best[np.argsort(list(samples.variables))] > 0).astype(np.int8)

@@ -1,7 +1,7 @@
 """The commands `export` and `finetune`."""
 
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,6 +10,7 @@ from quenc_tn.cli import options
 from quenc_tn.cli.exports import check_outputs
 from quenc_tn.cli.output import progress_bar, report
 from quenc_tn.cli.training import report_trained
+from quenc_tn.errors import InputError
 
 Trained = Annotated[str, Argument(metavar="TRAINED", help="A file from pretrain --save or solve --save.")]
 
@@ -23,12 +24,26 @@ def export(
     measure: Annotated[bool, Option("--measure", help="Measure every qubit at the end.")] = False,
     as_json: options.Json = False,
     predict: Annotated[bool, Option("--predict", help="Give the value with the device's noise too.")] = False,
+    block: Annotated[int | None, Option(help="Take this block of a solution, counted from 0.")] = None,
 ) -> None:
     """Write a trained circuit, in a device's own gates and qubits if you name one."""
     circuit = qt.export(
-        qt.load(source), backend, bound=not unbound, measure=measure, path=output, format=file_format, predict=predict
+        _chosen(qt.load(source), block),
+        backend,
+        bound=not unbound,
+        measure=measure,
+        path=output,
+        format=file_format,
+        predict=predict,
     )
     report(circuit.metadata, as_json, [f"wrote {output} and {output}.json"] if output else [])
+
+
+def _chosen(trained: Any, block: int | None) -> Any:
+    blocks = getattr(trained, "blocks", ())
+    if block is not None and not 0 <= block < len(blocks):
+        raise InputError(f"--block {block} is out of range, since the file has {len(blocks):,} blocks")
+    return trained if block is None else blocks[block]
 
 
 def finetune(

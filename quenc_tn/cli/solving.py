@@ -56,7 +56,7 @@ def solve(
     polish: Annotated[str | None, Option(help="Hand the answer to local, anneal, tabu, cplex or scip.")] = None,
     polish_seconds: Annotated[float, Option(help="The time limit of a MIP solver.")] = 60,
     compare: Annotated[
-        list[str] | None, Option(help="Also run random, goemans-williamson, anneal or brute-force. Repeat for more.")
+        list[str] | None, Option(help="Also run random, local, anneal, brute-force or goemans-williamson. Repeatable.")
     ] = None,
     ansatz: Annotated[str | None, Option(help="sequential, simultaneous, or warm-start with --start.")] = None,
     layers: Annotated[int | None, Option(help="By default, chosen from the size.")] = None,
@@ -80,8 +80,13 @@ def solve(
     columns: options.Columns = None,
     header: options.Header = None,
     layout: options.Layout = None,
+    block_size: Annotated[int | None, Option(help="Solve in blocks of so many variables.")] = None,
+    sweeps: Annotated[int | None, Option(help="Passes of blocks over the problem.")] = None,
+    penalty: Annotated[
+        float | None, Option(help="The weight of a model's constraints. By default many are tried.")
+    ] = None,
 ) -> None:
-    """Solve a MaxCut, QUBO or Ising problem with QuEnc."""
+    """Solve a MaxCut, QUBO or Ising problem, or an LP or MPS model, with QuEnc."""
     from quenc_tn.cli.inputs import is_file
     from quenc_tn.support.files import read_text
 
@@ -115,6 +120,9 @@ def solve(
             executor=scheduler,
             checkpoint=checkpoint,
             progress=progress,
+            block_size=block_size,
+            sweeps=sweeps,
+            penalty=penalty,
         )
     if save is not None:
         solution.save(save)
@@ -127,11 +135,18 @@ def solve(
 
 
 def report_solution(solution: Any, as_json: bool, more: dict[str, Any]) -> None:
-    problem, encoding = solution.problem, solution._encoding
-    result = {"kind": problem.kind, "variables": problem.num_variables, "value": solution.value}
-    result |= {"quenc_value": solution.quenc_value, "qubits": encoding.num_qubits + len(encoding.substitution.pairs)}
-    result |= {"layers": encoding.layers, "pass_probability": solution.pass_probability, "stop": solution.stop}
-    result |= {"bits": solution.bits, "assignment": solution.assignment, "history": solution.history} | more
+    problem, assignment = solution.problem, solution.assignment
+    result: dict[str, Any] = {"kind": problem.kind, "variables": len(assignment)}
+    result |= {"value": solution.value, "quenc_value": solution.quenc_value}
+    result |= {"local_search_value": solution.local_search_value, "method": solution.method}
+    if isinstance(problem, qt.Model):
+        result |= {"sense": "maximise" if problem.maximises else "minimise", "feasible": solution.feasible}
+        result |= {"penalty": problem.penalty, "violations": problem.violations(solution.bits)}
+    result |= {"blocks": len(solution.blocks)} if solution.method == "blocks" else {}
+    encoding = solution._widest_encoding
+    result |= {"qubits": encoding.num_qubits + len(encoding.substitution.pairs), "layers": encoding.layers}
+    result |= {"pass_probability": solution.pass_probability, "stop": solution.stop}
+    result |= {"bits": solution.bits[: len(assignment)], "assignment": assignment, "history": solution.history} | more
     ones = ", ".join(str(name) for name, bit in result["assignment"].items() if bit)
-    lines = ["", f"bits: {shortened(''.join(map(str, solution.bits.tolist())))}", f"set to 1: {shortened(ones)}"]
+    lines = ["", f"bits: {shortened(''.join(map(str, assignment.values())))}", f"set to 1: {shortened(ones)}"]
     report(result, as_json, lines + [f"{method}: {value:.12g}" for method, value in more.get("baselines", {}).items()])

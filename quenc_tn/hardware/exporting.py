@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit, qasm3
@@ -118,6 +119,11 @@ def _prediction(
 def check_trained(trained: Any) -> None:
     if not isinstance(trained, Pretrained | Solution):
         raise InputError(f"expected the result of pretrain or solve, not {type(trained).__name__}")
+    if isinstance(trained, Solution) and trained.method == "blocks":
+        advice = "the trained circuits are its blocks (solution.blocks, or --block)"
+        warnings.warn(
+            f"this solution came from blocks, so its own circuit only prepares the answer; {advice}", stacklevel=3
+        )
     check_circuit(trained.ansatz)
 
 

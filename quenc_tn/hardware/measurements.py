@@ -121,5 +121,6 @@ class Samples(Measurement):
             parameters=angles,
             history=curves,
             pass_probability=float(row.sum()),
+            _blocks=None,
             stop=stop,
         )

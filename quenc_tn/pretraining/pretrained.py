@@ -21,7 +21,7 @@ from quenc_tn.circuits.portable_qpy import from_qpy, to_qpy
 from quenc_tn.errors import InputError
 from quenc_tn.pretraining.problems import Decoded, decoded
 from quenc_tn.problems.kinds import Problem
-from quenc_tn.problems.storage import load_problem, problem_contents
+from quenc_tn.problems.storage import format_version, load_problem, problem_contents
 from quenc_tn.support.archive import Archive, write_archive
 from quenc_tn.support.checks import whole_number
 from quenc_tn.support.types import Array, PathLike
@@ -119,7 +119,8 @@ class Pretrained:
             arrays |= {"x": self.observable.paulis.x, "z": self.observable.paulis.z, "weights": self.observable.coeffs}
         elif self.observable is not None:
             arrays |= {"letters": letter_rows(self.observable), "weights": weights_of(self.observable)}
-        write_archive(path, Archive("pretrained", header, arrays), version=2 if "letters" in arrays else 1)
+        version = max(2 if "letters" in arrays else 1, format_version(self.problem))
+        write_archive(path, Archive("pretrained", header, arrays), version)
 
 
 def load_pretrained(archive: Archive, path: PathLike) -> Pretrained:

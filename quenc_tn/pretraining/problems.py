@@ -12,7 +12,8 @@ from scipy import sparse
 from quenc_tn.circuits.devices import by_colour
 from quenc_tn.circuits.qaoa import Coupling, normalised, qaoa_circuit
 from quenc_tn.errors import InputError
-from quenc_tn.problems.kinds import Problem, as_problem
+from quenc_tn.problems.converting import as_problem
+from quenc_tn.problems.kinds import Problem, as_bits
 from quenc_tn.support import limits
 
 
@@ -39,8 +40,9 @@ def qaoa_ansatz(problem: Any, layers: int) -> QuantumCircuit:
 
 
 def problem_of(objective: Any) -> Problem | None:
-    """A NetworkX graph and a dimod model are problems too."""
-    is_problem = isinstance(objective, Problem) or hasattr(objective, "nodes") or hasattr(objective, "to_numpy_vectors")
+    """A NetworkX graph, a dimod model and a `QuadraticProgram` are problems too."""
+    marks = ("nodes", "to_numpy_vectors", "constraints", "linear_constraints")
+    is_problem = isinstance(objective, Problem) or any(hasattr(objective, mark) for mark in marks)
     return as_problem(objective) if is_problem else None
 
 
@@ -69,6 +71,6 @@ def decoded(problem: Problem, counts: Mapping[str, float]) -> list[Decoded]:
         tallies[outcome] += count  # type: ignore[assignment]
     found = []
     for outcome, count in tallies.most_common():
-        bits = [int(bit) for bit in reversed(outcome)]
-        found.append(Decoded(dict(zip(problem.names, bits, strict=True)), problem.value(bits), count))
-    return sorted(found, key=lambda each: problem._sign * each.value)
+        bits = as_bits(outcome[::-1], len(outcome))
+        found.append((problem._merit(bits), Decoded(problem._assignment(bits), problem.value(bits), count)))
+    return [each for _, each in sorted(found, key=lambda pair: pair[0])]

@@ -18,7 +18,7 @@ class Problem:
     """`names` has each variable's name, its index by default."""
 
     kind: ClassVar[str]
-    _sign: ClassVar[int] = 1
+    _sign = 1
     """The energy that is minimised is this times the value."""
 
     def __init__(self, matrix: Any, offset: float, names: Names) -> None:
@@ -40,6 +40,17 @@ class Problem:
 
     def _value(self, bits: Array) -> float:
         raise NotImplementedError
+
+    def _merit(self, bits: Array) -> tuple[float, float]:
+        """How far the bits are from feasible, and then their energy. Lower is better."""
+        return 0.0, self._sign * self.value(bits)
+
+    def _completed(self, bits: Any) -> Array:
+        """With any slack variables at their best."""
+        return as_bits(bits, self.num_variables)
+
+    def _assignment(self, bits: Array) -> dict[Hashable, int]:
+        return dict(zip(self.names, bits.tolist(), strict=True))
 
     def to_ising(self) -> "Ising":
         """The same energy for every assignment. A cut's energy is minus its value."""
@@ -151,25 +162,6 @@ class Ising(Problem):
 KINDS: dict[str, type[Problem]] = {"maxcut": MaxCut, "qubo": Qubo, "ising": Ising}
 
 
-def as_problem(given: Any) -> Problem:
-    """A NetworkX graph as a `MaxCut`, or a dimod binary quadratic model as a `Qubo` or an `Ising`."""
-    if isinstance(given, Problem):
-        return given
-    if hasattr(given, "edges"):
-        return MaxCut(given)
-    if not hasattr(given, "to_numpy_vectors"):
-        raise InputError(
-            f"expected a MaxCut, Qubo or Ising, a NetworkX graph or a dimod model, not {type(given).__name__}"
-        )
-    names = _ordered(given.variables)
-    linear, (rows, columns, weights), _ = given.to_numpy_vectors(names)
-    offset = given.offset  # the one above has the type of the biases, which may be whole numbers
-    matrix = sparse.coo_array((weights.astype(float), (rows, columns)), shape=(len(names), len(names)))
-    if given.vartype.name == "SPIN":
-        return Ising(linear, matrix, offset, names)
-    return Qubo(matrix + sparse.diags_array(linear.astype(float)), offset, names)
-
-
 def as_bits(given: Any, count: int) -> Array:
     bits = np.array([ord(c) - ord("0") for c in given]) if isinstance(given, str) else _real(given, "the bits")
     if bits.shape != (count,):
@@ -179,14 +171,14 @@ def as_bits(given: Any, count: int) -> Array:
     return bits.astype(np.int8)
 
 
-def _ordered(names: Any) -> list[Hashable]:
+def ordered(names: Any) -> list[Hashable]:
     """Whole numbers are sorted, so that nodes 0 to N - 1 are their own indices."""
     return sorted(names) if all(isinstance(name, int | np.integer) for name in names) else list(names)
 
 
 def _of_graph(graph: Any) -> tuple[Any, list[Hashable]]:
     """Parallel edges and the two directions of an edge add up."""
-    names = _ordered(graph.nodes)
+    names = ordered(graph.nodes)
     index, edges = {name: number for number, name in enumerate(names)}, list(graph.edges(data="weight", default=1))
     ends = np.sort(np.array([(index[a], index[b]) for a, b, _ in edges], int).reshape(-1, 2))
     weights = _real([weight for _, _, weight in edges], "the edge weights")

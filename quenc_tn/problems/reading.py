@@ -15,6 +15,7 @@ from quenc_tn.problems.columns import wanted_columns
 from quenc_tn.problems.edges import Edges, counted_nodes, named_nodes
 from quenc_tn.problems.kinds import KINDS, Ising, MaxCut, Problem, Qubo
 from quenc_tn.problems.matrices import Matrix, is_shaped_as_weights, read_matrix_market
+from quenc_tn.problems.programs import program_format, read_program
 from quenc_tn.problems.remarks import read_remarks
 from quenc_tn.problems.rows import comments, whole
 from quenc_tn.problems.tables import Options, read_table
@@ -65,6 +66,8 @@ def read_described(path: PathLike, kind: Any, columns: Any, header: Any, layout:
     """The problem, and one line on how it was read."""
     options, data, source = _checked(kind, columns, header, layout), read_bytes(path), str(path)
     text = unicodedata.normalize("NFC", decode(data))
+    if format := program_format(text, as_path(path).suffix.lower()):
+        return _model(text, format, options, source)
     if program := _PROGRAM_LINE.search(text):
         text = re.sub(r"(?mi)^[ \t]*c", "# ", text)
     try:
@@ -87,6 +90,16 @@ def read_described(path: PathLike, kind: Any, columns: Any, header: Any, layout:
     counts = f"{problem.num_variables:,} variables and {found.entries:,} entries"
     notes = [*found.notes, *([f"offset {offset:g}"] if offset else [])]
     return problem, ", ".join([f"{found.format} as {_KIND_NAMES[problem.kind]} of {counts}", *notes])
+
+
+def _model(text: str, format: str, options: Options, source: str) -> tuple[Problem, str]:
+    if options != Options(None):
+        raise FileError(f"{source} is an {format} file, which takes no kind, columns, header or layout")
+    try:
+        model = read_program(text, format)
+    except InputError as error:
+        raise FileError(f"{source}: {error}") from error
+    return model, f"{format} as a {repr(model).strip('<>').replace('Model', 'model', 1)}"
 
 
 def _checked(kind: Any, columns: Any, header: Any, layout: Any) -> Options:

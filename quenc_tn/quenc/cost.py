@@ -14,7 +14,7 @@ from quenc_tn.quenc.dense import DenseAnsatz
 from quenc_tn.quenc.encoding import Encoding
 from quenc_tn.support.types import Array
 
-_NO_WEIGHT = 1e-28
+NO_WEIGHT = 1e-28
 """A variable with less than this was not hit, and has a soft spin of 0 and no gradient."""
 
 
@@ -38,7 +38,7 @@ class Cost:
     def with_slope(self, weights: Array, softness: float) -> tuple[float, Array]:
         zeros, ones = weights[:, : len(self._fields)]
         totals = zeros + ones + softness
-        inverse = np.divide(1, totals, out=np.zeros_like(totals), where=totals > _NO_WEIGHT)
+        inverse = np.divide(1, totals, out=np.zeros_like(totals), where=totals > NO_WEIGHT)
         spins = (ones - zeros) * inverse
         pull = self._couplings @ spins
         force, slope = (self._fields + 2 * pull) * inverse, np.zeros_like(weights)

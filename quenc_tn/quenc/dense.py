@@ -1,5 +1,8 @@
 """An ansatz on a dense state. QuEnc's cost needs every amplitude, so an MPS would gain nothing."""
 
+import functools
+from typing import NamedTuple
+
 import numpy as np
 
 from quenc_tn.quenc import adjoint
@@ -13,6 +16,16 @@ def _rows(ansatz: str, num_qubits: int) -> list[tuple[bool, range]]:
     if ansatz == "simultaneous":
         return [(False, ladder[::2]), (True, ladder[1::2])]
     return [(False, ladder)] if ansatz == "sequential" else [(False, ladder), (False, ladder[::-1])]
+
+
+class Layout(NamedTuple):
+    """An ansatz as kernels take it. `initial` is the padded state, and `register` the number of its values."""
+
+    is_rz: Array
+    sources: Array
+    targets: Array
+    initial: Array
+    register: int
 
 
 class DenseAnsatz:
@@ -31,14 +44,19 @@ class DenseAnsatz:
                 target ^= (target & (1 << control)) << 1
             source[target] = indices
 
+    @functools.cached_property
+    def layout(self) -> Layout:
+        initial = np.pad(self._initial, (0, self._sources.shape[1] - len(self._initial)))
+        return Layout(self._is_rz, self._sources, self._targets, initial, 2 ** (self._num_qubits - 1))
+
     def state(self, angles: Array) -> Array:
-        (state, spare), (cos, sin) = self._buffers(2), self._halves(angles)
+        (state, spare), (cos, sin) = self.buffers(2), self._halves(angles)
         self._view(state)[0] = self._initial
         return self._view(adjoint.forward(state, spare, cos, sin, self._is_rz, self._sources))
 
     def gradient(self, angles: Array, state: Array, slope: Array) -> Array:
         """`slope` is the cost's gradient by `state`."""
-        (final, dual, spare, other), (cos, sin) = self._buffers(4), self._halves(angles)
+        (final, dual, spare, other), (cos, sin) = self.buffers(4), self._halves(angles)
         self._view(final)[:], self._view(dual)[:] = state, slope
         gradient = adjoint.backward(final, dual, spare, other, cos, sin, self._is_rz, self._targets)
         return gradient[:, : self._num_qubits].ravel()
@@ -48,7 +66,7 @@ class DenseAnsatz:
         halves[:, : self._num_qubits] = angles.reshape(-1, self._num_qubits) / 2
         return np.cos(halves), np.sin(halves)
 
-    def _buffers(self, count: int) -> tuple[Array, ...]:
+    def buffers(self, count: int) -> tuple[Array, ...]:
         """Aligned to a cache line, and set apart so that equal indices do not share a cache set."""
         size = self._shape[0] * self._shape[1]
         memory = np.zeros(count * (size + 17 * LANES) + LANES)

@@ -1,11 +1,12 @@
 """QuEnc's training settings, and their defaults by problem size."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from quenc_tn.quenc.encoding import Encoding
+from quenc_tn.quenc.encoding import Encoding, qubits_for
 from quenc_tn.support.types import Array
 
 _SOFTNESS = (15.0, 0.15)
@@ -14,6 +15,13 @@ _ANGLES_PER_VARIABLE, _LEAST_LAYERS = 2.5, 8
 _STEPS, _STEPS_WITH_SHOTS = 3000, 200
 _SECONDS, _RESTART_SECONDS, _MOST_RESTARTS = 40.0, 2.0, 8
 _RATE, _DECAY = 0.6, 0.3
+
+MOST_UNBLOCKED, MOST_WHOLE = 512, 2048
+"""Past so many variables blocks are the default, and past so many they no longer follow one whole circuit."""
+
+_SMALL_ANGLES_PER_VARIABLE, _SMALL_RATE, _SMALL_STEPS = 2.0, 1.0, (100, 1000)
+_SPARSE_DEGREE, _SPARSE_SIZES, _DENSE_SIZES = 10, (32, 64, 32, 128), (128, 64, 256, 32)
+_LEAST_SWEEPS, _MOST_SWEEPS = 4, 200
 
 
 @dataclass(frozen=True)
@@ -70,3 +78,32 @@ def first_angles(encoding: Encoding, rng: np.random.Generator) -> Array:
     if encoding.start is None:
         return rng.uniform(0, 2 * np.pi, encoding.num_angles)
     return rng.normal(0, 0.3 / math.sqrt(max(encoding.num_angles, 1)), encoding.num_angles)
+
+
+def kernel_step_seconds(num_qubits: int, num_angles: int) -> float:
+    """For `descent`."""
+    return 2e-6 + num_angles * (5e-8 + 5e-10 * 2**num_qubits)
+
+
+def small_layers(num_variables: int, ansatz: str) -> int:
+    """This and the next two are for circuits that are trained in their thousands, where a quick one is the better."""
+    rows = max(_SMALL_ANGLES_PER_VARIABLE * num_variables / qubits_for(num_variables), _LEAST_LAYERS)
+    return math.ceil(rows / 2) if ansatz == "simultaneous" else math.ceil(rows)
+
+
+def small_steps(num_variables: int) -> int:
+    return int(np.clip(1.2 * num_variables, *_SMALL_STEPS))
+
+
+def small_rate(layers: int, optimizer: str) -> float:
+    return _SMALL_RATE / math.sqrt(layers) * (1 if optimizer == "adam" else 4)
+
+
+def block_sizes(mean_degree: float) -> tuple[int, ...]:
+    """The sweeps take them in turn."""
+    return _SPARSE_SIZES if mean_degree <= _SPARSE_DEGREE else _DENSE_SIZES
+
+
+def default_sweeps(seconds: Sequence[float]) -> int:
+    """From what a sweep at each size costs."""
+    return int(np.clip(_SECONDS * len(seconds) / sum(seconds), _LEAST_SWEEPS, _MOST_SWEEPS))

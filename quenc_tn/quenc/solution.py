@@ -1,17 +1,23 @@
 """What `solve` returns, and its file."""
 
 import functools
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
+from quenc_tn.classical.baselines import baseline
 from quenc_tn.problems.constraints import Substitution
 from quenc_tn.problems.kinds import Problem, as_bits
-from quenc_tn.problems.storage import load_problem, problem_contents
+from quenc_tn.problems.models import Model
+from quenc_tn.problems.storage import format_version, load_problem, problem_contents
+from quenc_tn.quenc.blocks import Block, graph_of, packed, unpacked
+from quenc_tn.quenc.descent import energy_of
 from quenc_tn.quenc.encoding import Encoding
+from quenc_tn.quenc.regions import NOBODY, Graph, cut_out
+from quenc_tn.quenc.trials import as_ising, decoded, layers_of, plain_encoding
 from quenc_tn.support.archive import Archive, write_archive
 from quenc_tn.support.types import Array, PathLike
 
@@ -22,11 +28,12 @@ class Solution:
 
     Attributes:
         bits: the answer, by variable index, after any polish.
-        quenc_bits: what the trained circuit itself decodes to.
-        parameters: the angles that gave `quenc_bits`.
-        history: arrays over the steps of the best restart: "cost", "value", and "bond" if it was recorded.
+        quenc_bits: what the trained circuit itself decodes to, or those of the `blocks` in turn.
+        parameters: the angles at which `ansatz` gives `quenc_bits`.
+        history: arrays over the steps of the best restart: "cost", "value", and "bond" if it was recorded. For blocks
+            they are over the sweeps, and for a `Model` the best so far over the restarts.
         pass_probability: the chance that a shot passes every constraint's flag.
-        stop: "steps", "converged", "target", "time limit" or "interrupted".
+        stop: "steps", "sweeps", "restarts", "converged", "target", "time limit" or "interrupted".
     """
 
     problem: Problem
@@ -37,27 +44,74 @@ class Solution:
     pass_probability: float
     stop: str
     _encoding: Encoding = field(kw_only=True)
+    _blocks: tuple[str, list[Block]] | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
-        return f"<Solution of {self.problem!r}: value {self.value:.12g}, QuEnc's own {self.quenc_value:.12g}>"
+        notes = [f"value {self.value:.12g}", f"QuEnc's own {self.quenc_value:.12g}"]
+        if self._blocks:
+            notes.append(f"from {len(self._blocks[1]):,} blocks")
+        if isinstance(self.problem, Model):
+            notes.append(f"{'' if self.feasible else 'not '}feasible, at penalty {self.problem.penalty:.3g}")
+        return f"<Solution of {self.problem!r}: {', '.join(notes)}>"
+
+    @property
+    def method(self) -> str:
+        """Where the answer came from: one "circuit", or "blocks" of the variables."""
+        return "blocks" if self._blocks else "circuit"
 
     @property
     def value(self) -> float:
-        """The cut for MaxCut, and the energy otherwise."""
+        """The cut for MaxCut, a `Model`'s own objective, and the energy otherwise."""
         return self.problem.value(self.bits)
 
     @property
     def quenc_value(self) -> float:
         return self.problem.value(self.quenc_bits)
 
+    @functools.cached_property
+    def local_search_value(self) -> float:
+        """What steepest descent gets from random bits. The gap to `quenc_value` is what the circuits add."""
+        free = self._encoding.substitution
+        return self.problem.value(free.expanded(baseline(free.reduced(self._sure), "local", 0, free.pairs).bits))
+
+    @property
+    def feasible(self) -> bool:
+        """Whether `bits` keeps every constraint."""
+        return not self.problem._merit(self.bits)[0]
+
     @property
     def assignment(self) -> dict[Hashable, int]:
-        """`bits` under the variables' names."""
-        return dict(zip(self.problem.names, self.bits.tolist(), strict=True))
+        """`bits` under the variables' names, without a `Model`'s slack."""
+        return self.problem._assignment(self.bits)
+
+    @functools.cached_property
+    def blocks(self) -> Sequence["Solution"]:
+        """The solutions of the blocks, each with its trained circuit. Their assignments, in turn, give `quenc_bits`.
+
+        A block's problem is the whole energy, with all other variables held at the answer.
+        """
+        return _Blocks(self, *self._blocks) if self._blocks else ()
+
+    @property
+    def _widest_encoding(self) -> Encoding:
+        """Of the circuits that were trained."""
+        if not self._blocks or not self._blocks[1]:
+            return self._encoding
+        ansatz, (variables, angles) = self._blocks[0], max(self._blocks[1], key=lambda block: len(block.variables))
+        return plain_encoding(ansatz, len(variables), layers_of(ansatz, angles))
+
+    @property
+    def _sure(self) -> Problem:
+        return (
+            self.problem.with_penalty(self.problem._sure_penalty) if isinstance(self.problem, Model) else self.problem
+        )
 
     @functools.cached_property
     def ansatz(self) -> QuantumCircuit:
-        """The circuit with free parameters: the register, then the ancilla, then a flag for each constrained pair."""
+        """The circuit with free parameters: the register, then the ancilla, then a flag for each constrained pair.
+
+        After blocks it is a warm start, whose zero angles only prepare the answer.
+        """
         return self._encoding.circuit()
 
     @functools.cached_property
@@ -75,7 +129,42 @@ class Solution:
         arrays |= {"bits": self.bits, "quenc_bits": self.quenc_bits, "parameters": self.parameters}
         arrays |= encoding.substitution._asdict() | {f"history_{name}": row for name, row in self.history.items()}
         arrays |= {} if encoding.start is None else {"start": encoding.start}
-        write_archive(path, Archive("solution", header | {"pass_probability": self.pass_probability}, arrays))
+        header |= {"pass_probability": self.pass_probability}
+        if self._blocks:
+            header["block_ansatz"] = self._blocks[0]
+            arrays |= packed(self._blocks[1])
+        write_archive(path, Archive("solution", header, arrays), 3 if self._blocks else format_version(self.problem))
+
+
+class _Blocks(Sequence[Solution]):
+    """Each is built when it is asked for, since a large problem has very many."""
+
+    def __init__(self, whole: Solution, ansatz: str, blocks: list[Block]) -> None:
+        self._whole, self._ansatz, self._blocks = whole, ansatz, blocks
+
+    def __len__(self) -> int:
+        return len(self._blocks)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} blocks>"
+
+    @functools.cached_property
+    def _context(self) -> tuple[Graph, Array, float, Array]:
+        """The whole problem, its spins and their energy, and the variable that each free one stands for."""
+        free = self._whole._encoding.substitution
+        ising, bits = free.reduced(self._whole.problem), free.restricted(self._whole.quenc_bits)
+        return graph_of(ising), 2.0 * bits - 1, ising.value(bits), np.unique(free.sources, return_index=True)[1]
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[number] for number in range(len(self))[index]]
+        (variables, angles), (graph, spins, energy, roots) = self._blocks[index], self._context
+        terms = cut_out(graph, variables, spins, np.full(len(spins), NOBODY))
+        names = [self._whole.problem.names[root] for root in roots[variables].tolist()]
+        problem = as_ising(terms, energy - energy_of(terms, spins[variables]), names)
+        encoding = plain_encoding(self._ansatz, len(variables), layers_of(self._ansatz, angles))
+        bits, history = decoded(self._ansatz, len(variables), angles), {"cost": np.zeros(0), "value": np.zeros(0)}
+        return Solution(problem, bits, bits, angles.ravel(), history, 1.0, "steps", _encoding=encoding)
 
 
 def load_solution(archive: Archive) -> Solution:
@@ -86,6 +175,6 @@ def load_solution(archive: Archive) -> Solution:
     bits: Any = [as_bits(arrays[name], problem.num_variables) for name in ("bits", "quenc_bits")]
     history = {name.removeprefix("history_"): row for name, row in arrays.items() if name.startswith("history_")}
     parameters = np.asarray(arrays["parameters"], float).reshape(encoding.num_angles)
-    return Solution(
-        problem, bits[0], bits[1], parameters, history, header["pass_probability"], header["stop"], _encoding=encoding
-    )
+    blocks = (header["block_ansatz"], unpacked(arrays, substitution.num_free)) if "block_ansatz" in header else None
+    outcome = history, header["pass_probability"], header["stop"]
+    return Solution(problem, bits[0], bits[1], parameters, *outcome, _encoding=encoding, _blocks=blocks)

@@ -14,7 +14,7 @@ from quenc_tn.support.files import as_path, atomic_write
 from quenc_tn.support.memory import free_memory, require_memory
 from quenc_tn.support.types import Array, PathLike
 
-VERSION = 2
+VERSION = 3
 """The newest that is read. A file gets the oldest version that holds it, so that earlier releases open it too."""
 
 

@@ -30,9 +30,13 @@ _PACKAGE = Path(__file__).parents[1]
 _SOURCES = (
     "mps/kernels/*.py",
     "quenc/adjoint.py",
+    "quenc/dense.py",
+    "quenc/descent.py",
     "quenc/lanes.py",
+    "quenc/regions.py",
     "circuits/program.py",
     "support/jit.py",
+    "support/optimizers.py",
     "compiling.py",
 )
 _POLL_SECONDS, _BACKGROUND_PROCESSES = 0.25, 2

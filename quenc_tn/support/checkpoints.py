@@ -33,6 +33,10 @@ def seed_root(seed: Seed, path: PathLike | None) -> int:
     return int(generator(seed).integers(2**62))
 
 
+def saved_kind(path: PathLike | None) -> str | None:
+    return read_archive(path).kind if path is not None and as_path(path).is_file() else None
+
+
 @contextlib.contextmanager
 def locked(path: PathLike | None) -> Iterator[None]:
     """The system holds the lock, on a file beside the checkpoint, and frees it even if the process is killed."""
@@ -56,9 +60,19 @@ def locked(path: PathLike | None) -> Iterator[None]:
 
 
 class Checkpoint:
-    """A file that belongs to one job. With no path, nothing is read or written. `root` is kept for `seed_root`."""
+    """A file that belongs to one job. With no path, nothing is read or written. `root` is kept for `seed_root`.
 
-    def __init__(self, path: PathLike | None, kind: str, job: Callable[[], str], root: int | None = None) -> None:
+    It may take the place of the kind that it `follows`, once the caller has finished that part of the job.
+    """
+
+    def __init__(
+        self,
+        path: PathLike | None,
+        kind: str,
+        job: Callable[[], str],
+        root: int | None = None,
+        follows: str | None = None,
+    ) -> None:
         self.path, self._kind, self._root, self._due = path, kind, root, 0.0
         self.saved: Archive | None = None
         if path is None:
@@ -67,7 +81,9 @@ class Checkpoint:
         self._job = job()
         if as_path(path).exists():
             self.saved = read_archive(path)
-            if (self.saved.kind, self.saved.header.get("job")) != (kind, self._job):
+            if self.saved.kind == follows:
+                self.saved = None
+            elif (self.saved.kind, self.saved.header.get("job")) != (kind, self._job):
                 raise FileError(f"{path} is not a checkpoint of this job; repeat its arguments, or name another file")
 
     def save(self, contents: Callable[[], tuple[dict[str, Any], dict[str, Array]]], *, now: bool = False) -> None:

@@ -4,12 +4,12 @@ import numpy as np
 
 from quenc_tn.support.types import Array
 
-_DECAYS = 0.9, 0.999
+DECAYS, ADAM_FLOOR = (0.9, 0.999), 1e-8
 
 
 def adam_step(gradient: Array, moments: Array, step: int) -> Array:
     """The direction to subtract, at a rate of 1. Updates the two rows of `moments`; `step` counts from 0."""
-    first, second = _DECAYS
+    first, second = DECAYS
     moments[0] += (1 - first) * (gradient - moments[0])
     moments[1] += (1 - second) * (gradient**2 - moments[1])
-    return moments[0] / (1 - first ** (step + 1)) / (np.sqrt(moments[1] / (1 - second ** (step + 1))) + 1e-8)
+    return moments[0] / (1 - first ** (step + 1)) / (np.sqrt(moments[1] / (1 - second ** (step + 1))) + ADAM_FLOOR)

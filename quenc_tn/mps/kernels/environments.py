@@ -10,7 +10,7 @@ from quenc_tn.mps.kernels.chain import as_rows, as_sites, is_built_for, is_typed
 from quenc_tn.mps.kernels.lapack import as_element
 from quenc_tn.mps.kernels.linalg import conjugated, matmul, transposed
 from quenc_tn.support.jit import kernel, leaf
-from quenc_tn.support.threads import map_on_cores
+from quenc_tn.support.threads import THREADED_BOND, map_on_cores
 from quenc_tn.support.types import Array
 
 _FLIP, _SIGN = 1, 2
@@ -30,7 +30,7 @@ def expectation(sites: Sequence[Array], automaton: Automaton) -> float:
     last = np.zeros((automaton.widths[-1], 1, 1), sites[0].dtype)
     last[DONE] = 1
     halves = [(left_boundary(sites[0].dtype), 0, middle), (last, len(sites), middle)]
-    workers = None if work[-1] > _THREADED_WORK else 1
+    workers = None if work[-1] > _THREADED_WORK and max(map(len, sites)) < THREADED_BOND else 1
     left, right = map_on_cores(lambda half: _swept(shared, automaton, *half), halves, workers)
     return float((np.sum(left * right) / np.sum(left[START] * right[DONE])).real)
 

@@ -1,0 +1,108 @@
+"""Solving a model with constraints on one circuit: many short trainings, over a range of penalty weights.
+
+A weight that is sure to make the best answer feasible drowns the objective. A lower one often finds a feasible answer
+too, and a better one. So each answer is judged by the model itself.
+"""
+
+import contextlib
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from quenc_tn.contraction.executors import in_order
+from quenc_tn.problems.constraints import Substitution
+from quenc_tn.problems.models import Model
+from quenc_tn.quenc.descent import Terms
+from quenc_tn.quenc.restarts import Stops
+from quenc_tn.quenc.trials import Recipe, Trial, as_terms
+from quenc_tn.support.checkpoints import Checkpoint
+from quenc_tn.support.executors import open_executor
+from quenc_tn.support.threads import blas_threads_for, core_count
+from quenc_tn.support.types import Array, Progress
+
+_LOWEST_SHARE, _RUNGS = 1 / 8, 10
+_SECONDS, _TASK_SECONDS, _TRIALS_PER_ASSIGNMENT, _LEAST_TRIALS = 3.0, 0.05, 8, 64
+
+
+@dataclass
+class Record:
+    """All that a checkpoint holds. `history` has the best answer's objective after each trial."""
+
+    angles: Array
+    bits: Array
+    penalty: float
+    history: Array
+
+
+def weights_for(model: Model) -> list[float]:
+    """Doubling from a share of the most that one variable can change the objective by, and last the sure one."""
+    matrix = abs(model.objective.matrix)
+    reach = float((matrix.sum(axis=0) + matrix.sum(axis=1) - matrix.diagonal()).max())
+    if not reach or not model._rows.names:
+        return [model.penalty]
+    count = math.ceil(math.log2(model.penalty / (_LOWEST_SHARE * reach)))
+    return [*[_LOWEST_SHARE * reach * 2.0**rung for rung in range(count)], model.penalty]
+
+
+def default_trials(recipe: Recipe, free: Substitution) -> int:
+    enough = _TRIALS_PER_ASSIGNMENT * 2.0 ** min(free.num_free, 30)
+    return int(max(min(_SECONDS / recipe.seconds(free.num_free), enough), _LEAST_TRIALS))
+
+
+def search(
+    model: Model,
+    free: Substitution,
+    weights: Sequence[float],
+    recipe: Recipe,
+    trials: int,
+    *,
+    stops: Stops,
+    executor: Any,
+    checkpoint: Checkpoint,
+    progress: Progress,
+) -> tuple[Record, str]:
+    """The best trial, and why they stopped. The trials take the weights in turn."""
+    weights, deadline = [*weights[:-1][:_RUNGS], weights[-1]], time.monotonic() + stops.seconds
+    problems = [as_terms(free.reduced(model.with_penalty(weight))) for weight in weights]
+
+    def judged(record: Record | None, numbers: range, found: list[Trial]) -> Record:
+        for number, (angles, spins) in zip(numbers, found, strict=True):
+            bits, history = free.expanded((spins > 0).astype(np.int8)), record.history if record else np.zeros(0)
+            if record is None or model._merit(bits) < model._merit(record.bits):
+                record = Record(angles, bits, weights[number % len(weights)], history)
+            record.history = np.append(history, model._sign * model._merit(record.bits)[1])
+        assert record
+        return record
+
+    (record,) = checkpoint.records(Record) or [judged(None, range(1), _train(recipe, problems, range(1)))]
+    stride = math.ceil(_TASK_SECONDS / recipe.seconds(free.num_free))
+    parts = [range(start, min(start + stride, trials)) for start in range(len(record.history), trials, stride)]
+    tasks = ((recipe, problems, numbers) for numbers in parts)
+    with (
+        blas_threads_for(1),
+        open_executor(executor, core_count()) as pool,
+        contextlib.closing(in_order(_train, tasks, pool)) as results,
+    ):
+        try:
+            for numbers, found in zip(parts, results, strict=True):
+                record = judged(record, numbers, found)
+                checkpoint.save_records([record])
+                if progress:
+                    progress(numbers.stop, trials)
+                if model._merit(record.bits) <= (0, stops.energy):
+                    return record, "target"
+                if time.monotonic() > deadline:
+                    return record, "time limit"
+            return record, "restarts"
+        except KeyboardInterrupt:
+            return record, "interrupted"
+        finally:
+            checkpoint.save_records([record], now=True)
+
+
+def _train(recipe: Recipe, problems: Sequence[Terms], numbers: range) -> list[Trial]:
+    return [recipe.train(problems[number % len(problems)], (number,)) for number in numbers]
