@@ -29,7 +29,7 @@ PLAIN: dict[str, Any] = {"cost": "plain", "restarts": 1}
 """The paper's cost, and one run."""
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#000000", "#56B4E9")
-_MARKERS, _APART_INCHES = "os^Dvx", 0.07
+_MARKERS, _APART_INCHES, _MOST_TICKS = "os^Dvx", 0.07, 9
 
 
 def complete_graph(nodes: int, seed: int) -> Any:
@@ -67,24 +67,26 @@ def _spread(values: list[float], is_rate: bool) -> float:
 def _figure(
     title: str, series: dict[str, dict[Any, list[float]]], x: str, y: str, is_rate: bool, scales: dict[str, str]
 ) -> Figure:
-    """The series are set a little apart, so that their bars do not overprint."""
+    """Where there is room, the series are set a little apart, so that their bars do not overprint."""
     figure = Figure(figsize=(7, 4.4), layout="constrained")
     axes, places = figure.subplots(), list(dict.fromkeys(at for points in series.values() for at in points))
-    is_named = isinstance(places[0], str)
+    is_named, is_roomy = isinstance(places[0], str), len(places) <= _MOST_TICKS
     for number, (name, points) in enumerate(series.items()):
         means = np.array([np.mean(values) for values in points.values()])
         if is_rate:
             bars = np.array([_spread(values, is_rate) for values in points.values()])
         else:
             bars = np.abs(np.array([(min(values), max(values)) for values in points.values()]).T - means)
-        shift = ScaledTranslation(_APART_INCHES * (number - (len(series) - 1) / 2), 0, figure.dpi_scale_trans)
+        shift = ScaledTranslation(
+            is_roomy * _APART_INCHES * (number - (len(series) - 1) / 2), 0, figure.dpi_scale_trans
+        )
         across = [places.index(at) if is_named else at for at in points]
         style = {"fmt": _MARKERS[number] + ("" if is_named else "-"), "color": _COLOURS[number], "capsize": 2}
         axes.errorbar(across, means, bars, label=name, transform=axes.transData + shift, **style)
         axes.plot([*across, *across], (means + np.array([[-1], [1]]) * bars).ravel(), alpha=0)  # for the limits
     axes.set(xlabel=x, ylabel=y, **scales)
     axes.margins(x=0.08)
-    if is_named or len(places) <= 9:
+    if is_named or is_roomy:
         axes.set_xticks(range(len(places)) if is_named else places, map(str, places))
         axes.set_xticks([], minor=True)
     else:

@@ -23,7 +23,7 @@ def device_ansatz(backend_or_edges: Any, layers: int) -> QuantumCircuit:
     It takes a Qiskit backend, a `CouplingMap`, or pairs of qubits. Qubits keep their numbers. One that is on no edge
     stays idle, and a backend's dead qubits and edges are left out. The parameters go by row of RY, and then by qubit.
     """
-    return layered(*_width_and_edges(backend_or_edges), layers)
+    return layered(*checked_edges(backend_or_edges), layers)
 
 
 def layered(width: int, edges: list[tuple[int, int]], layers: int) -> QuantumCircuit:
@@ -48,7 +48,8 @@ def grid_edges(rows: int, columns: int) -> list[tuple[int, int]]:
     return across + [(qubit, qubit + columns) for qubit in range(count - columns)]
 
 
-def _width_and_edges(given: Any) -> tuple[int, list[tuple[int, int]]]:
+def checked_edges(given: Any) -> tuple[int, list[tuple[int, int]]]:
+    """With the number of qubits."""
     if hasattr(given, "target"):
         width, pairs = given.target.num_qubits, _live_pairs(given.target)
     elif hasattr(given, "get_edges"):

@@ -37,6 +37,8 @@ def as_noise(given: Any) -> NoiseSource | None:
     """A simulator stands for its own noise model."""
     if given is None or isinstance(given, ModelNoise | DeviceNoise):
         return given
+    if isinstance(given, type):
+        raise InputError(f"noise must be an object, not a class; write {given.__name__}()")
     if hasattr(given, "_local_quantum_errors"):
         return ModelNoise(given)
     if is_instance(given, "AerBackend", "MPSBackend"):
@@ -66,9 +68,9 @@ class ModelNoise:
         for each in self._passes:
             if getattr(each, "_method", None) != "append":
                 raise InputError(f"the noise model's {type(each).__name__} is not supported; run it on the circuit")
-        widths = [error.num_qubits for error in model._default_quantum_errors.values()]
-        widths += [len(qubits) for errors in model._local_quantum_errors.values() for qubits in errors]
-        self._has_joint_errors = max(widths, default=1) > 1
+        sized = [(name, error.num_qubits) for name, error in model._default_quantum_errors.items()]
+        sized += [(name, len(qubits)) for name, errors in model._local_quantum_errors.items() for qubits in errors]
+        self._noisy_widths = {min(width, 2) for name, width in sized if name not in ("measure", "reset", "delay")}
         for error in model._local_readout_errors.values():
             flip_chances(error.probabilities)
 
@@ -100,10 +102,10 @@ class ModelNoise:
         return None if error is None else flip_chances(error.probabilities)
 
     def overlooks(self, name: str, qubits: tuple[int, ...]) -> bool:
-        is_foreign = name not in self.model._basis_gates
+        is_foreign, has_noisy_kin = name not in self.model._basis_gates, min(len(qubits), 2) in self._noisy_widths
         if self._passes:  # only a device's model has them
-            return is_foreign or (len(qubits) > 1 and self._has_joint_errors)
-        return is_foreign and len(qubits) > 1 and self._has_joint_errors
+            return is_foreign or (len(qubits) > 1 and has_noisy_kin)
+        return is_foreign and has_noisy_kin
 
 
 class DeviceNoise:

@@ -12,10 +12,7 @@ from quenc_tn.circuits import aer
 from quenc_tn.circuits.noise import NoiseSource, measurement_steps
 from quenc_tn.circuits.program import Noise
 from quenc_tn.circuits.sizes import home_of
-from quenc_tn.circuits.unitaries import (
-    IDLE,
-    definition_of,
-)
+from quenc_tn.circuits.unitaries import IDLE, definition_of
 from quenc_tn.circuits.walk import Walk, is_plain_measurement
 
 _NEVER_OVERLOOKED = ("delay", "global_phase", "reset", "store", "break_loop", "continue_loop", *aer.CHANNELS, *aer.SETS)
@@ -28,8 +25,12 @@ class NoisyWalk(Walk):
         super().__init__(circuit, fresh)
         self._noise, self._is_inside = noise, False
         self._overlooked: dict[str, tuple[int, ...]] = {}
+        self._since_measured: dict[int, list[Noise]] = {}
 
     def finish(self) -> None:
+        """A schedule pads the end with delays, which must not make a final measurement a mid-circuit one."""
+        padding = {id(error) for errors in self._since_measured.values() for error in errors}
+        self._held = [step for step in self._held if id(step) not in padding]
         self.flush()
         if self._overlooked:
             gates = ", ".join(f"'{name}' on {list(qubits)}" for name, qubits in [*self._overlooked.items()][:4])
@@ -64,11 +65,14 @@ class NoisyWalk(Walk):
             self._fresh.discard(qubit)
         self._held += steps
         self._held_qubits.add(qubit)
+        self._since_measured[qubit] = []
 
     def _add_errors(self, instruction: Any, errors: Sequence[Noise], qubits: tuple[int, ...]) -> None:
         for error in errors:
             self._add_step(error)
         name = instruction.name
+        if name == "delay":
+            self._since_measured.get(qubits[0], []).extend(errors)
         if not errors and name not in (*_NEVER_OVERLOOKED, *self._overlooked) and self._noise.overlooks(name, qubits):
             self._overlooked[name] = qubits
 

@@ -1,6 +1,7 @@
 """Classical answers to compare QuEnc with."""
 
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,8 @@ def baseline(
         else:
             zeros, seconds = np.zeros(free.num_free, np.int8), positive_number(max_seconds, "max_seconds")
             bits = free.expanded(mip.solve(method, free.reduced(problem), zeros, seconds))
+    if problem._merit(bits)[0]:
+        warnings.warn(f"the answer of the baseline {method} is not feasible", stacklevel=2)
     return Baseline(bits, problem.value(bits))
 
 

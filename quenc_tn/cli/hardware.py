@@ -13,6 +13,7 @@ from quenc_tn.cli.training import report_trained
 from quenc_tn.errors import InputError
 
 Trained = Annotated[str, Argument(metavar="TRAINED", help="A file from pretrain --save or solve --save.")]
+Block = Annotated[int | None, Option(help="Take this block of a solution, counted from 0.")]
 
 
 def export(
@@ -24,7 +25,7 @@ def export(
     measure: Annotated[bool, Option("--measure", help="Measure every qubit at the end.")] = False,
     as_json: options.Json = False,
     predict: Annotated[bool, Option("--predict", help="Give the value with the device's noise too.")] = False,
-    block: Annotated[int | None, Option(help="Take this block of a solution, counted from 0.")] = None,
+    block: Block = None,
 ) -> None:
     """Write a trained circuit, in a device's own gates and qubits if you name one."""
     circuit = qt.export(
@@ -61,6 +62,7 @@ def finetune(
     save: options.Save = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
+    block: Block = None,
 ) -> None:
     """Go on training on a device."""
     from quenc_tn.cli.inputs import observable_for
@@ -71,7 +73,7 @@ def finetune(
         return True
 
     check_outputs(save=save, plot=plot)
-    check_trained(trained := qt.load(source))
+    check_trained(trained := _chosen(qt.load(source), block))
     operator = None if observable is None else observable_for(observable, trained.ansatz)
     with progress_bar("training") as progress:
         found = qt.finetune(

@@ -141,7 +141,8 @@ def report_solution(solution: Any, as_json: bool, more: dict[str, Any]) -> None:
     result |= {"local_search_value": solution.local_search_value, "method": solution.method}
     if isinstance(problem, qt.Model):
         result |= {"sense": "maximise" if problem.maximises else "minimise", "feasible": solution.feasible}
-        result |= {"penalty": problem.penalty, "violations": problem.violations(solution.bits)}
+        result |= {"quenc_feasible": not problem.violations(solution.quenc_bits), "penalty": problem.penalty}
+        result |= {"violations": problem.violations(solution.bits)}
     result |= {"blocks": len(solution.blocks)} if solution.method == "blocks" else {}
     encoding = solution._widest_encoding
     result |= {"qubits": encoding.num_qubits + len(encoding.substitution.pairs), "layers": encoding.layers}

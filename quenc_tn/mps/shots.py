@@ -20,6 +20,9 @@ from quenc_tn.support.types import Array
 _SEEN_LEAVES, _FEW_SHOTS, _SMALL_BOND = 6, 8, 32
 """After so many leaves, of few shots and a small bond, the other branches go to the compiled loop."""
 
+OnSave = Callable[[Branch, Save, int], None]
+"""It also gets the number of the branch's first shot. The others follow that one."""
+
 
 class _Tally:
     """The shots that are done, the sums of their fidelities and discarded weights, and their largest bond."""
@@ -52,10 +55,12 @@ class _Tally:
         return Answer(packed, self.bond, self._fidelity / self._total, self._discarded / self._total)
 
 
-def draw_shots(request: Request, question: Samples, on_save: Callable[[Branch, Save], None] | None = None) -> Answer:
+def draw_shots(request: Request, question: Samples, on_save: OnSave | None = None) -> Answer:
+    """With `on_save` the shots are left in the order of their branches, for the caller to shuffle."""
     program, rng = request.program, question.rng
     tally, rest = _Tally(request, question.shots), list[Branch]()
-    interpreter = Interpreter(program, rng, tally.report, on_save)
+    saving = None if on_save is None else lambda branch, step: on_save(branch, step, tally.shots)
+    interpreter = Interpreter(program, rng, tally.report, saving)
     with open_executor(request.contracting.executor, 1) as executor:
         leaves = interpreter.leaves(Evolution.of_zeros(program.num_qubits, request.settings), question.shots)
         for seen, leaf in enumerate(leaves, 1):
@@ -67,7 +72,7 @@ def draw_shots(request: Request, question: Samples, on_save: Callable[[Branch, S
             if is_scattered and tally.bond <= _SMALL_BOND and scripts.is_scriptable(program):
                 rest = interpreter.take_waiting()
         tally.add_batches(scripts.finish(program, rest, rng, executor))
-    return tally.answer(rng if leaf.shots < question.shots else None)
+    return tally.answer(rng if leaf.shots < question.shots and on_save is None else None)
 
 
 def draw_scripted_shots(request: Request, question: Samples, parting: float) -> Answer:

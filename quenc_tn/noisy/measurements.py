@@ -52,7 +52,7 @@ def misread(packed: Array, misreadings: list[Misread], rng: np.random.Generator)
 
 
 def for_values(program: Program) -> Program:
-    """Without the final measurements, their errors, and the noise after them. An observable sees the state before."""
+    """Without the final measurements and their errors, so that an observable sees the state before them."""
     read = set[int]()
     for step in program.steps:
         value = step.unless if isinstance(step, Jump) else step.value if isinstance(step, Store) else None
@@ -75,8 +75,8 @@ def _last_uses(program: Program, read: set[int]) -> list[int]:
     for number, step in enumerate(program.steps):
         if isinstance(step, Jump) and step.target <= number:
             last_uses = [number if last >= step.target else last for last in last_uses]
-        is_idle = isinstance(step, Noise) and len(step.qubits) == 1
-        if not is_idle and not (isinstance(step, Measure) and step.clbit not in read):
+        is_readout = isinstance(step, Noise) and step.is_readout
+        if not is_readout and not (isinstance(step, Measure) and step.clbit not in read):
             for qubit in program.qubits_of(step):
                 last_uses[qubit] = number
     return last_uses

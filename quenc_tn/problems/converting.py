@@ -1,5 +1,6 @@
 """`as_problem`: other libraries' objects as our problems. None of those libraries is imported."""
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -34,7 +35,7 @@ def as_problem(given: Any) -> Problem:
         return given
     if hasattr(given, "edges"):
         return MaxCut(given)
-    if hasattr(given, "to_numpy_vectors"):
+    if hasattr(given, "to_numpy_vectors") and hasattr(given, "vartype"):
         return _of_binary_model(given)
     if is_instance(given, "ConstrainedQuadraticModel", "QuadraticModel"):
         return _of_dimod(given)
@@ -43,7 +44,7 @@ def as_problem(given: Any) -> Problem:
     if is_instance(given, "SparsePauliOp"):
         return _of_operator(given)
     raise InputError(
-        "expected a MaxCut, Qubo or Ising, a NetworkX graph, a dimod model, a QuadraticProgram or a diagonal "
+        "expected a MaxCut, Qubo or Ising, a NetworkX graph, a binary dimod model, a QuadraticProgram or a diagonal "
         f"SparsePauliOp, not {type(given).__name__}"
     )
 
@@ -66,6 +67,10 @@ def model_of(variables: Sequence[Variable], matrix: Any, offset: float, rows: Ro
         (np.ones(len(fixed)), (np.arange(len(fixed)), numbers.astype(int))), (len(fixed), len(variables))
     )
     names = [*rows.names, *[f"bound of {variables[number].name}" for number, _ in fixed]]
+    seen = Counter[Hashable]()
+    for row, name in enumerate(names):
+        seen[name] += 1
+        names[row] = name if seen[name] == 1 else f"{name} ({seen[name]})"
     stacked = sparse.csr_array(sparse.vstack([rows.matrix, pins]), dtype=float)
     stacked.sum_duplicates()
     stacked.eliminate_zeros()

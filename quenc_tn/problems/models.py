@@ -4,7 +4,7 @@ import copy
 import functools
 import math
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Sequence, Sized
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from quenc_tn.support.checks import positive_number
 from quenc_tn.support.memory import memory_budget, require_memory
 from quenc_tn.support.types import Array
 
-_TOLERANCE = 1e-9
+_TOLERANCE, _ROUNDING = 1e-9, 1e-15
 _FINEST = 10**6
 """The most units in a row's largest coefficient. A finer row is rounded to that, for its penalty alone."""
 
@@ -103,18 +103,27 @@ class Model(Problem):
         return self.to_qubo().to_ising()
 
     def _own(self, bits: Any) -> Array:
-        count, given = self.objective.num_variables, len(bits) if isinstance(bits, str) else np.size(bits)
-        return as_bits(bits, self.num_variables if given == self.num_variables else count)[:count]
+        count, has_slack = self.objective.num_variables, isinstance(bits, Sized) and len(bits) == self.num_variables
+        return as_bits(bits, self.num_variables if has_slack else count)[:count]
 
     @functools.cached_property
     def _largest(self) -> Array:
         largest = abs(self._rows.matrix).max(axis=1).toarray().ravel()
         return np.where(largest > 0, largest, 1)
 
+    @functools.cached_property
+    def _tolerances(self) -> Array:
+        """For rounding, and far below each row's smallest coefficient."""
+        inverses = abs(self._rows.matrix)
+        inverses.data = 1 / inverses.data
+        largest_inverse = inverses.max(axis=1).toarray().ravel()
+        smallest = 1 / np.where(largest_inverse > 0, largest_inverse, 1)
+        return _TOLERANCE * smallest + _ROUNDING * abs(self._rows.matrix).sum(axis=1)
+
     def _excess(self, own: Array) -> Array:
         sums = self._rows.matrix @ own
         excess = np.maximum(self._rows.lower - sums, sums - self._rows.upper)
-        return np.where(excess > _TOLERANCE * self._largest, excess, 0)
+        return np.where(excess > self._tolerances, excess, 0)
 
     def _merit(self, bits: Array) -> tuple[float, float]:
         own = bits[: self.objective.num_variables].astype(float)
@@ -143,7 +152,8 @@ def _penalties(rows: Rows, count: int) -> Penalties:
     slack, largest = list[tuple[Any, int, float]](), 1.0
     for row, name in enumerate(rows.names):
         span = slice(*whole_rows.indptr[row : row + 2])
-        whole_rows.data[span], lower, targets[row] = _in_whole_numbers(whole_rows.data[span], *_bounds(rows, row), name)
+        tight = _tightened(whole_rows.data[span], float(rows.lower[row]), float(rows.upper[row]))
+        whole_rows.data[span], lower, targets[row] = _in_whole_numbers(*tight, name)
         terms = list(zip(whole_rows.indices[span].tolist(), whole_rows.data[span].tolist(), strict=True))
         size = float(np.abs(whole_rows.data[span]).max(initial=1))
         added = _add_penalty(model, terms, lower, targets[row], size**-2, f"row{row}")
@@ -156,8 +166,16 @@ def _penalties(rows: Rows, count: int) -> Penalties:
     return Penalties(Qubo(matrix, offset), largest**-2, whole_rows, targets, owners.astype(np.int64), sizes)
 
 
-def _bounds(rows: Rows, row: int) -> tuple[float, float]:
-    return float(rows.lower[row]), float(rows.upper[row])
+def _tightened(weights: Array, lower: float, upper: float) -> tuple[Array, float, float]:
+    """The same inequality, with each coefficient that alone can satisfy it, a big M, cut to what that takes."""
+    if upper == np.inf and lower > -np.inf:
+        negated, _, bound = _tightened(-weights, -np.inf, -lower)
+        return -negated, -bound, np.inf
+    excess = weights[weights > 0].sum() - upper
+    if lower > -np.inf or not 0 < excess < np.inf:
+        return weights, lower, upper
+    cut = np.clip(weights, -excess, excess)
+    return cut, lower, upper if (weights <= excess).all() else cut[cut > 0].sum() - excess
 
 
 def _in_whole_numbers(weights: Array, lower: float, upper: float, name: Hashable) -> tuple[Array, float, float]:
@@ -166,6 +184,8 @@ def _in_whole_numbers(weights: Array, lower: float, upper: float, name: Hashable
     shares = [Fraction(share).limit_denominator(_FINEST) for share in np.unique(weights / largest).tolist()]
     units = min(math.lcm(*[share.denominator for share in shares]), _FINEST)
     whole = np.round(weights * (units / largest))
+    if not whole.all():
+        raise InputError(f"the coefficients of the constraint {name!r} span more than {_FINEST:,}; scale or split it")
     margin = _TOLERANCE * units + float(np.abs(whole - weights * (units / largest)).sum())
     low = np.ceil(max(lower * units / largest - margin, whole[whole < 0].sum()))
     high = np.floor(min(upper * units / largest + margin, whole[whole > 0].sum()))

@@ -12,10 +12,11 @@ from quenc_tn.errors import InputError
 from quenc_tn.problems.converting import Variable, model_of
 from quenc_tn.problems.models import Model, Rows
 
-_LP_START = re.compile(
-    r"(?im)\A(?:\s*\\.*\n)*\s*(?:max|min)(?:imi[sz]e|imum)?\b(?!\s*[,;])[\s\S]*^\s*(?:subject|such|s\.?t|bound|bin|gen|end)"
-)
-_MPS_START = re.compile(r"(?m)^ROWS\s*$[\s\S]*^COLUMNS\s*$")
+_LP_START = re.compile(r"\A(?:\s*\\.*\n)*\s*(?:max|min)(?:imi[sz]e|imum)?[\s:]", re.IGNORECASE)
+_LP_SECTION = re.compile(r"(?im)^[ \t]*(?:subject to|s\.?t\.?|bounds?|bin(?:ary|aries)?|gen(?:erals?)?|end)[ \t]*$")
+_MPS_ROWS, _MPS_COLUMNS = (re.compile(rf"(?m)^{name}[ \t]*$") for name in ("ROWS", "COLUMNS"))
+_MPS_SENSE = re.compile(r"(?im)^OBJSEN[SC]E?[ \t]*\n?[ \t]*(\w+).*\n")
+_PULP_SENSE = re.compile(r"(?im)^\*[ \t]*SENSE[ \t]*:[ \t]*(\w+)")
 _KINDS = {
     "kContinuous": "continuous",
     "kInteger": "integer",
@@ -27,15 +28,16 @@ _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2264": "<=", "\u2265": ">=", "\u0
 
 
 def program_format(text: str, suffix: str) -> str | None:
-    if suffix in (".mps", ".qps") or _MPS_START.search(text[: 2**24]):
+    """By the lines that name their sections, which no list of edges can have."""
+    if _MPS_ROWS.search(text) and (suffix in (".mps", ".qps") or _MPS_COLUMNS.search(text)):
         return "MPS"
-    return "LP" if suffix == ".lp" or _LP_START.match(text) else None
+    return "LP" if (suffix == ".lp" or _LP_START.match(text)) and _LP_SECTION.search(text) else None
 
 
 def read_program(text: str, format: str) -> Model:
     text = text.translate(_TYPOGRAPHY)
     _check_text(text, format)
-    model = _highs_model(text, format)
+    model = _highs_model(_MPS_SENSE.sub("", text) if format == "MPS" else text, format)
     lp, count = model.lp_, model.lp_.num_col_
     kinds = [_KINDS.get(kind.name, "of another kind") for kind in lp.integrality_] or ["continuous"] * count
     variables = [Variable(*each) for each in zip(lp.col_names_, kinds, lp.col_lower_, lp.col_upper_, strict=True)]
@@ -46,7 +48,17 @@ def read_program(text: str, format: str) -> Model:
     given = list(lp.row_names_) or [_UNNAMED] * lp.num_row_
     names = [f"row {number}" if name.startswith(_UNNAMED) else name for number, name in enumerate(given, 1)]
     rows = Rows(_columns(lp.a_matrix_, (lp.num_row_, count)), np.array(lp.row_lower_), np.array(lp.row_upper_), names)
-    return model_of(variables, matrix, lp.offset_, rows, maximises=lp.sense_.name == "kMaximize")
+    maximises = _mps_maximises(text) if format == "MPS" else lp.sense_.name == "kMaximize"
+    return model_of(variables, matrix, lp.offset_, rows, maximises=maximises)
+
+
+def _mps_maximises(text: str) -> bool:
+    """HiGHS misses some spellings of the sense, and PuLP's, which is a comment."""
+    found = _MPS_SENSE.search(text) or _PULP_SENSE.search(text)
+    sense = found[1].upper()[:3] if found else "MIN"
+    if sense not in ("MIN", "MAX"):
+        raise InputError("its OBJSENSE must be MIN or MAX")
+    return sense == "MAX"
 
 
 def _check_text(text: str, format: str) -> None:

@@ -1,7 +1,9 @@
 """`MPSBackend`."""
 
 import collections
+import dataclasses
 import datetime
+import secrets
 import sys
 import time
 import uuid
@@ -15,8 +17,8 @@ from qiskit.result import Result
 
 from quenc_tn import __version__
 from quenc_tn.circuits.lowering import lower
-from quenc_tn.circuits.noise import DeviceNoise, ModelNoise, NoiseSource
-from quenc_tn.circuits.program import Measure, Program, Save
+from quenc_tn.circuits.noise import DeviceNoise, ModelNoise, NoiseSource, as_noise
+from quenc_tn.circuits.program import Measure, Misread, Program, Save
 from quenc_tn.circuits.sizes import check_width
 from quenc_tn.errors import InputError
 from quenc_tn.provider.options import DEFAULTS, Choices, choices, updated
@@ -48,7 +50,7 @@ class MPSBackend(BackendV2):
         """With a device's gates, edges and noise. The noise is that of Aer's `NoiseModel.from_backend`."""
         if not hasattr(backend, "target"):
             raise InputError(f"from_backend needs a Qiskit backend, not {type(backend).__name__}")
-        simulator = cls(**updated({"noise": backend}, options))
+        simulator = cls(**updated({"noise_model": as_noise(backend)}, options))
         simulator.name, simulator._device_target = f"quenc_tn_mps_from({backend.name})", backend.target
         return simulator
 
@@ -83,6 +85,8 @@ class MPSBackend(BackendV2):
 
     def run(self, run_input: Any, parameter_binds: Any = None, **options: Any) -> Any:
         """Run one circuit or a list. `parameter_binds` has, for each, a mapping from parameters to lists of values."""
+        if options.get("seed_simulator", self.options.seed_simulator) is None:
+            options["seed_simulator"] = secrets.randbits(63)  # the result reports it, so that the run can be repeated
         chosen = self._with(options)[1]
         circuits = list(run_input) if isinstance(run_input, list | tuple) else [run_input]
         binds = [{}] * len(circuits) if parameter_binds is None else parameter_binds
@@ -112,7 +116,7 @@ class MPSBackend(BackendV2):
     def _with(self, changes: Mapping[str, Any]) -> tuple[dict[str, Any], Choices]:
         options = updated(self.options, changes)
         chosen = choices(options)
-        chosen.sampling.check(chosen.settings, has_noise=chosen.noise is not None)
+        chosen.sampling.check(chosen.settings)
         return options, chosen
 
 
@@ -170,7 +174,8 @@ def _experiment(circuit: QuantumCircuit, program: Program, chosen: Choices, rng:
     if any(isinstance(step, Save) for step in program.steps):
         recorder = Recorder(program, settings.budget, chosen.given["chop_threshold"])
         drawn = chosen.sampling.draw_saving(program, settings, shots, rng, recorder)
-        data = recorder.data(rng)
+        order = rng.permutation(shots)
+        drawn, data = dataclasses.replace(drawn, values=drawn.values[order]), recorder.data(np.argsort(order))
     else:
         drawn, data = chosen.sampling.draw(program, settings, shots, rng), {}
     if any(isinstance(step, Measure) for step in program.steps):
@@ -183,13 +188,19 @@ def _experiment(circuit: QuantumCircuit, program: Program, chosen: Choices, rng:
         "device": "CPU",
         "num_qubits": circuit.num_qubits,
         "num_clbits": circuit.num_clbits,
-        "noise": "kraus" if program.is_noisy else "ideal" if chosen.noise is None else "readout",
+        "noise": _noise_name(program),
         "matrix_product_state_max_bond_dimension": settings.max_bond,
         "matrix_product_state_truncation_threshold": chosen.given["matrix_product_state_truncation_threshold"],
         "time_taken": seconds,
     }
     outline = {"shots": shots, "success": True, "status": "DONE", "seed_simulator": chosen.given["seed_simulator"]}
     return outline | {"data": data, "header": _header(circuit), "metadata": metadata, "time_taken": seconds}
+
+
+def _noise_name(program: Program) -> str:
+    if program.is_noisy:
+        return "kraus"
+    return "readout" if any(isinstance(step, Misread) for step in program.steps) else "ideal"
 
 
 def _header(circuit: QuantumCircuit) -> dict[str, Any]:

@@ -63,6 +63,7 @@ class MPSEstimator(BaseEstimatorV2):
             "noise": noise,
         }
         self._options = primitive_options(EstimatorOptions, options, default_precision=default_precision)
+        self._reports_precision = options is not None
         self._choices()
 
     @classmethod
@@ -88,7 +89,9 @@ class MPSEstimator(BaseEstimatorV2):
 
         def results() -> Any:
             with limited_to(chosen.threads):
-                return PrimitiveResult([_run_pub(pub, chosen) for pub in coerced], metadata={"version": 2})
+                return PrimitiveResult(
+                    [_run_pub(pub, chosen, self._reports_precision) for pub in coerced], metadata={"version": 2}
+                )
 
         job = PrimitiveJob(results)
         job._submit()
@@ -101,7 +104,8 @@ class MPSEstimator(BaseEstimatorV2):
         return chosen
 
 
-def _run_pub(pub: Any, chosen: Choices) -> Any:
+def _run_pub(pub: Any, chosen: Choices, reports_precision: bool) -> Any:
+    """Aer's estimator gives the noise that it adds in `stds`, and Qiskit's does not."""
     template, sets = lower(pub.circuit, noise=chosen.noise), parameter_sets(pub)
     observables = [
         as_observable(each, pub.circuit.num_qubits) for each in pub.observables.sparse_observables_array().flat
@@ -128,6 +132,7 @@ def _run_pub(pub: Any, chosen: Choices) -> Any:
         errors[entries] = 0 if found.standard_errors is None else found.standard_errors
     if pub.precision:
         values = np.where(errors > 0, values, generator(chosen.given["seed_simulator"]).normal(values, pub.precision))
+        errors[errors == 0] = pub.precision if reports_precision else 0
     metadata = {"target_precision": pub.precision, "circuit_metadata": pub.circuit.metadata}
     metadata |= simulator_metadata(error_metadata(answers))
     return PubResult(DataBin(evs=values.reshape(pub.shape), stds=errors.reshape(pub.shape), shape=pub.shape), metadata)

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+from quenc_tn.circuits.devices import checked_edges
 from quenc_tn.circuits.noise import NoiseSource, as_noise
 from quenc_tn.engines.contracting import SHOT_SECONDS
 from quenc_tn.engines.settings import Settings, make_settings
@@ -58,6 +59,7 @@ DEFAULTS: dict[str, Any] = _OURS | dict.fromkeys(_SYNONYMS) | _AERS | dict.fromk
 _METHODS = {AER_METHOD: "mps", "automatic": "auto"}
 _OTHER_METHODS = ("statevector", "density_matrix", "stabilizer", "extended_stabilizer", "unitary", "superop")
 _INSTEAD = {
+    "seed": "use seed_simulator",
     "zero_threshold": "use chop_threshold",
     "n_qubits": "leave it out, since any width runs",
     "max_job_size": "give an executor, and batches are sized for it",
@@ -96,7 +98,12 @@ class Choices:
 
 def updated(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Of two names for one option, the one that was set last holds."""
-    merged = dict(options)
+    if not isinstance(changes, Mapping):
+        raise InputError(f"options must be a dictionary, not {type(changes).__name__}")
+    merged, changes = (
+        dict(options),
+        {name: value for name, value in changes.items() if name != "shots" or value is not None},
+    )
     for name in changes:
         advice = next((advice for start, advice in _INSTEAD.items() if name.startswith(start)), None)
         if advice and name not in DEFAULTS:
@@ -125,9 +132,10 @@ def choices(options: Mapping[str, Any]) -> Choices:
         if method == "peps" or settings.boundary_bond:
             raise InputError(f"{_THRESHOLD} is for the MPS; with the PEPS use cutoff")
         settings = dataclasses.replace(settings, threshold=given[_THRESHOLD])
-    sampling = Sampling(method, given["max_seconds"], given["executor"])
+    noise = as_noise(given["noise"])
+    sampling = Sampling(method, given["max_seconds"], given["executor"], noise is not None)
     threads = whole_number(given["max_parallel_threads"] or 0, "max_parallel_threads", 0) or None
-    return Choices(given, settings, sampling, as_noise(given["noise"]), threads)
+    return Choices(given, settings, sampling, noise, threads)
 
 
 def _megabytes(count: Any) -> str | int | None:
@@ -145,6 +153,11 @@ def _check_aers(given: Mapping[str, Any]) -> None:
         raise InputError(f"device={given['device']!r} is not supported; use 'CPU', with an executor for more machines")
     if given["mps_log_data"]:
         raise InputError("mps_log_data is not supported; read largest_bond and discarded_weight in the metadata")
+    edges, gates = given["coupling_map"], given["basis_gates"]
+    if edges is not None:
+        checked_edges(edges)
+    if not (gates is None or (isinstance(gates, list | tuple | set) and all(isinstance(name, str) for name in gates))):
+        raise InputError(f"basis_gates must be a list of names, not {gates!r:.80}")
     fraction(given["chop_threshold"], "chop_threshold")
     for name, allowed in _ROUTES.items():
         if given[name] is not None and allowed is None:

@@ -95,7 +95,7 @@ class MPSSampler(BaseSamplerV2):
 
     def _choices(self) -> Choices:
         chosen = self._options.choices(self._own)
-        chosen.sampling.check(chosen.settings, has_noise=chosen.noise is not None)
+        chosen.sampling.check(chosen.settings)
         return chosen
 
 

@@ -3,7 +3,7 @@
 import functools
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -18,6 +18,7 @@ from quenc_tn.mps.state import State
 from quenc_tn.mps.tensors import Tensors
 from quenc_tn.support.extras import optional
 from quenc_tn.support.memory import require_memory
+from quenc_tn.support.types import Array
 
 _METHODS = (
     *("save_amplitudes", "save_amplitudes_squared", "save_density_matrix", "save_state", "save_statevector"),
@@ -39,13 +40,21 @@ def _from_aer(circuit: QuantumCircuit, name: str, /, *arguments: Any, **options:
     return getattr(circuit, name)(*arguments, **options)
 
 
+class _Saved(NamedTuple):
+    """The value of some shots in a row."""
+
+    value: Any
+    shots: int
+    first_shot: int
+
+
 class Recorder:
     """Keeps, for each label and classical memory, the saved values with their numbers of shots."""
 
     def __init__(self, program: Program, budget: int, chop: float) -> None:
         self._program, self._budget, self._chop = program, budget, chop
         self._is_one_run, self._held = _is_one_run(program), 0
-        self._values: dict[str, dict[int | None, list[tuple[Any, int]]]] = defaultdict(lambda: defaultdict(list))
+        self._values: dict[str, dict[int | None, list[_Saved]]] = defaultdict(lambda: defaultdict(list))
         self._kinds: dict[str, Any] = {}
         for step in program.steps:
             if isinstance(step, Save):
@@ -53,35 +62,37 @@ class Recorder:
                 if (first.name, first._subtype) != (step.instruction.name, step.instruction._subtype):
                     raise InputError(f"saves of different kinds have the label '{first.label}'; give each its own")
 
-    def __call__(self, branch: Branch, step: Save) -> None:
+    def __call__(self, branch: Branch, step: Save, first_shot: int) -> None:
         instruction, shots = step.instruction, 1 if self._is_one_run else branch.shots
         value = _value(State(Tensors.of(branch.evolution), self._budget), step)
         memory = branch.memory & (1 << self._program.num_clbits) - 1
         kept = self._values[instruction.label][memory if instruction._subtype.startswith("c_") else None]
         if kept and instruction._subtype.endswith(("average", "accum")):
-            ((earlier, count),) = kept
-            kept[0] = (count * earlier + shots * value) / (count + shots), count + shots
+            ((earlier, count, _),) = kept
+            kept[0] = _Saved((count * earlier + shots * value) / (count + shots), count + shots, 0)
         elif kept and instruction._subtype.endswith("single"):
-            kept[0] = value, shots
+            kept[0] = _Saved(value, shots, first_shot)
         else:
-            kept.append((value, shots))
+            kept.append(_Saved(value, shots, first_shot))
             self._held += _VALUE_BYTES + _size_of(value)
             require_memory(self._held, self._budget, "keeping the saved values", "take fewer shots")
 
-    def data(self, rng: np.random.Generator) -> dict[str, Any]:
+    def data(self, places: Array) -> dict[str, Any]:
+        """`places` has where each shot lies in the result."""
         found = {}
         for label, by_memory in self._values.items():
-            parts = {memory: self._gathered(self._kinds[label], kept, rng) for memory, kept in by_memory.items()}
+            parts = {memory: self._gathered(self._kinds[label], kept, places) for memory, kept in by_memory.items()}
             found[label] = parts[None] if None in parts else {hex(memory or 0): part for memory, part in parts.items()}
         return found
 
-    def _gathered(self, instruction: Any, kept: list[tuple[Any, int]], rng: np.random.Generator) -> Any:
+    def _gathered(self, instruction: Any, kept: list[_Saved], places: Array) -> Any:
         shape: Callable[[Any], Any] = self._shapes().get(instruction.name, lambda value: value)
         if instruction._subtype.endswith("list"):
-            each_shot = [shaped for value, shots in kept for shaped in [shape(value)] * shots]
-            each_shot = [each_shot[number] for number in rng.permutation(len(each_shot))]
+            values = [shaped for value, shots, _ in kept for shaped in [shape(value)] * shots]
+            own_places = np.concatenate([places[first : first + shots] for _, shots, first in kept])
+            each_shot = [values[number] for number in np.argsort(own_places, kind="stable")]
             return np.array(each_shot) if instruction.name == "save_expval" else each_shot
-        ((value, shots),) = kept
+        ((value, shots, _),) = kept
         return shape(value * shots if instruction._subtype.endswith("accum") else value)
 
     def _shapes(self) -> dict[str, Callable[[Any], Any]]:

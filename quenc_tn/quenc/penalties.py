@@ -8,7 +8,7 @@ import contextlib
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from quenc_tn.support.executors import open_executor
 from quenc_tn.support.threads import blas_threads_for, core_count
 from quenc_tn.support.types import Array, Progress
 
-_LOWEST_SHARE, _RUNGS = 1 / 8, 10
+_LOWEST_SHARE, _RUNGS, _FAR_STRIDE = 1 / 8, 8, 4
 _SECONDS, _TASK_SECONDS, _TRIALS_PER_ASSIGNMENT, _LEAST_TRIALS = 3.0, 0.05, 8, 64
 
 
@@ -66,19 +66,28 @@ def search(
     progress: Progress,
 ) -> tuple[Record, str]:
     """The best trial, and why they stopped. The trials take the weights in turn."""
-    weights, deadline = [*weights[:-1][:_RUNGS], weights[-1]], time.monotonic() + stops.seconds
+    weights, deadline = (
+        [*weights[:-1][:_RUNGS], *weights[_RUNGS:-1:_FAR_STRIDE], weights[-1]],
+        time.monotonic() + stops.seconds,
+    )
     problems = [as_terms(free.reduced(model.with_penalty(weight))) for weight in weights]
 
-    def judged(record: Record | None, numbers: range, found: list[Trial]) -> Record:
-        for number, (angles, spins) in zip(numbers, found, strict=True):
-            bits, history = free.expanded((spins > 0).astype(np.int8)), record.history if record else np.zeros(0)
-            if record is None or model._merit(bits) < model._merit(record.bits):
-                record = Record(angles, bits, weights[number % len(weights)], history)
-            record.history = np.append(history, model._sign * model._merit(record.bits)[1])
-        assert record
-        return record
+    def as_record(number: int, trial: Trial, history: Array) -> Record:
+        return Record(
+            trial.angles, free.expanded((trial.spins > 0).astype(np.int8)), weights[number % len(weights)], history
+        )
 
-    (record,) = checkpoint.records(Record) or [judged(None, range(1), _train(recipe, problems, range(1)))]
+    def judged(record: Record, numbers: range, found: list[Trial]) -> Record:
+        merit, values = model._merit(record.bits), []
+        for number, trial in zip(numbers, found, strict=True):
+            other = as_record(number, trial, record.history)
+            if (its_merit := model._merit(other.bits)) < merit:
+                record, merit = other, its_merit
+            values.append(model._sign * merit[1])
+        return replace(record, history=np.append(record.history, values))
+
+    untrained = replace(recipe, steps=0).train(problems[0], (0,))
+    (record,) = checkpoint.records(Record) or [as_record(0, untrained, np.zeros(0))]
     stride = math.ceil(_TASK_SECONDS / recipe.seconds(free.num_free))
     parts = [range(start, min(start + stride, trials)) for start in range(len(record.history), trials, stride)]
     tasks = ((recipe, problems, numbers) for numbers in parts)

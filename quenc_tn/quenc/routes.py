@@ -2,6 +2,7 @@
 
 import functools
 import time
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,7 +26,7 @@ from quenc_tn.support.checkpoints import Checkpoint, fingerprint, saved_kind
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Array, PathLike, Progress
 
-_COUPLING_BYTES, _VARIABLE_BYTES = 80, 200
+_COUPLING_BYTES, _VARIABLE_BYTES, _STEP_BYTES = 80, 200, 100
 
 
 @dataclass(frozen=True)
@@ -123,13 +124,13 @@ def in_blocks(call: Call) -> Solution:
     def problem_at(level: int) -> Ising:
         return free.reduced(problem.with_penalty(weights[level]) if isinstance(problem, Model) else problem)
 
-    def needs_tightening(spins: Array, level: int) -> bool:
-        return level + 1 < len(weights) and problem._merit(free.expanded((spins > 0).astype(np.int8)))[0] > 0
+    def is_feasible(spins: Array) -> bool:
+        return not isinstance(problem, Model) or not problem._merit(free.expanded((spins > 0).astype(np.int8)))[0]
 
     ising, size = problem_at(0), min(call.block_size or 1, free.num_free)
     limits.check_limit(2 * (recipe.layers or 1) * qubits_for(size), limits.GATES, "gates")
     needed = _COUPLING_BYTES * ising.J.nnz + _VARIABLE_BYTES * free.num_free + 400 * 2 ** qubits_for(size)
-    require_memory(needed, call.budget, "solving in blocks")
+    require_memory(needed + _STEP_BYTES * (recipe.steps or 0), call.budget, "solving in blocks")
     spins = np.zeros(free.num_free) if call.start is None else 2.0 * free.restricted(call.start) - 1
     record = sweeps.Record(spins, spins.copy())
     if starts_whole(call) and saved_kind(call.checkpoint) != "blocks":
@@ -140,12 +141,14 @@ def in_blocks(call: Call) -> Solution:
         record = sweeps.Record(
             spins, spins.copy(), [Block(np.arange(len(spins)), angles)], np.array([ising.value(whole.bits)])
         )
-    job = (*_identity(ising, free), call.start, recipe, call.restarts, call.block_size, call.sweeps)
+    job = (*_identity(ising, free), call.start, recipe, call.restarts, call.block_size, call.sweeps, weights)
     follows = "solve" if starts_whole(call) else None
     checkpoint = Checkpoint(call.checkpoint, "blocks", lambda: fingerprint(*job), recipe.seed, follows=follows)
-    plan = sweeps.Plan(recipe, call.restarts or 1, call.block_size, call.sweeps, problem_at, needs_tightening)
+    plan = sweeps.Plan(recipe, call.restarts or 1, call.block_size, call.sweeps, len(weights), problem_at, is_feasible)
     run = sweeps.Sweeps(plan, record, checkpoint)
     stop = run.run(call.stops(ising._scale), call.executor, call.progress)
+    if unreached := np.count_nonzero(run.record.spins == 0):
+        warnings.warn(f"it stopped before any block had {unreached:,} of the variables, so those are 0", stacklevel=3)
     if isinstance(problem, Model):
         problem = problem.with_penalty(weights[run.record.level])
     return _of_blocks(problem, free, recipe.ansatz, run.record, stop)
@@ -155,8 +158,11 @@ def _block_weights(call: Call) -> list[float]:
     """A model's rising penalty weights. One that must not worsen a start, or stop at a target, takes the sure one."""
     if not isinstance(call.problem, Model):
         return [0.0]
-    is_fixed = call.penalty is not None or call.start is not None or call.target is not None
-    return [call.problem.penalty] if is_fixed else penalties.weights_for(call.problem)[::-2][::-1]
+    if call.penalty is not None or call.start is not None or call.target is not None:
+        return [call.problem.penalty]
+    weights = penalties.weights_for(call.problem)
+    stride = max(2, -(-len(weights) // max((call.sweeps or len(weights)) - 1, 1)))
+    return weights[::-stride][::-1]
 
 
 def _of_blocks(problem: Problem, free: Substitution, ansatz: str, record: sweeps.Record, stop: str) -> Solution:
@@ -179,6 +185,8 @@ def over_penalties(call: Call) -> Solution:
     limits.check_limit(2 * (recipe.layers or 1) * qubits_for(free.num_free), limits.GATES, "gates")
     weights = [model.penalty] if call.penalty else penalties.weights_for(model)
     trials, ising = call.restarts or penalties.default_trials(recipe, free), free.reduced(model)
+    needed = _COUPLING_BYTES * len(weights) * ising.J.nnz + _STEP_BYTES * (trials + (recipe.steps or 0))
+    require_memory(needed, call.budget, "training")
     job = (*_identity(ising, free), recipe, weights, trials)
     record, stop = penalties.search(
         model,

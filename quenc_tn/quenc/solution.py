@@ -1,6 +1,7 @@
 """What `solve` returns, and its file."""
 
 import functools
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -31,7 +32,8 @@ class Solution:
         quenc_bits: what the trained circuit itself decodes to, or those of the `blocks` in turn.
         parameters: the angles at which `ansatz` gives `quenc_bits`.
         history: arrays over the steps of the best restart: "cost", "value", and "bond" if it was recorded. For blocks
-            they are over the sweeps, and for a `Model` the best so far over the restarts.
+            they are over the sweeps, and for a `Model` the best so far over the restarts. In blocks, from a start
+            or on shots, a `Model`'s values include its penalties.
         pass_probability: the chance that a shot passes every constraint's flag.
         stop: "steps", "sweeps", "restarts", "converged", "target", "time limit" or "interrupted".
     """
@@ -47,7 +49,8 @@ class Solution:
     _blocks: tuple[str, list[Block]] | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
-        notes = [f"value {self.value:.12g}", f"QuEnc's own {self.quenc_value:.12g}"]
+        own = " (not feasible)" if self.problem._merit(self.quenc_bits)[0] else ""
+        notes = [f"value {self.value:.12g}", f"QuEnc's own {self.quenc_value:.12g}{own}"]
         if self._blocks:
             notes.append(f"from {len(self._blocks[1]):,} blocks")
         if isinstance(self.problem, Model):
@@ -70,9 +73,13 @@ class Solution:
 
     @functools.cached_property
     def local_search_value(self) -> float:
-        """What steepest descent gets from random bits. The gap to `quenc_value` is what the circuits add."""
+        """What steepest descent gets from random bits, or NaN if that is not feasible.
+
+        The gap to `quenc_value` is what the circuits add.
+        """
         free = self._encoding.substitution
-        return self.problem.value(free.expanded(baseline(free.reduced(self._sure), "local", 0, free.pairs).bits))
+        bits = free.expanded(baseline(free.reduced(self._sure), "local", 0, free.pairs).bits)
+        return math.nan if self.problem._merit(bits)[0] else self.problem.value(bits)
 
     @property
     def feasible(self) -> bool:

@@ -94,6 +94,10 @@ def solve(
     )
     if (recipe.ansatz == "warm-start") != (start is not None):
         raise InputError("start and the warm-start ansatz go together; give both or neither")
+    if penalty is not None and start is not None:
+        raise InputError(
+            "start and penalty do not go together, since only the sure weight keeps a start from worsening"
+        )
     call = routes.Call(
         problem,
         pairs,
@@ -144,7 +148,7 @@ def _route(call: routes.Call, *, has_ansatz: bool) -> Callable[[routes.Call], So
             raise InputError("record_bond follows one circuit, so it takes no block_size or sweeps")
         return routes.in_blocks
     is_shaped = has_ansatz or recipe.layers or recipe.shots or call.record_bond or call.block_size
-    is_large = problem.num_variables > MOST_UNBLOCKED and not is_shaped
+    is_large = problem.num_variables > MOST_UNBLOCKED and not is_shaped and recipe.steps != 0
     if is_large and (routes.starts_whole(call) or saved_kind(call.checkpoint) != "solve"):
         return routes.in_blocks
     if isinstance(problem, Model) and call.start is None and not (recipe.shots or call.record_bond):

@@ -63,14 +63,15 @@ class Record:
 
 @dataclass(frozen=True)
 class Plan:
-    """`problem_at` gives the energy at each level, and `needs_tightening` says if some spins call for the next."""
+    """`problem_at` gives the energy at each of `levels`, and a sweep that ends infeasible moves on to the next."""
 
     recipe: Recipe
     restarts: int
     block_size: int | None
     sweeps: int | None
+    levels: int
     problem_at: Callable[[int], Ising]
-    needs_tightening: Callable[[Array, int], bool]
+    is_feasible: Callable[[Array], bool]
 
 
 class Sweeps:
@@ -99,7 +100,7 @@ class Sweeps:
                             if progress:
                                 done = min(len(self.record.history) + share, self._total)
                                 progress(int(100 * done), 100 * self._total)
-                            if self._energy <= stops.energy:
+                            if self._energy <= stops.energy and self._plan.is_feasible(self.record.spins):
                                 return "target"
                             if time.monotonic() > deadline:
                                 return "time limit"
@@ -124,24 +125,27 @@ class Sweeps:
 
     def _end(self) -> str | None:
         history = self.record.history
-        if self.record.done or not len(history):
-            return None
-        if self._plan.sweeps is None and self._plan.needs_tightening(self.record.spins, self.record.level):
+        if self.record.done or not len(history) or self._is_owed_a_sweep(len(history)):
             return None
         if len(history) >= self._total:
             return "sweeps"
         is_stuck = len(history) > _PATIENCE and np.ptp(history[-_PATIENCE - 1 :]) <= 1e-9 * self._ising._scale
         return "converged" if is_stuck else None
 
+    def _is_owed_a_sweep(self, sweeps: int) -> bool:
+        """An answer that is not feasible gets one at every level, unless the number of sweeps was set."""
+        most = self._plan.sweeps or self._total + self._plan.levels
+        return self._plan.levels > 1 and sweeps < most and not self._plan.is_feasible(self.record.spins)
+
     def _finish_sweep(self) -> None:
         record = self.record
+        is_tighter = record.level + 1 < self._plan.levels and self._is_owed_a_sweep(len(record.history) + 1)
         changes = {
             "history": np.append(record.history, self._ising.value(record.spins > 0)),
             "first_spins": record.spins.copy(),
             "blocks": still_needed(record.blocks, len(self._places)),
-            "level": record.level + self._plan.needs_tightening(record.spins, record.level),
+            "level": record.level + is_tighter,
         }
-        is_tighter = changes["level"] != record.level
         vars(record).update(changes, done=0)  # in one step, so that Ctrl-C cannot come between two fields
         if is_tighter:
             self._load_level()

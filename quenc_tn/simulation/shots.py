@@ -1,6 +1,5 @@
 """`run`: the classical bits that a circuit measures."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,15 +8,14 @@ from qiskit import QuantumCircuit
 
 from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.noise import NoiseSource, as_noise, measurement_steps
-from quenc_tn.circuits.program import Measure, Program, Save
+from quenc_tn.circuits.program import Measure, Program
 from quenc_tn.contraction.search import Search
 from quenc_tn.engines.contracting import SHOT_SECONDS, Contracting
 from quenc_tn.engines.interface import Answer, Request
 from quenc_tn.engines.questions import Samples
 from quenc_tn.engines.settings import Settings, make_settings
 from quenc_tn.errors import InputError
-from quenc_tn.mps.branches import Branch
-from quenc_tn.mps.shots import draw_shots
+from quenc_tn.mps.shots import OnSave, draw_shots
 from quenc_tn.noisy.measurements import for_shots, misread
 from quenc_tn.simulation.methods import ENGINES, NOISY_ENGINES, answer, candidates
 from quenc_tn.support.checks import generator, shot_count
@@ -54,9 +52,10 @@ class Sampling:
     method: str
     max_seconds: float
     executor: Any
+    has_noise: bool
 
-    def check(self, settings: Settings, *, has_noise: bool = False) -> None:
-        among = NOISY_ENGINES if has_noise and self.method == "contract" else ENGINES
+    def check(self, settings: Settings) -> None:
+        among = NOISY_ENGINES if self.has_noise and self.method == "contract" else ENGINES
         candidates(self.method, Samples, settings, self._contracting(settings), among)
 
     def draw(
@@ -64,7 +63,7 @@ class Sampling:
     ) -> Answer:
         program, misreadings = for_shots(program)
         request = self._request(program, settings, shots, rng, progress)
-        is_noisy = program.is_noisy or (misreadings and self.method == "contract")
+        is_noisy = program.is_noisy or (self.has_noise and self.method == "contract")
         drawn = answer(request, self.method, NOISY_ENGINES if is_noisy else ENGINES)
         return replace(drawn, values=misread(drawn.values, misreadings, rng)) if misreadings else drawn
 
@@ -74,7 +73,7 @@ class Sampling:
         settings: Settings,
         shots: int,
         rng: np.random.Generator,
-        on_save: Callable[[Branch, Save], None],
+        on_save: OnSave,
     ) -> Answer:
         """Only the MPS has a state to save at each step."""
         if self.method not in ("auto", "mps") or settings.boundary_bond is not None:
@@ -136,7 +135,7 @@ def run(
     widths = [register.size for register in circuit.cregs]
     if not any(isinstance(step, Measure) for step in program.steps):
         program, widths = _with_all_measured(program, source), []
-    drawn = Sampling(method, max_seconds, executor).draw(program, settings, shots, rng, progress)
+    drawn = Sampling(method, max_seconds, executor, source is not None).draw(program, settings, shots, rng, progress)
     counts = _count(drawn.values, program.num_clbits, widths, settings.budget)
     for name in ("method", "fidelity_estimate", "discarded_weight", "largest_bond", "distance", "distance_error"):
         setattr(counts, name, getattr(drawn, name))

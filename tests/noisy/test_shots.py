@@ -135,6 +135,12 @@ def test_wide_shots_agree_with_the_exact_values(ansatz, methods):
         assert np.mean(scores**2) < 1.8
 
 
+def test_contraction_takes_a_model_with_no_errors():
+    circuit = QuantumCircuit(2)
+    circuit.x(1)
+    assert qt.run(circuit, 10, noise=noise.NoiseModel(), method="contract") == {"10": 10}
+
+
 def test_what_an_engine_cannot_do_is_named():
     circuit, model = tilted(3), rich_model(3, 0)
     circuit.swap(0, 1)

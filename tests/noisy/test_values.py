@@ -135,6 +135,18 @@ def test_many_mid_circuit_measurements_are_exact():
     assert_close(qt.expectation(circuit, "X7"), before * np.sin(0.4))
 
 
+def test_noise_between_measurements_counts_and_padding_after_them_does_not():
+    backend, circuit = FakeManilaV2(), QuantumCircuit(1, 2)
+    circuit.sx(0)
+    before = qt.expectation(circuit, "Y0", noise=backend)
+    circuit.measure(0, 0)
+    circuit.delay(100, 0, "us")
+    assert_close(qt.expectation(circuit, "Y0", noise=backend), before)
+    circuit.measure(0, 1)
+    decayed = 1 - np.exp(-100e-6 / backend.target.qubit_properties[0].t1)
+    assert_close(qt.expectation(circuit, "Z0 + Y0", noise=backend), decayed, 1e-3)
+
+
 def test_trajectories_cover_the_truth():
     covered = []
     for seed in range(20):
@@ -169,7 +181,8 @@ def test_a_bare_value_is_never_sampled():
 
 
 @pytest.mark.parametrize(
-    ("given_noise", "cause"), [("FakeFez", "give the object"), (0.01, "not float"), (FakeManilaV2(), "has 5")]
+    ("given_noise", "cause"),
+    [("FakeFez", "give the object"), (0.01, "not float"), (FakeManilaV2, "not a class"), (FakeManilaV2(), "has 5")],
 )
 def test_bad_noise(given_noise, cause):
     with pytest.raises(qt.InputError, match=cause):

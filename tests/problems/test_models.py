@@ -149,6 +149,9 @@ def test_a_weak_penalty_a_start_and_a_polish(tmp_path):
         assert not qt.solve(model, penalty=1e-3, restarts=3).feasible
     optimum = qt.baseline(model, "brute-force").bits[:8]
     assert qt.solve(model, start=optimum, steps=5).value == best
+    with pytest.raises(qt.InputError, match="do not go together"):
+        qt.solve(model, start=optimum, penalty=0.01)
+    assert qt.solve(model, block_size=4, sweeps=1).problem.penalty == model.penalty
     assert qt.solve(model, steps=0, restarts=1, polish="tabu").feasible
 
 
@@ -184,3 +187,34 @@ def test_a_resume_saving_and_the_command(command, tmp_path):
 def test_what_is_refused(text, cause, tmp_path):
     with pytest.raises(qt.FileError, match=cause):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("text", ["Max Anna 1\nAnna Ben 2\nSteve Max 1\n", "min,b\nstart,b\nend,b\n"])
+@pytest.mark.parametrize("name", ["edges.txt", "edges.lp"])
+def test_a_list_of_edges_is_not_taken_for_a_model(text, name, tmp_path):
+    assert read(tmp_path, text, name).kind == "maxcut"
+
+
+@pytest.mark.parametrize(
+    "sense", ["OBJSENSE MAXIMIZE\n", "OBJSENSE\n MAXIMIZE\n", "OBJSENSE max\n", "*SENSE:Maximize\n"]
+)
+def test_each_spelling_of_the_sense(sense, tmp_path):
+    assert_is_the_small_model(read(tmp_path, MPS.replace("OBJSENSE\n    MAX\n", sense)))
+
+
+@pytest.mark.parametrize("row", ["x + y - 1e10 z <= 0", "- x - y + 1e7 z >= 0", "x + y + 1e8 w <= 1e8\n d: w + z = 1"])
+def test_a_big_m(row, tmp_path):
+    model = read(tmp_path, f"Maximize\n x + y - 5 z\nSubject To\n c: {row}\nBinary\n x y z w\nEnd\n")
+    assert qt.baseline(model, "brute-force").value == qt.solve(model, restarts=60).value == 0
+    assert model.violations([1, 1, 0, 1]) == {"c": 2}
+
+
+def test_what_is_not_feasible_is_marked(tmp_path):
+    model = read(tmp_path, "Maximize\n x + y\nSubject To\n c: x + y = 2\n c: x + y <= 1\nBinary\n x y\nEnd\n")
+    assert model.violations([1, 1]) == {"c (2)": 1}
+    with pytest.warns(UserWarning, match="baseline random is not feasible"):
+        qt.baseline(model, "random")
+    with pytest.warns(UserWarning, match="not feasible"):
+        solution = qt.solve(model, restarts=3)
+    assert np.isnan(solution.local_search_value)
+    assert "(not feasible)" in repr(solution)

@@ -147,7 +147,7 @@ def the_estimator(tools):
     ideal = tools.Estimator(options={"backend_options": {"method": MPS}, "run_options": {"seed_simulator": 5}})
     ideal.options.default_precision = 0.1
     noisy = tools.Estimator.from_backend(device)
-    return {name: each.run([pub]).result()[0].data.evs for name, each in (("ideal", ideal), ("noisy", noisy))}
+    return {name: [*each.run([pub]).result()[0].data.values()] for name, each in (("ideal", ideal), ("noisy", noisy))}
 
 
 def assert_alike(ours, aers):
@@ -208,6 +208,24 @@ def test_setting_a_vector_and_a_multiplexer_of_pairs():
     circuit.append(multiplexer, [3, 0, 2])
     blocks = np.kron(np.diag([1, 0]), matrices[0]) + np.kron(np.diag([0, 1]), matrices[1])
     assert_close(qt.simulate(circuit).to_statevector(), vector.evolve(blocks, [3, 0, 2]).data)
+
+
+def test_saves_by_shot_line_up_with_the_memory():
+    circuit = QuantumCircuit(2, 2).compose(tilted(2))
+    for qubit in (0, 1):
+        circuit.measure(qubit, qubit)
+        circuit.save_expectation_value(SparsePauliOp("Z"), [qubit], pershot=True, label=str(qubit))
+    result = qt.MPSBackend().run(circuit, shots=200, memory=True).result()
+    saved = [f"{int(high < 0)}{int(low < 0)}" for low, high in zip(result.data()["0"], result.data()["1"], strict=True)]
+    assert saved == result.get_memory() != sorted(saved)
+    again = qt.MPSBackend(seed_simulator=result.results[0].seed_simulator).run(circuit, shots=200, memory=True)
+    assert again.result().get_memory() == saved
+
+
+def test_a_devices_noise_can_be_handed_on():
+    circuit, model = QuantumCircuit(1, 1), qt.MPSBackend.from_backend(FakeManilaV2()).options.noise_model
+    circuit.measure(0, 0)
+    assert qt.MPSBackend(noise_model=model, seed_simulator=0).run(circuit, shots=None).result().get_counts()["1"] > 5
 
 
 def test_saves_that_cannot_be_honoured():

@@ -116,6 +116,8 @@ def test_the_backend_runs_as_aer_does():
         ({"device": "GPU"}, "use 'CPU'"),
         ({"mps_log_data": True}, "mps_log_data.*largest_bond"),
         ({"blocking_enable": True}, "blocking_enable.*executor"),
+        ({"coupling_map": 5}, "list of edges"),
+        ({"seed": 5}, "use seed_simulator"),
         ({"mps_swap_direction": "up"}, "mps_swap_left"),
     ],
 )

@@ -78,6 +78,7 @@ def test_large_problems_go_in_blocks_unless_the_circuit_is_shaped():
     solution = qt.solve(torus, sweeps=2)
     assert solution.value == 5000 > 1.1 * solution.local_search_value
     assert qt.solve(torus, steps=2, target=0).method == "blocks"
+    assert qt.solve(torus, start=[0] * 2500, steps=0).value == 0
     for shaped in ({"layers": 4}, {"ansatz": "simultaneous"}):
         single = qt.solve(torus, steps=2, **shaped)
         assert (single.method, single.blocks, len(single.history["cost"])) == ("circuit", (), 2)
@@ -147,7 +148,8 @@ def test_blocks_on_dask():
 def test_stops():
     problem = qt.MaxCut(nx.path_graph(40))
     assert qt.solve(problem, block_size=8, target=30).stop == "target"
-    assert qt.solve(problem, block_size=8, max_seconds=1e-9).stop == "time limit"
+    with pytest.warns(UserWarning, match="before any block had 32 of the variables"):
+        assert qt.solve(problem, block_size=8, max_seconds=1e-9).stop == "time limit"
     assert qt.solve(problem, block_size=8).stop == "converged"
 
 
