@@ -171,18 +171,29 @@ def noisy_finetune() -> None:
     print(f"20 shots in Aer: {'' if finished else 'stopped after '}{aer:.0f} s (goal: longer than ours)")
 
 
+def _print_prediction(name: str, layers: int, trained: Any) -> None:
+    report = qt.export(trained, _fez(), predict=True).metadata
+    print(
+        f"{name}, {layers} layers: ideal {report['ideal_value']:.3f}, on the device "
+        f"{report['predicted_value']:.3f} +- {report['predicted_error']:.2g}",
+        flush=True,
+    )
+
+
+def _lattice_depths() -> None:
+    hamiltonian = observable_for("tfi", qt.device_ansatz(_fez(), 1))
+    for layers in (0, 1):
+        ansatz = qt.device_ansatz(_fez(), layers)
+        start = np.where(np.arange(ansatz.num_parameters) >= layers * ansatz.num_parameters // 2, 0.5, 0.01)
+        trained = qt.pretrain(ansatz, hamiltonian, start=start, steps=1000)
+        _print_prediction("lattice", layers, trained)
+    for layers in (2, 3):
+        trained = qt.pretrain(trained.grow(1), hamiltonian, steps=1000)
+        _print_prediction("lattice", layers, trained)
+
+
 def noisy_depth() -> None:
     """Past which depth another layer makes the measured energy worse."""
-    chain, lattice = ising_chain(100), observable_for("tfi", qt.device_ansatz(_fez(), 1))
-    families = {
-        "chain of 100": (functools.partial(qt.sequential_ansatz, 100), chain, range(1, 6)),
-        "lattice": (functools.partial(qt.device_ansatz, _fez()), lattice, range(4)),
-    }
-    for name, (make, hamiltonian, depths) in families.items():
-        for layers in depths:
-            report = qt.export(qt.pretrain(make(layers), hamiltonian, steps=1000), _fez(), predict=True).metadata
-            print(
-                f"{name}, {layers} layers: ideal {report['ideal_value']:.3f}, on the device "
-                f"{report['predicted_value']:.3f} +- {report['predicted_error']:.2g}",
-                flush=True,
-            )
+    for layers in range(1, 6):
+        _print_prediction("chain", layers, qt.pretrain(qt.sequential_ansatz(100, layers), ising_chain(100), steps=1000))
+    _lattice_depths()

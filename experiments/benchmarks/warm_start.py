@@ -12,7 +12,7 @@ from quenc_tn.problems.graphs import complete
 
 _LAYERS = {4: 2, 8: 3, 16: 4}
 _SEEDS, _STEPS, _SHOTS = 10, 20, 512
-_WIDE_SEEDS, _WIDE_STEPS = 3, 100
+_WIDE_STEPS = 100
 
 
 def _shots_needed(nodes: int, seed: int) -> list[float]:
@@ -43,15 +43,11 @@ def warm_start() -> None:
 def _wide_energy() -> None:
     """The critical Ising chain of 100 qubits on FakeFez, with one layer."""
     ansatz, hamiltonian = qt.sequential_ansatz(100, 1), ising_chain(100)
-    for seed in range(_WIDE_SEEDS):
-        angles = np.random.default_rng(seed).uniform(0, 2 * np.pi, ansatz.num_parameters)
-        starts = qt.pretrain(ansatz, hamiltonian, seed=seed), qt.pretrain(ansatz, hamiltonian, start=angles, steps=0)
-        warm, cold = (
-            qt.finetune(start, "FakeFez", steps=steps, shots=_SHOTS, seed=seed, learning_rate=rate)
-            for start, steps, rate in zip(starts, (1, _WIDE_STEPS), (None, 0.05), strict=True)
-        )
-        print(
-            f"100 qubits, seed {seed}: warm measures {warm.trained.value:.1f} after {warm.shots_spent:,} shots, and "
-            f"cold {cold.trained.value:.1f} after {cold.shots_spent:,}",
-            flush=True,
-        )
+    angles = np.random.default_rng(0).uniform(0, 2 * np.pi, ansatz.num_parameters)
+    warm = qt.finetune(qt.pretrain(ansatz, hamiltonian, seed=0), "FakeFez", steps=1, shots=_SHOTS)
+    untrained = qt.pretrain(ansatz, hamiltonian, start=angles, steps=0)
+    cold = qt.finetune(untrained, "FakeFez", steps=_WIDE_STEPS, shots=_SHOTS, learning_rate=0.05)
+    print(
+        f"100 qubits: warm measures {warm.trained.value:.1f} after {warm.shots_spent:,} shots, and cold "
+        f"{cold.trained.value:.1f} after {cold.shots_spent:,}"
+    )

@@ -52,7 +52,7 @@ def _placed(circuit: QuantumCircuit, target: Any) -> Placed:
         return _transpiled(circuit, target, best_chain(target, circuit.num_qubits, per_edge))
     if circuit.num_qubits > target.num_qubits:
         raise InputError(f"the circuit has {circuit.num_qubits} qubits, but the device has {target.num_qubits}")
-    costs = edge_costs(target, circuit.num_nonlocal_gates() / len(edges))
+    costs = edge_costs(target, circuit.num_nonlocal_gates() / max(len(edges), 1))
     if layout := _own_numbers(circuit, edges, target, costs) or _embedding(circuit, edges, target, costs):
         return _transpiled(circuit, target, layout)
     chain = None

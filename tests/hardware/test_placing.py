@@ -75,6 +75,11 @@ def test_a_device_ansatz_needs_no_swap(name):
     assert 0 < report["no_error_probability"] < 1
 
 
+def test_a_device_ansatz_of_no_layers():
+    report = qt.export(untrained(qt.device_ansatz(fakes.FakeManilaV2(), 0)), "FakeManilaV2").metadata
+    assert (report["qubits"], report["two_qubit_gates"]) == ([0, 1, 2, 3, 4], 0)
+
+
 def test_the_devices_own_graph_under_other_names_needs_no_swap():
     backend = fakes.FakeFez()
     graph = nx.Graph(edges_of(qt.device_ansatz(backend, 1)))
