@@ -1,7 +1,8 @@
 """Solving a model with constraints on one circuit: many short trainings, over a range of penalty weights.
 
 A weight that is sure to make the best answer feasible drowns the objective. A lower one often finds a feasible answer
-too, and a better one. So each answer is judged by the model itself.
+too, and a better one. So each answer is judged by the model itself. Each training also sees the objective's fields
+shaken a little, since otherwise nearly all end near the greedy answer.
 """
 
 import contextlib
@@ -25,7 +26,8 @@ from quenc_tn.support.threads import blas_threads_for, core_count
 from quenc_tn.support.types import Array, Progress
 
 _LOWEST_SHARE, _RUNGS, _FAR_STRIDE = 1 / 8, 8, 4
-_SECONDS, _TASK_SECONDS, _TRIALS_PER_ASSIGNMENT, _LEAST_TRIALS = 3.0, 0.05, 8, 64
+_SECONDS, _TASK_SECONDS, _TRIALS_PER_ASSIGNMENT, _LEAST_TRIALS = 5.0, 0.05, 8, 64
+_SHAKE = 0.3
 
 
 @dataclass
@@ -72,6 +74,9 @@ def search(
     )
     problems = [as_terms(free.reduced(model.with_penalty(weight))) for weight in weights]
 
+    shakes = np.zeros(free.num_free)
+    shakes[free.sources[: model.objective.num_variables]] = _SHAKE * np.abs(model.objective.to_ising().h).mean()
+
     def as_record(number: int, trial: Trial, history: Array) -> Record:
         return Record(
             trial.angles, free.expanded((trial.spins > 0).astype(np.int8)), weights[number % len(weights)], history
@@ -90,7 +95,7 @@ def search(
     (record,) = checkpoint.records(Record) or [as_record(0, untrained, np.zeros(0))]
     stride = math.ceil(_TASK_SECONDS / recipe.seconds(free.num_free))
     parts = [range(start, min(start + stride, trials)) for start in range(len(record.history), trials, stride)]
-    tasks = ((recipe, problems, numbers) for numbers in parts)
+    tasks = ((recipe, problems, shakes, numbers) for numbers in parts)
     with (
         blas_threads_for(1),
         open_executor(executor, core_count()) as pool,
@@ -113,5 +118,9 @@ def search(
             checkpoint.save_records([record], now=True)
 
 
-def _train(recipe: Recipe, problems: Sequence[Terms], numbers: range) -> list[Trial]:
-    return [recipe.train(problems[number % len(problems)], (number,)) for number in numbers]
+def _train(recipe: Recipe, problems: Sequence[Terms], shakes: Array, numbers: range) -> list[Trial]:
+    trials = []
+    for number in numbers:
+        terms, rng = problems[number % len(problems)], np.random.default_rng([number, recipe.seed])
+        trials.append(recipe.train(terms._replace(fields=rng.normal(terms.fields, shakes)), (number,)))
+    return trials
