@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from quenc_tn.contraction.network import stacked
+from quenc_tn.engines.clbits import as_clbits, sources_of
 from quenc_tn.engines.contracting import Contracting, TimeLimitError
 from quenc_tn.engines.interface import Answer, Offer, Request
 from quenc_tn.engines.questions import Expectations, PauliString, Question, Samples
@@ -18,7 +19,7 @@ from quenc_tn.networks.jobs import Job, screen
 from quenc_tn.noisy.chains import along_a_chain
 from quenc_tn.noisy.cones import Cones
 from quenc_tn.noisy.dense import Dense
-from quenc_tn.noisy.static import Transfer, as_clbits, obstacle, sources_of, transfers_seen
+from quenc_tn.noisy.static import Transfer, obstacle, transfers_seen
 from quenc_tn.noisy.wires import Wires
 from quenc_tn.support.executors import open_executor
 from quenc_tn.support.memory import require_memory

@@ -17,15 +17,15 @@ from quenc_tn.circuits.letters import PAULIS
 from quenc_tn.contraction.network import Shape
 from quenc_tn.contraction.search import Limits, Search, find_plan
 from quenc_tn.contraction.sweep import CONTRACTIONS, Sweep, plan_sweep
+from quenc_tn.engines.clbits import packed_as_clbits, sources_of
 from quenc_tn.engines.interface import Answer, Offer, Request
 from quenc_tn.engines.questions import Question, Samples
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.noisy.moves import Move, Pair, PauliError, Single, moves_of
-from quenc_tn.noisy.static import as_clbits, obstacle, parts_seen, sources_of
+from quenc_tn.noisy.static import obstacle, parts_seen
 from quenc_tn.peps.evolution import MOST_NEIGHBOURS
 from quenc_tn.peps.graph import edge_of
 from quenc_tn.peps.shots import draw_exact
-from quenc_tn.support.bits import unpack_bits
 from quenc_tn.support.files import cache_folder
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
@@ -227,5 +227,4 @@ def _shots(request: Request, sampler: NoisyShots) -> Answer:
     question, program = request.question, request.program
     assert isinstance(question, Samples)
     packed = draw_exact(sampler, question.shots, question.rng, request.contracting, request.progress).packed
-    parts = np.array_split(packed, 1 + packed.size // 2**22)
-    return Answer(np.concatenate([as_clbits(program, unpack_bits(part), range(program.num_qubits)) for part in parts]))
+    return Answer(packed_as_clbits(program, packed))

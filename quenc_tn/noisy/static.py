@@ -1,6 +1,6 @@
 """A program with no feedback, as one list of channels."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,6 @@ from quenc_tn.circuits.letters import MATRICES, PAULIS
 from quenc_tn.circuits.program import Apply, Measure, Noise, Program, Reset
 from quenc_tn.networks.operations import step_name
 from quenc_tn.noisy.blocks import Part, in_blocks, parts_of, transfer_of
-from quenc_tn.support.bits import pack_bits
 from quenc_tn.support.types import Array
 
 ZERO_STATE = np.array([1.0, 0, 1, 0])
@@ -40,11 +39,6 @@ def obstacle(program: Program, *, for_shots: bool) -> str | None:
         elif measured and not measured.isdisjoint(program.qubits_of(step)):
             return "a mid-circuit 'measure'"
     return None
-
-
-def sources_of(program: Program) -> dict[int, int]:
-    """The qubit that each clbit ends with."""
-    return {step.clbit: step.qubit for step in program.steps if isinstance(step, Measure)}
 
 
 def parts_seen(program: Program, qubits: Iterable[int], *, for_shots: bool) -> list[Part]:
@@ -77,10 +71,3 @@ def split(tensor: Array, leading: int) -> tuple[Array, Array]:
     rank = max(int(np.count_nonzero(values > ROUNDING * values[0])), 1)
     first = (left[:, :rank] * values[:rank]).reshape(*tensor.shape[:leading], rank)
     return first, right[:rank].reshape(rank, *tensor.shape[leading:])
-
-
-def as_clbits(program: Program, bits: Array, qubits: Sequence[int]) -> Array:
-    """From the outcomes of some qubits by shot, each shot's clbits in the bytes of a `BitArray`."""
-    sources, clbits = sources_of(program), np.zeros((len(bits), program.num_clbits), np.uint8)
-    clbits[:, list(sources)] = bits[:, np.searchsorted(qubits, list(sources.values()))]
-    return pack_bits(clbits)

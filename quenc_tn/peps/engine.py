@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from quenc_tn.circuits.program import Measure, Program
+from quenc_tn.circuits.program import Program
+from quenc_tn.engines.clbits import packed_as_clbits, sources_of
 from quenc_tn.engines.interface import Answer, Offer, Request
 from quenc_tn.engines.questions import Amplitudes, Question, Samples
 from quenc_tn.errors import BudgetError, InputError
@@ -20,7 +21,6 @@ from quenc_tn.peps.moves import moves_of
 from quenc_tn.peps.queries import Queries
 from quenc_tn.peps.sampling import ADVICE, sample
 from quenc_tn.peps.shots import Drawn, draw_exact
-from quenc_tn.support.bits import pack_bits, unpack_bits
 from quenc_tn.support.types import Array
 
 _CALL_SECONDS, _GATE_SECONDS = 0.2, 1e-4
@@ -87,14 +87,9 @@ def _answer(values: Array, lattice: Lattice) -> Answer:
     return Answer(values, lattice.largest_bond, float(np.exp(lattice.log_fidelity)), discarded)
 
 
-def _sources(program: Program) -> dict[int, int]:
-    """The qubit that each clbit ends with."""
-    return {step.clbit: step.qubit for step in program.steps if isinstance(step, Measure)}
-
-
 def _measured_part(program: Program) -> Unitary:
     unitary = lattice_unitary(program)
-    return dataclasses.replace(unitary, operations=measured_cone(unitary.operations, _sources(program).values()))
+    return dataclasses.replace(unitary, operations=measured_cone(unitary.operations, sources_of(program).values()))
 
 
 def _zeros(unitary: Unitary, request: Request) -> Lattice:
@@ -146,10 +141,5 @@ def _exact_shots(request: Request, sampler: ExactShots, lattice: Lattice) -> Ans
 
 
 def _clbits(program: Program, drawn: Drawn, lattice: Lattice) -> Answer:
-    sources, parts = _sources(program), []
-    for part in np.array_split(drawn.packed, 1 + drawn.packed.size // 2**22):
-        bits = np.zeros((len(part), program.num_clbits), np.uint8)
-        bits[:, list(sources)] = unpack_bits(part)[:, list(sources.values())]
-        parts.append(pack_bits(bits))
-    found = _answer(np.concatenate(parts), lattice)
+    found = _answer(packed_as_clbits(program, drawn.packed), lattice)
     return dataclasses.replace(found, distance=drawn.distance, distance_error=drawn.distance_error)
