@@ -12,7 +12,7 @@ from quenc_tn.contraction.network import Legs, Shape
 Pairs: TypeAlias = tuple[tuple[int, int], ...]
 """The tensors that each step joins. Inputs count from 0, and each step's result takes the next number."""
 
-Counts: TypeAlias = dict[int, int]
+IndexCounts: TypeAlias = dict[int, int]
 """A tensor's indices, each with how many of its appearances the tensor has taken in."""
 
 _STEP_SECONDS, _PRODUCT_SECONDS, _ELEMENT_SECONDS = 6e-6, 2e-10, 4e-9
@@ -85,7 +85,7 @@ class Plan:
             elements.append(size)
         return _Costs(largest, products, moved, peak)
 
-    def walk(self) -> Iterator[tuple[Counts, Counts, Counts]]:
+    def walk(self) -> Iterator[tuple[IndexCounts, IndexCounts, IndexCounts]]:
         """The indices of each step's two operands and of its result."""
         tensors = [{index: 1 for index in legs if index not in self.sliced} for legs in self.shape.inputs]
         for first, second in self.pairs:
@@ -93,7 +93,7 @@ class Plan:
             yield tensors[first], tensors[second], tensors[-1]
 
 
-def joined(first: Counts, second: Counts, appearances: Sequence[int]) -> Counts:
+def joined(first: IndexCounts, second: IndexCounts, appearances: Sequence[int]) -> IndexCounts:
     kept = dict(first)
     for index, count in second.items():
         kept[index] = count = count + kept.get(index, 0)

@@ -9,24 +9,24 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 from quenc_tn.errors import FileError, QuencError
-from quenc_tn.support import builds
+from quenc_tn.support import kernel_cache
 from quenc_tn.support.threads import core_count
 from quenc_tn.support.types import Progress
 
 
 def build_all(progress: Progress = None) -> tuple[Path, list[str]]:
     """On all cores. Gives the folder, and the families that were missing."""
-    folder = builds.kernel_folder()
+    folder = kernel_cache.kernel_folder()
     if folder is None:
         raise FileError("no folder for the kernels can be written; set NUMBA_CACHE_DIR to one that can")
-    missing = [family for family in builds.FAMILIES if not builds.stamp(folder, family).exists()]
+    missing = [family for family in kernel_cache.FAMILIES if not kernel_cache.stamp(folder, family).exists()]
     started: list[subprocess.Popen[bytes]] = []
 
     def build(family: str) -> None:
-        builder = builds.start_builder(folder, [family], in_background=False)
+        builder = kernel_cache.start_builder(folder, [family], in_background=False)
         started.append(builder)
         if builder.wait():
-            raise QuencError(f"the {family} kernels did not compile; {builds.log_file(folder, family)} says why")
+            raise QuencError(f"the {family} kernels did not compile; {kernel_cache.log_file(folder, family)} says why")
 
     pool = ThreadPoolExecutor(core_count())
     try:
@@ -43,15 +43,15 @@ def build_all(progress: Progress = None) -> tuple[Path, list[str]]:
 
 def _build(families: list[str]) -> None:
     """Only the family in hand runs as machine code."""
-    folder = builds.kernel_folder()
+    folder = kernel_cache.kernel_folder()
     assert folder is not None
-    builds.remove_outdated(folder)
+    kernel_cache.remove_outdated(folder)
     for family in families:
-        with builds.claim(folder, family), warnings.catch_warnings(action="ignore"):
-            if not builds.stamp(folder, family).exists():
-                builds.WATCH.ready = {family}
+        with kernel_cache.claim(folder, family), warnings.catch_warnings(action="ignore"):
+            if not kernel_cache.stamp(folder, family).exists():
+                kernel_cache.WATCH.ready = {family}
                 _USES.get(family, functools.partial(_use_chains, family))()
-                builds.stamp(folder, family).touch()
+                kernel_cache.stamp(folder, family).touch()
 
 
 def _use_chains(element: str) -> None:
@@ -78,9 +78,9 @@ def _use_chains(element: str) -> None:
 
 
 def _use_training() -> None:
-    from quenc_tn.circuits.ansatz import sequential_ansatz, simultaneous_ansatz
+    from quenc_tn.circuits.ansatz.chain import sequential_ansatz, simultaneous_ansatz
     from quenc_tn.pretraining.training import pretrain
-    from quenc_tn.problems.kinds import Qubo
+    from quenc_tn.problems.quadratic import Qubo
     from quenc_tn.quenc.solving import solve
 
     solve(Qubo([[1, -3], [0, 1]]), steps=2, restarts=1)

@@ -13,15 +13,15 @@ def load(path: PathLike, *, max_memory: Memory = None) -> Any:
     budget, archive = memory_budget(max_memory), read_archive(path)
     with reporting_damage(path):
         if archive.kind == "state":
-            from quenc_tn.mps.exchange import load_tensors
-            from quenc_tn.mps.state import State
+            from quenc_tn.engines.mps.conversion import load_tensors
+            from quenc_tn.engines.mps.state import State
 
             return State(load_tensors(archive), budget)
         if archive.kind == "peps":
-            from quenc_tn.peps.exchange import load_contents
-            from quenc_tn.peps.state import PEPS
+            from quenc_tn.engines.peps.conversion import load_peps
+            from quenc_tn.engines.peps.state import PEPS
 
-            return PEPS(load_contents(archive), budget)
+            return PEPS(load_peps(archive), budget)
         if archive.kind == "solution":
             from quenc_tn.quenc.solution import load_solution
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from quenc_tn.cli.main import main
-from quenc_tn.support import builds
+from quenc_tn.support import kernel_cache
 
 settings.register_profile(
     "seeded",
@@ -54,6 +54,6 @@ def command(capsys):
 @pytest.fixture(params=["wait", "off"])
 def form(request, monkeypatch):
     """The test runs on machine code, and again on NumPy."""
-    monkeypatch.setattr(builds, "WATCH", builds.Watch())
+    monkeypatch.setattr(kernel_cache, "WATCH", kernel_cache.Watch())
     monkeypatch.setitem(os.environ, "QUENC_TN_KERNELS", request.param)
     return request.param

@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 import quenc_tn as qt
-from quenc_tn.mps.kernels import chain
-from quenc_tn.support import builds
+from quenc_tn.engines.mps.kernels import canonical_form
+from quenc_tn.support import kernel_cache
 from tests.oracles import assert_close, brickwork, ising_chain, mixed_circuit, with_random_angles
 
 DEMO = ["simulate", "sequential:12x2", "--shots", "50", "--json"]
@@ -35,7 +35,7 @@ def results():
 
 
 def use(monkeypatch, mode):
-    monkeypatch.setattr(builds, "WATCH", builds.Watch())
+    monkeypatch.setattr(kernel_cache, "WATCH", kernel_cache.Watch())
     monkeypatch.setitem(os.environ, "QUENC_TN_KERNELS", mode)
 
 
@@ -53,10 +53,10 @@ def test_single_precision_stays_single(form):
 
 
 def test_a_run_takes_up_machine_code_as_soon_as_it_is_built(monkeypatch):
-    circuit, forms, original = brickwork(12, 12, 0), [], chain.is_built_for
+    circuit, forms, original = brickwork(12, 12, 0), [], canonical_form.is_built_for
     expected = qt.simulate(circuit, reorder=False).to_statevector()
     use(monkeypatch, "off")
-    monkeypatch.setattr("quenc_tn.mps.sweeping._PAUSE_SECONDS", 1e-3)
+    monkeypatch.setattr("quenc_tn.engines.mps.gate_sweeps._PAUSE_SECONDS", 1e-3)
 
     def arrive(*_):
         forms.append(original(expected))
@@ -74,7 +74,7 @@ def test_a_new_install_answers_and_names_its_builders(tmp_path, command):
     lines = [builder.cmdline() for builder in builders]
     for builder in builders:
         builder.kill()
-    assert {family for line in lines for family in line[4:]} == set(builds.USUAL)
+    assert {family for line in lines for family in line[4:]} == set(kernel_cache.USUAL)
     assert json.loads(done.stdout)["counts"] == command.json(*DEMO)["counts"]
 
 
@@ -82,9 +82,9 @@ def test_a_builder_that_fails_leaves_the_compiling_to_the_run(monkeypatch, tmp_p
     failed = subprocess.Popen([sys.executable, "-c", "raise SystemExit(1)"])
     failed.wait()
     use(monkeypatch, "auto")
-    monkeypatch.setattr(builds, "kernel_folder", lambda: tmp_path)
-    monkeypatch.setattr(builds, "start_builder", lambda *_, **__: failed)
-    assert builds.is_ready("float32")
+    monkeypatch.setattr(kernel_cache, "kernel_folder", lambda: tmp_path)
+    monkeypatch.setattr(kernel_cache, "start_builder", lambda *_, **__: failed)
+    assert kernel_cache.is_ready("float32")
 
 
 def test_compile_leaves_nothing_to_build(command):

@@ -17,10 +17,8 @@ LEVELS = [
     ["errors", "contraction"],
     ["support"],
     ["circuits", "problems"],
+    ["formats", "passes"],
     ["engines"],
-    ["mps", "networks"],
-    ["peps"],
-    ["noisy"],
     ["simulation"],
     ["classical", "pretraining"],
     ["quenc"],
@@ -36,17 +34,22 @@ def arguments(function):
     return str(inspect.Signature(shown))
 
 
+def is_built_by_users(name):
+    return name.startswith("MPS") or name in ("MaxCut", "Qubo", "Ising", "Search", "Objective")
+
+
+def public_members(kind):
+    ours = [base for base in kind.__mro__ if base.__module__.startswith(("quenc_tn", "contraction"))]
+    return sorted({m for base in ours for m in [*vars(base), *inspect.get_annotations(base)] if m[0] != "_"})
+
+
 def surface():
     for name in qt.__all__:
         if not inspect.isclass(thing := getattr(qt, name)):
             yield name + arguments(thing)
             continue
-        is_built_by_users = name.startswith("MPS") or name in ("MaxCut", "Qubo", "Ising", "Search", "Objective")
-        yield name + (arguments(thing) if is_built_by_users else "")
-        ours = [base for base in thing.__mro__ if base.__module__.startswith(("quenc_tn", "contraction"))]
-        for member in sorted(
-            {m for base in ours for m in [*vars(base), *inspect.get_annotations(base)] if m[0] != "_"}
-        ):
+        yield name + (arguments(thing) if is_built_by_users(name) else "")
+        for member in public_members(thing):
             value = getattr(thing, member, None)
             yield f"{name}.{member}" + (arguments(value) if inspect.isfunction(value) else "")
     for name, command in typer.main.get_command(app).commands.items():

@@ -15,15 +15,15 @@ from qiskit.quantum_info import SparsePauliOp
 import quenc_tn as qt
 from experiments.benchmarks import lattices, peers, workloads
 from experiments.benchmarks.harness import OURS, Case, Contender, compare, corpus, measure
-from quenc_tn.contraction import kernel, search
+from quenc_tn.contraction import execution, path_search
 
 _ANGLE = math.pi / 4
 _BITSTRINGS = 100
 
 
 def _uncached(function: Callable[..., Any], job: tuple[Any, ...], **options: Any) -> Any:
-    search._cached.cache_clear()
-    kernel._compiled.cache_clear()
+    path_search._cached.cache_clear()
+    execution._compiled.cache_clear()
     with tempfile.TemporaryDirectory() as os.environ["QUENC_TN_CACHE"]:
         return function(*job, **options)
 

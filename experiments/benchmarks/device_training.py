@@ -14,7 +14,7 @@ from qiskit import transpile
 import quenc_tn as qt
 from experiments.benchmarks.harness import OURS, Case, Contender, measure, peak_mb
 from experiments.benchmarks.patches import CAGE_SHARES, PATCHES, Edges, edges_of, grid, ising, tutte_cage
-from quenc_tn.networks.gradients import cone_terms
+from quenc_tn.engines.networks.gradients import cone_terms
 
 _STRIDE = 30
 """JAX takes seconds to compile each cone, so it gets only every so many, and its time is scaled up."""

@@ -19,14 +19,14 @@ import quenc_tn as qt
 from experiments.benchmarks import lattices, peers, workloads
 from experiments.benchmarks.harness import OURS, Case, Contender, compare, corpus, measure
 from experiments.benchmarks.patches import Edges, edges_of, grid, heavy_hex, kicked, ry_cz
-from quenc_tn.contraction import search
+from quenc_tn.contraction import path_search
 
 _ANGLE, _SHOTS, _PEER_SHOTS = 0.7, 1000, 100
 _MOST_SIGMAS = 4.5
 
 
 def _shots(circuit: QuantumCircuit, **options: Any) -> qt.Counts:
-    search._cached.cache_clear()
+    path_search._cached.cache_clear()
     with tempfile.TemporaryDirectory() as os.environ["QUENC_TN_CACHE"]:
         return qt.run(circuit, _SHOTS, max_memory="4GB", **options)
 

@@ -14,7 +14,7 @@ from experiments.benchmarks import peers
 from experiments.benchmarks.harness import OURS, Case, Contender, Timing, measure
 from experiments.benchmarks.workloads import ising_chain
 from quenc_tn.cli.inputs import observable_for
-from quenc_tn.hardware.rehearsal import estimating_job, predicted_energy
+from quenc_tn.hardware.noisy_prediction import estimating_job, predicted_energy
 
 _SHOTS, _AER_SHOTS, _RENUMBERED_SHOTS, _AER_SECONDS = 1000, 4, 100, 300
 

@@ -12,8 +12,8 @@ import numpy as np
 import quenc_tn as qt
 from experiments.benchmarks import peers, workloads
 from experiments.benchmarks.harness import OURS, Case, Contender, compare, corpus, measure
-from quenc_tn.problems.graphs import sparse_graph
-from quenc_tn.quenc.dense import DenseAnsatz
+from quenc_tn.problems.random_graphs import sparse_graph
+from quenc_tn.quenc.statevector import DenseAnsatz
 
 BEST_KNOWN = {
     "G1": 11624,

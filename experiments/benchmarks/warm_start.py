@@ -8,7 +8,7 @@ import numpy as np
 
 import quenc_tn as qt
 from experiments.benchmarks.workloads import ising_chain
-from quenc_tn.problems.graphs import complete
+from quenc_tn.problems.random_graphs import complete
 
 _LAYERS = {4: 2, 8: 3, 16: 4}
 _SEEDS, _STEPS, _SHOTS = 10, 20, 512

@@ -7,10 +7,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from quenc_tn.circuits.lowering import lower
+from quenc_tn.engines.mps.final_state import final_state
+from quenc_tn.engines.mps.state import State
 from quenc_tn.engines.settings import make_settings
 from quenc_tn.errors import InputError
-from quenc_tn.mps.running import final_state
-from quenc_tn.mps.state import State
 from quenc_tn.support import limits
 from quenc_tn.support.checks import generator, one_of, whole_number
 from quenc_tn.support.types import Memory, Seed

@@ -9,8 +9,8 @@ from matplotlib import colors, ticker
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from quenc_tn.peps.graph import Edge, Graph
-from quenc_tn.peps.layout import layout
+from quenc_tn.engines.peps.graph import Edge, Graph
+from quenc_tn.engines.peps.planar_layout import planar_layout
 from quenc_tn.support.types import Array
 
 MOST_PANELS = 6
@@ -21,12 +21,14 @@ _LABELLED_UP_TO = 40
 
 def graph_figure(graph: Graph, panels: Sequence[tuple[str, Array, Array]], kind: str) -> Figure:
     """Each panel has a title, a value for each edge, and which edges `max_bond` has cut. `kind` is bonds or entropy."""
-    places = layout(graph)
+    places = planar_layout(graph)
     span = np.ptp(places, axis=0) + 2
     columns = 1 if span[0] > 4 * span[1] else min(len(panels), 2 if len(panels) == 4 else 3)
     rows = math.ceil(len(panels) / columns)
     inches = min((_WIDTH_INCHES - _MARGIN_INCHES) / columns / span[0], 4.5 / span[1])
-    figure = Figure(figsize=(_WIDTH_INCHES, rows * (inches * span[1] + 0.3) + _MARGIN_INCHES), layout="constrained")
+    figure = Figure(
+        figsize=(_WIDTH_INCHES, rows * (inches * span[1] + 0.3) + _MARGIN_INCHES), planar_layout="constrained"
+    )
     largest = max(values.max() for _, values, _ in panels)
     norm = colors.LogNorm(1, max(largest, 2)) if kind == "bonds" else colors.Normalize(0, max(largest, 1e-3))
     for number, (title, values, is_capped) in enumerate(panels, 1):

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from quenc_tn.analysis.convergence import Convergence
 from quenc_tn.analysis.graph_plots import MOST_PANELS, graph_figure
 from quenc_tn.analysis.profiles import EdgeProfile, Profile
+from quenc_tn.engines.peps.graph import Graph
+from quenc_tn.engines.peps.state import PEPS
 from quenc_tn.errors import InputError
-from quenc_tn.peps.graph import Graph
-from quenc_tn.peps.state import PEPS
 from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.quenc.solution import Solution
 from quenc_tn.support.checks import one_of

@@ -10,10 +10,10 @@ from qiskit import QuantumCircuit
 from quenc_tn.analysis.tables import Table
 from quenc_tn.circuits.lowering import lower, without_final_measurements
 from quenc_tn.circuits.program import Apply, Program
+from quenc_tn.engines.mps.entanglement_by_layer import CutRecorder
+from quenc_tn.engines.peps.entanglement_by_layer import EdgeRecorder
 from quenc_tn.engines.settings import DEFAULT_CUTOFF, make_settings
 from quenc_tn.errors import InputError
-from quenc_tn.mps.recorder import CutRecorder
-from quenc_tn.peps.recorder import EdgeRecorder
 from quenc_tn.support.checks import fraction, one_of, positive_number, whole_number
 from quenc_tn.support.numbers import entropy
 from quenc_tn.support.types import Array, Memory, Progress

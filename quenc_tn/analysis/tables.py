@@ -8,7 +8,7 @@ from typing import Any
 
 from quenc_tn.errors import InputError
 from quenc_tn.support.files import as_path, write_text
-from quenc_tn.support.plain import plain
+from quenc_tn.support.json_values import plain
 from quenc_tn.support.types import PathLike
 
 _SHOWN = 20

@@ -1,1 +1,1 @@
-"""Circuits as input: files, ansatz builders, and lowering to a plain gate list."""
+"""Lowering a Qiskit circuit and its noise to a program: a table of matrices and a list of steps."""

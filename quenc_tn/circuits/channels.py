@@ -1,7 +1,7 @@
 """Quantum channels on a few qubits, as Kraus operators and as Pauli transfer matrices.
 
 A transfer matrix is real, and takes the values tr(P rho) of all Pauli strings to their values after the channel. A
-string's index has a digit for each qubit, in the order I, X, Z, Y of `letters`, and the first qubit is the lowest.
+string's index has a digit for each qubit, in the order I, X, Z, Y of `paulis`, and the first qubit is the lowest.
 """
 
 import functools
@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quenc_tn.circuits.letters import PAULIS
+from quenc_tn.circuits.paulis import PAULIS
+from quenc_tn.support.numbers import ROUNDING
 from quenc_tn.support.types import Array
 
 MOST_QUBITS = 5
-ROUNDING = 1e-14
 
 
 class Channel:
@@ -80,8 +80,8 @@ def _reshuffled(matrix: Array, size: int) -> Array:
 @functools.cache
 def pauli_strings(size: int) -> Array:
     """All the strings whose matrices have this size."""
-    letters = itertools.product(PAULIS, repeat=size.bit_length() - 1)
-    return np.array([functools.reduce(np.kron, string) for string in letters])
+    paulis = itertools.product(PAULIS, repeat=size.bit_length() - 1)
+    return np.array([functools.reduce(np.kron, string) for string in paulis])
 
 
 def _flat_strings(size: int) -> Array:

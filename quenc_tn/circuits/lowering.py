@@ -5,15 +5,13 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from quenc_tn.circuits.binding import Template, parameter_values
-from quenc_tn.circuits.noise import NoiseSource
-from quenc_tn.circuits.noisy_walk import NoisyWalk
+from quenc_tn.circuits.gate_matrices import NeedsValues
+from quenc_tn.circuits.noise_insertion import NoisyProgramBuilder
+from quenc_tn.circuits.noise_models import NoiseSource
+from quenc_tn.circuits.parameter_binding import Template, parameter_values
 from quenc_tn.circuits.program import Program
-from quenc_tn.circuits.sizes import check_circuit, check_width
-from quenc_tn.circuits.unitaries import (
-    NeedsValues,
-)
-from quenc_tn.circuits.walk import Walk
+from quenc_tn.circuits.program_builder import ProgramBuilder
+from quenc_tn.circuits.size_limits import check_circuit, check_width
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support import limits
 
@@ -38,7 +36,7 @@ def lower_now(circuit: QuantumCircuit, *, from_zeros: bool = True, noise: NoiseS
     if noise and circuit.num_qubits > noise.num_qubits:
         raise InputError(f"the circuit has {circuit.num_qubits} qubits, but {noise.name} has {noise.num_qubits}")
     fresh = set(range(circuit.num_qubits)) if from_zeros else set()
-    walk = Walk(circuit, fresh) if noise is None else NoisyWalk(circuit, fresh, noise)
+    walk = ProgramBuilder(circuit, fresh) if noise is None else NoisyProgramBuilder(circuit, fresh, noise)
     try:
         walk.add_block(circuit, range(circuit.num_qubits), [(bit,) for bit in range(circuit.num_clbits)], {})
     except RecursionError:

@@ -4,14 +4,15 @@ import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from quenc_tn.circuits.channels import Channel
 from quenc_tn.support.types import Array
 
-TARGET = -1
+TARGET, HUB = -1, -2
+"""Roles of an operand that is no control. `HUB` is the shared qubit of a fan-out, as in `passes.diagonal_fanouts`."""
 
 
 class Gates(NamedTuple):
@@ -42,14 +43,7 @@ class Gates(NamedTuple):
 
     def dense_matrix(self, gate: int) -> Array:
         """On all its operands, the controls included."""
-        _, roles = self.operands(gate)
-        controls = [role for role in roles if role != TARGET]
-        if not controls:
-            return self.matrix(gate)
-        dense = np.eye(2 ** len(roles), dtype=complex)
-        active = slice(sum(value << bit for bit, value in enumerate(controls)), None, 2 ** len(controls))
-        dense[active, active] = self.matrix(gate)
-        return dense
+        return with_controls(self.matrix(gate), [role for role in self.operands(gate)[1] if role != TARGET])
 
     def take(self, chosen: Array) -> "Gates":
         starts, operands = _gather(self.starts, chosen)
@@ -79,6 +73,16 @@ class Gates(NamedTuple):
         )
 
 
+def with_controls(matrix: Array, controls: Sequence[int]) -> Array:
+    """The matrix of a gate that acts where its controls, which are the lowest bits, have these values."""
+    if not controls:
+        return matrix
+    dense = np.eye(len(matrix) << len(controls), dtype=complex)
+    active = slice(sum(value << bit for bit, value in enumerate(controls)), None, 1 << len(controls))
+    dense[active, active] = matrix
+    return dense
+
+
 def _chained(bounds: Sequence[Array]) -> Array:
     return np.cumsum(np.concatenate([[0], *map(np.diff, bounds)]))
 
@@ -102,8 +106,11 @@ class Apply(NamedTuple):
 
 
 class Measure(NamedTuple):
+    """An engine may put a measurement off until something depends on it, unless it `must_collapse`."""
+
     qubit: int
     clbit: int
+    must_collapse: bool = False
 
 
 class Reset(NamedTuple):
@@ -124,14 +131,14 @@ class Jump:
 
 
 class Noise(NamedTuple):
-    """`is_readout` marks one that belongs to the measurement after it."""
+    """A channel. One whose `cause` is "readout" belongs to the measurement after it, and "idle" is a delay's."""
 
     channel: Channel
     qubits: tuple[int, ...]
-    is_readout: bool = False
+    cause: Literal["gate", "readout", "idle"] = "gate"
 
 
-class Misread(NamedTuple):
+class ReadoutError(NamedTuple):
     """The chances that a clbit flips."""
 
     clbit: int
@@ -139,7 +146,7 @@ class Misread(NamedTuple):
     of_one: float
 
 
-class Overwrite(NamedTuple):
+class SetState(NamedTuple):
     """The state becomes this MPS, which has a site for each qubit."""
 
     sites: list[Array]
@@ -152,7 +159,7 @@ class Save(NamedTuple):
     qubits: tuple[int, ...]
 
 
-Step: TypeAlias = Apply | Measure | Reset | Store | Jump | Noise | Misread | Overwrite | Save
+Step: TypeAlias = Apply | Measure | Reset | Store | Jump | Noise | ReadoutError | SetState | Save
 
 
 @dataclass(frozen=True)
@@ -171,7 +178,7 @@ class Program:
             return self.gates.qubits[self.gates.starts[step.start] : self.gates.starts[step.stop]].tolist()
         if isinstance(step, Measure | Reset):
             return [step.qubit]
-        if isinstance(step, Overwrite | Save):
+        if isinstance(step, SetState | Save):
             return range(self.num_qubits)
         return step.qubits if isinstance(step, Noise) else []
 

@@ -9,9 +9,9 @@ import scipy.optimize
 
 from quenc_tn.classical import mip
 from quenc_tn.classical.polishing import by_sampler
-from quenc_tn.problems.constraints import index_pairs, substitution
 from quenc_tn.problems.converting import as_problem
-from quenc_tn.problems.kinds import Ising
+from quenc_tn.problems.pair_constraints import index_pairs, substitution
+from quenc_tn.problems.quadratic import Ising
 from quenc_tn.support import limits
 from quenc_tn.support.checks import generator, one_of, positive_number
 from quenc_tn.support.memory import memory_budget, require_memory

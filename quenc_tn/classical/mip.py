@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from quenc_tn.errors import InputError
-from quenc_tn.problems.kinds import Ising, Qubo
+from quenc_tn.problems.quadratic import Ising, Qubo
 from quenc_tn.support.extras import optional
 from quenc_tn.support.types import Array
 

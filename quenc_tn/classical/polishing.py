@@ -8,8 +8,8 @@ from scipy import sparse
 
 from quenc_tn.classical import mip
 from quenc_tn.errors import InputError
-from quenc_tn.problems.constraints import substitution
-from quenc_tn.problems.kinds import Ising, Problem
+from quenc_tn.problems.pair_constraints import substitution
+from quenc_tn.problems.quadratic import Ising, Problem
 from quenc_tn.support.checks import one_of, positive_number
 from quenc_tn.support.extras import optional
 from quenc_tn.support.types import Array

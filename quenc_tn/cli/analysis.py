@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 import quenc_tn as qt
 from quenc_tn.cli import options
-from quenc_tn.cli.exports import check_outputs, write_plot
 from quenc_tn.cli.output import loop_note, progress_bar, report
+from quenc_tn.cli.output_files import check_outputs, write_plot
 from quenc_tn.errors import InputError
 
 
@@ -34,8 +34,8 @@ def ranks(
     region: Annotated[str | None, Option(help="Qubits such as 3,4,15, for their exact entropy at the end.")] = None,
 ) -> None:
     """Give ranks and entropies by layer, at each cut or on each edge."""
-    from quenc_tn.analysis.regions import circuit_region_entropy
-    from quenc_tn.circuits.ansatz import ANSATZES
+    from quenc_tn.analysis.region_entropy import circuit_region_entropy
+    from quenc_tn.circuits.ansatz.chain import ANSATZES
     from quenc_tn.cli.inputs import circuit_and_angles, is_generator
     from quenc_tn.support.checks import one_of, positive_number, whole_number
 

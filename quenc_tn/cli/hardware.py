@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 import quenc_tn as qt
 from quenc_tn.cli import options
-from quenc_tn.cli.exports import check_outputs
 from quenc_tn.cli.output import progress_bar, report
+from quenc_tn.cli.output_files import check_outputs
 from quenc_tn.cli.training import report_trained
 from quenc_tn.errors import InputError
 

@@ -12,13 +12,13 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from quenc_tn.circuits import devices
-from quenc_tn.circuits.ansatz import ANSATZES
-from quenc_tn.circuits.devices import device_ansatz, grid_edges
-from quenc_tn.circuits.families import edges_of
-from quenc_tn.circuits.reading import read_circuit
-from quenc_tn.circuits.terms import parse_terms
+from quenc_tn.circuits.ansatz import device
+from quenc_tn.circuits.ansatz.chain import ANSATZES
+from quenc_tn.circuits.ansatz.device import device_ansatz, grid_edges
+from quenc_tn.circuits.ansatz.recognition import edges_of
 from quenc_tn.errors import InputError
+from quenc_tn.formats.circuit_files import read_circuit
+from quenc_tn.formats.pauli_text import parse_terms
 from quenc_tn.hardware.devices import find_device
 from quenc_tn.support.checks import generator, one_of
 from quenc_tn.support.files import read_text
@@ -83,7 +83,7 @@ def observable_for(given: str, circuit: QuantumCircuit) -> SparsePauliOp:
         return observable_from(given, circuit.num_qubits)
     qubits: Sequence[int] = range(circuit.num_qubits)
     edges, own = list(itertools.pairwise(qubits)), edges_of(circuit)
-    if circuit.name == devices.NAME and own:
+    if circuit.name == device.NAME and own:
         edges, qubits = own, sorted({qubit for edge in own for qubit in edge})
     elif not set(own) <= set(edges):
         warnings.warn("tfi lies along the chain of qubits here, and not on this circuit's own edges", stacklevel=2)

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
 
-from quenc_tn.circuits.binding import parameter_values
 from quenc_tn.circuits.lowering import without_final_measurements
+from quenc_tn.circuits.parameter_binding import parameter_values
 from quenc_tn.hardware.devices import find_device
 from quenc_tn.hardware.exporting import with_measurements
-from quenc_tn.hardware.placing import on_device
+from quenc_tn.hardware.placement import on_device
 
 
 class Rehearsal(NamedTuple):

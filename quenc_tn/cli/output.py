@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from quenc_tn.errors import warn_if_truncated
-from quenc_tn.support.plain import plain
+from quenc_tn.support.json_values import plain
 
 _SHOWN = 8
 _WIDTH = 64
@@ -64,7 +64,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
 
 
 def loop_note(num_qubits: int, edges: Sequence[tuple[int, int]]) -> list[str]:
-    from quenc_tn.peps.graph import Graph
+    from quenc_tn.engines.peps.graph import Graph
 
     note = "The graph has loops, so an edge's values are not those of a cut. ranks --region gives a true entropy."
     return ["", note] if Graph(num_qubits, tuple(edges)).has_loops else []

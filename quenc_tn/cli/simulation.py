@@ -7,8 +7,8 @@ from typer import Option
 
 import quenc_tn as qt
 from quenc_tn.cli import options
-from quenc_tn.cli.exports import check_outputs
 from quenc_tn.cli.output import count_lines, error_of, loop_note, progress_bar, report
+from quenc_tn.cli.output_files import check_outputs
 from quenc_tn.errors import InputError, warn_if_distant
 
 

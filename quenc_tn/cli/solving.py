@@ -10,18 +10,18 @@ from typer import Argument, Exit, Option
 
 import quenc_tn as qt
 from quenc_tn.cli import options
-from quenc_tn.cli.exports import check_outputs, write_plot
 from quenc_tn.cli.output import progress_bar, report, shortened
+from quenc_tn.cli.output_files import check_outputs, write_plot
 from quenc_tn.errors import InputError
 
 if TYPE_CHECKING:
-    from quenc_tn.problems.kinds import Problem
+    from quenc_tn.problems.quadratic import Problem
 
 
 def problem_from(source: str, seed: int, kind: str | None, *table: Any) -> tuple["Problem", dict[str, str]]:
     """`table` is the columns, the header and the layout. With the problem comes what to report of its reading."""
     from quenc_tn.cli.inputs import is_generator
-    from quenc_tn.problems.graphs import GRAPHS
+    from quenc_tn.problems.random_graphs import GRAPHS
     from quenc_tn.problems.reading import read_described
     from quenc_tn.support.checks import generator, one_of
 

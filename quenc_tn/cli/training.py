@@ -10,8 +10,8 @@ from typer import Argument, Exit, Option
 
 import quenc_tn as qt
 from quenc_tn.cli import options
-from quenc_tn.cli.exports import check_outputs, write_plot
 from quenc_tn.cli.output import progress_bar, report, shortened
+from quenc_tn.cli.output_files import check_outputs, write_plot
 from quenc_tn.cli.solving import problem_from, report_solution
 from quenc_tn.errors import InputError
 

@@ -29,7 +29,7 @@ def _engine(
     search_seed: Annotated[int, Option(help="The seed of the path search.")] = 0,
     min_slices: Annotated[int, Option(help="Slice at least this finely, to feed a cluster.")] = 1,
 ) -> dict[str, Any]:
-    from quenc_tn.contraction.search import Search
+    from quenc_tn.contraction.path_search import Search
 
     return {
         "max_bond": max_bond,
@@ -102,10 +102,10 @@ def expect(
     noise: options.Noise = None,
 ) -> None:
     """Give the expectation value of a Pauli sum."""
-    from quenc_tn.circuits.observables import as_observable
     from quenc_tn.cli.inputs import circuit_and_angles, observable_for
     from quenc_tn.cli.noise import rehearsal
     from quenc_tn.engines.questions import Expectations
+    from quenc_tn.formats.observables import as_observable
 
     circuit, angles = circuit_and_angles(source, parameters, seed)
     circuit, angles, operator, backend, placement = rehearsal(

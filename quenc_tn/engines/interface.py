@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from quenc_tn.circuits.program import Program
-from quenc_tn.contraction.search import Search
-from quenc_tn.engines.contracting import Contracting
+from quenc_tn.contraction.path_search import Search
+from quenc_tn.engines.contraction_options import ContractionOptions
 from quenc_tn.engines.questions import Question
 from quenc_tn.engines.settings import Settings
 from quenc_tn.support.types import Array, Progress
@@ -24,7 +24,7 @@ class Request:
     program: Program
     question: Question
     settings: Settings
-    contracting: Contracting
+    contraction: ContractionOptions
     progress: Progress = None
 
     def report(self, share: float) -> None:
@@ -36,15 +36,15 @@ def report_share(progress: Progress, share: float) -> None:
         progress(int(_PROGRESS_STEPS * share), _PROGRESS_STEPS)
 
 
-def chosen_options(settings: Settings, contracting: Contracting) -> list[str]:
+def chosen_options(settings: Settings, contraction: ContractionOptions) -> list[str]:
     """The options that were set, of those that not every engine has."""
     is_set = {
         "max_bond or cutoff": settings.truncates,
         "boundary_bond": settings.boundary_bond is not None,
-        "search": contracting.search != Search(),
-        "executor": contracting.executor is not None,
-        "array_library": contracting.array_library != "numpy",
-        "checkpoint": contracting.checkpoint is not None,
+        "search": contraction.search != Search(),
+        "executor": contraction.executor is not None,
+        "array_library": contraction.array_library != "numpy",
+        "checkpoint": contraction.checkpoint is not None,
     }
     return [name for name in is_set if is_set[name]]
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from quenc_tn.circuits.letters import Observable, letter_rows, weights_of
+from quenc_tn.circuits.paulis import Observable, pauli_rows, weights_of
 from quenc_tn.errors import InputError
 from quenc_tn.support.checks import bits_by_qubit
 from quenc_tn.support.types import Array
@@ -39,7 +39,7 @@ class Amplitudes:
         return rows if not self._is_single else rows[0] if self.is_open.any() else complex(rows[0])
 
 
-def turned(logarithms: Array, phase: complex) -> Array:
+def with_phase(logarithms: Array, phase: complex) -> Array:
     """The logarithms of amplitudes, times a global phase."""
     logarithms.imag = np.angle(np.exp(1j * (logarithms.imag + cmath.phase(phase))))
     return logarithms
@@ -56,7 +56,7 @@ class Expectations:
         """Each distinct Pauli string, with the observables that have it and its weight in each."""
         strings = defaultdict(list)
         for number, observable in enumerate(self.observables):
-            for row, weight in zip(letter_rows(observable), weights_of(observable).tolist(), strict=True):
+            for row, weight in zip(pauli_rows(observable), weights_of(observable).tolist(), strict=True):
                 qubits = np.flatnonzero(row)
                 strings[tuple(zip(qubits.tolist(), row[qubits].tolist(), strict=True))].append((number, weight))
         return strings
@@ -69,11 +69,11 @@ def weighted_strings(observable: Observable) -> dict[PauliString, float]:
 
 
 @dataclass(frozen=True)
-class Samples:
+class Shots:
     """The answer has each shot's clbits, in the bytes of a `BitArray`."""
 
     shots: int
     rng: np.random.Generator
 
 
-Question: TypeAlias = Amplitudes | Expectations | Samples
+Question: TypeAlias = Amplitudes | Expectations | Shots

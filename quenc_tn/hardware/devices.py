@@ -8,7 +8,7 @@ from typing import Any
 from qiskit.primitives import BackendEstimatorV2
 
 from quenc_tn.errors import DeviceError, InputError
-from quenc_tn.hardware.rehearsal import estimating_job, sampling_job
+from quenc_tn.hardware.noisy_prediction import estimating_job, sampling_job
 from quenc_tn.support.extras import is_instance, optional
 
 _DEFAULTS = {5: "FakeManilaV2", 12: "FakeGuadalupeV2"}

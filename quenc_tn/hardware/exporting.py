@@ -9,18 +9,18 @@ from qiskit import ClassicalRegister, QuantumCircuit, qasm3
 from qiskit.circuit import Parameter
 from qiskit.exceptions import QiskitError
 
-from quenc_tn.circuits import devices
-from quenc_tn.circuits.evolutions import warn_of_formulas
+from quenc_tn.circuits.ansatz.device import NAME as DEVICE_ANSATZ
 from quenc_tn.circuits.lowering import without_final_measurements
-from quenc_tn.circuits.observables import pauli_sum
-from quenc_tn.circuits.portable_qpy import to_qpy
-from quenc_tn.circuits.qasm.writing import portable_qasm2
-from quenc_tn.circuits.sizes import check_circuit
+from quenc_tn.circuits.pauli_evolution import warn_of_formulas
+from quenc_tn.circuits.size_limits import check_circuit
 from quenc_tn.errors import InputError
-from quenc_tn.hardware.chains import error_of
+from quenc_tn.formats.observables import pauli_sum
+from quenc_tn.formats.portable_qpy import to_qpy
+from quenc_tn.formats.qasm.writing import portable_qasm2
 from quenc_tn.hardware.devices import find_device
-from quenc_tn.hardware.placing import on_device, success_of, used_qubits
-from quenc_tn.hardware.rehearsal import predicted_energy
+from quenc_tn.hardware.noisy_prediction import predicted_energy
+from quenc_tn.hardware.placement import on_device, success_of, used_qubits
+from quenc_tn.hardware.qubit_chains import error_of
 from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.quenc.solution import Solution
 from quenc_tn.simulation.estimates import estimate
@@ -87,7 +87,7 @@ def export(
     report |= {"depth": circuit.depth(), "two_qubit_gates": circuit.num_nonlocal_gates(), "qubits": qubits}
     if isinstance(trained, Pretrained) and trained.observable is not None:
         terms = trained.observable.to_sparse_list()
-        report["observable"] = [(letters, [qubits[q] for q in on], float(weight.real)) for letters, on, weight in terms]
+        report["observable"] = [(paulis, [qubits[q] for q in on], float(weight.real)) for paulis, on, weight in terms]
     if not bound:
         values = dict(zip(trained.ansatz.parameters, trained.parameters.tolist(), strict=True))
         report["parameters"] = {parameter.name: values[parameter] for parameter in circuit.parameters}
@@ -129,7 +129,7 @@ def check_trained(trained: Any) -> None:
 
 def _read_qubits(circuit: QuantumCircuit) -> list[int]:
     """The idle qubits of a device ansatz may be dead."""
-    return used_qubits(circuit) if circuit.name == devices.NAME else list(range(circuit.num_qubits))
+    return used_qubits(circuit) if circuit.name == DEVICE_ANSATZ else list(range(circuit.num_qubits))
 
 
 def with_measurements(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from quenc_tn.circuits.observables import as_observable, pauli_sum
 from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.formats.observables import as_observable, pauli_sum
 from quenc_tn.hardware.devices import find_device
 from quenc_tn.hardware.exporting import check_trained
-from quenc_tn.hardware.ledger import JOB_EXECUTIONS, Ledger, OutOfShots, Record
-from quenc_tn.hardware.measurements import Energies, Measurement, Samples
+from quenc_tn.hardware.job_ledger import JOB_EXECUTIONS, JobRecord, Ledger, OutOfShots
+from quenc_tn.hardware.training_jobs import EnergyMeasurement, Measurement, ShotMeasurement
 from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.problems.storage import problem_contents
 from quenc_tn.quenc.cost import shifted
@@ -83,7 +83,9 @@ def finetune(
     if device.service is not None and checkpoint is None:
         raise InputError("a real device needs a checkpoint file, so that no job is paid for twice")
     measurement = (
-        Samples(trained, device.backend) if isinstance(trained, Solution) else Energies(trained, device.backend)
+        ShotMeasurement(trained, device.backend)
+        if isinstance(trained, Solution)
+        else EnergyMeasurement(trained, device.backend)
     )
     if gradient == "auto":
         gradient = "shift" if measurement.num_angles <= _MOST_SHIFTED else "spsa"
@@ -95,7 +97,7 @@ def finetune(
         root, start = seed_root(seed, checkpoint), trained.parameters
         job = [device.backend.name, shots, gradient, rate, root]
         saver = Checkpoint(checkpoint, "finetune", lambda: fingerprint(*_identity(trained), *job), root)
-        (record,) = saver.records(Record) or [Record(start, np.zeros((2, len(start))), start)]
+        (record,) = saver.records(JobRecord) or [JobRecord(start, np.zeros((2, len(start))), start)]
         ledger = Ledger(record, saver, device, measurement, shots, 0)
         ledger.recover()
         _set_budget(ledger, steps, sets, max_shots, confirm)

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from quenc_tn.circuits.binding import parameter_values
-from quenc_tn.circuits.families import family_of
+from quenc_tn.circuits.ansatz.recognition import family_of
 from quenc_tn.circuits.lowering import lower_now, without_final_measurements
-from quenc_tn.circuits.observables import as_observable, pauli_count, pauli_sum
-from quenc_tn.circuits.rotations import as_rotations
+from quenc_tn.circuits.parameter_binding import parameter_values
+from quenc_tn.circuits.pauli_rotations import as_rotations
 from quenc_tn.errors import BudgetError, InputError
-from quenc_tn.pretraining.choice import METHODS, choose, named_loss
-from quenc_tn.pretraining.lattices import LatticeLoss
-from quenc_tn.pretraining.losses import Loss, Task
-from quenc_tn.pretraining.problems import energy_operator, problem_of
+from quenc_tn.formats.observables import as_observable, pauli_count, pauli_sum
+from quenc_tn.pretraining.loss_choice import METHODS, choose, named_loss
+from quenc_tn.pretraining.loss_interface import Loss, Task
+from quenc_tn.pretraining.peps_loss import PepsLoss
+from quenc_tn.pretraining.problem_hamiltonians import energy_operator, problem_of
 from quenc_tn.simulation.states import as_state, simulate
 from quenc_tn.support.checks import one_of, whole_number
 from quenc_tn.support.executors import check_executor
@@ -120,7 +120,7 @@ def _chosen_loss(task: Task, ansatz: QuantumCircuit) -> Loss:
         loss = choose(task, ansatz.num_parameters)()
     except BudgetError as error:
         raise BudgetError(f"no engine can train this circuit: {error}; {_advice(task, ansatz)}") from None
-    if isinstance(loss, LatticeLoss):
+    if isinstance(loss, PepsLoss):
         warnings.warn(
             f"no exact engine reaches this circuit, so its energy and gradient come from a PEPS of bond {loss.bond}",
             stacklevel=3,

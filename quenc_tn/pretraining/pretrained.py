@@ -10,17 +10,17 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
-from quenc_tn.circuits import qaoa
-from quenc_tn.circuits.ansatz import identity_layers
-from quenc_tn.circuits.binding import parameter_values
-from quenc_tn.circuits.declared import DeclaredCircuit, in_declared_order, sorted_parameters
-from quenc_tn.circuits.families import family_of
-from quenc_tn.circuits.letters import Observable, letter_rows, of_rows, weights_of
+from quenc_tn.circuits.ansatz import qaoa
+from quenc_tn.circuits.ansatz.chain import identity_layers
+from quenc_tn.circuits.ansatz.recognition import family_of
 from quenc_tn.circuits.lowering import lower
-from quenc_tn.circuits.portable_qpy import from_qpy, to_qpy
+from quenc_tn.circuits.parameter_binding import parameter_values
+from quenc_tn.circuits.paulis import Observable, of_rows, pauli_rows, weights_of
 from quenc_tn.errors import InputError
-from quenc_tn.pretraining.problems import Decoded, decoded
-from quenc_tn.problems.kinds import Problem
+from quenc_tn.formats.parameter_order import DeclaredCircuit, in_declared_order, sorted_parameters
+from quenc_tn.formats.portable_qpy import from_qpy, to_qpy
+from quenc_tn.pretraining.problem_hamiltonians import Decoded, decoded
+from quenc_tn.problems.quadratic import Problem
 from quenc_tn.problems.storage import format_version, load_problem, problem_contents
 from quenc_tn.support.archive import Archive, write_archive
 from quenc_tn.support.checks import whole_number
@@ -118,7 +118,7 @@ class Pretrained:
         if isinstance(self.observable, SparsePauliOp):
             arrays |= {"x": self.observable.paulis.x, "z": self.observable.paulis.z, "weights": self.observable.coeffs}
         elif self.observable is not None:
-            arrays |= {"letters": letter_rows(self.observable), "weights": weights_of(self.observable)}
+            arrays |= {"letters": pauli_rows(self.observable), "weights": weights_of(self.observable)}
         version = max(2 if "letters" in arrays else 1, format_version(self.problem))
         write_archive(path, Archive("pretrained", header, arrays), version)
 

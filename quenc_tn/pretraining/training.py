@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from quenc_tn.circuits import qaoa
-from quenc_tn.circuits.binding import parameter_values
-from quenc_tn.circuits.families import family_of
-from quenc_tn.circuits.rotations import freed
-from quenc_tn.circuits.sizes import check_circuit
+from quenc_tn.circuits.ansatz import qaoa
+from quenc_tn.circuits.ansatz.recognition import family_of
+from quenc_tn.circuits.parameter_binding import parameter_values
+from quenc_tn.circuits.pauli_rotations import freed
+from quenc_tn.circuits.size_limits import check_circuit
 from quenc_tn.errors import InputError
-from quenc_tn.pretraining import schedules
-from quenc_tn.pretraining.descent import Descent, Run
+from quenc_tn.pretraining import qaoa_start
 from quenc_tn.pretraining.objectives import Objective
+from quenc_tn.pretraining.optimizer_runs import Descent, OptimizerRun
 from quenc_tn.pretraining.pretrained import Pretrained
-from quenc_tn.pretraining.problems import problem_of
+from quenc_tn.pretraining.problem_hamiltonians import problem_of
 from quenc_tn.simulation.estimates import estimate
 from quenc_tn.support.checkpoints import Checkpoint, fingerprint, seed_root
 from quenc_tn.support.checks import one_of, positive_number, whole_number
@@ -91,22 +91,22 @@ class _Training:
         self._build, self._start, self._root, self._count = build, start, root, circuit.num_parameters
         family = family_of(circuit) if circuit.name == qaoa.NAME else None
         self._qaoa = family if self.function._task.observable is not None else None
-        self._runs: list[Run] = []
-        self._growth: schedules.Growth | None = None
+        self._runs: list[OptimizerRun] = []
+        self._growth: qaoa_start.Growth | None = None
 
     def identity(self, *settings: Any) -> str:
         """The loss at a generic point stands for the circuit and the objective."""
         return fingerprint(f"{self.function._loss.value(np.sin(np.arange(self._count) + 1.0)):.7g}", *settings)
 
-    def best(self, descent: Descent, restarts: int, saver: Checkpoint, progress: Progress) -> tuple[Run, str]:
+    def best(self, descent: Descent, restarts: int, saver: Checkpoint, progress: Progress) -> tuple[OptimizerRun, str]:
         def after_step() -> None:
             saver.save_records(self._runs)
             if progress:
                 progress((len(self._runs) - 1) * descent.steps + len(self._runs[-1].history), restarts * descent.steps)
 
         if self._qaoa:
-            descent = dataclasses.replace(descent, reach=schedules.REACH)
-        self._runs, stop = saver.records(Run), ""
+            descent = dataclasses.replace(descent, reach=qaoa_start.REACH)
+        self._runs, stop = saver.records(OptimizerRun), ""
         try:
             with blas_threads_for(self.function._loss.blas_bond):
                 self._runs = self._runs or [self._first(descent)]
@@ -124,12 +124,12 @@ class _Training:
         best = min(self._runs or [self._unfinished_growth()], key=lambda run: run.best_loss)
         return best, stop or best.stop
 
-    def _first(self, descent: Descent) -> Run:
-        used = 0 if self._start is None or not self._qaoa else schedules.used_layers(self._start)
+    def _first(self, descent: Descent) -> OptimizerRun:
+        used = 0 if self._start is None or not self._qaoa else qaoa_start.used_layers(self._start)
         if not self._qaoa or used == self._qaoa.layers or (self._start is not None and not descent.steps):
             return self._fresh(0, self._start)
         function_at = functools.lru_cache(2)(self._qaoa_function)
-        self._growth = schedules.Growth(function_at, self._start if used else None, self._qaoa.layers)
+        self._growth = qaoa_start.Growth(function_at, self._start if used else None, self._qaoa.layers)
         self._growth.climb(descent)
         return self._growth.run
 
@@ -140,7 +140,7 @@ class _Training:
         with warnings.catch_warnings(action="ignore"):  # the full depth has said it all
             return self._build(self._qaoa.with_layers(layers))
 
-    def _unfinished_growth(self) -> Run:
+    def _unfinished_growth(self) -> OptimizerRun:
         assert self._growth
         run = self._growth.run
         return dataclasses.replace(run, best_angles=qaoa.padded(run.best_angles, self._count // 2))
@@ -148,11 +148,11 @@ class _Training:
     def _restart_centre(self) -> Array | None:
         return self._runs[0].best_angles if self._qaoa else self._start
 
-    def _fresh(self, number: int, centre: Array | None) -> Run:
+    def _fresh(self, number: int, centre: Array | None) -> OptimizerRun:
         noise = np.random.default_rng([self._root, number]).normal(size=self._count)
         angles = _SPREAD * noise if centre is None else centre + (_SPREAD if number else _NUDGE) * noise
         best = angles if centre is None else centre
-        return Run.starting(angles, best, self.function._loss.value(best))
+        return OptimizerRun.starting(angles, best, self.function._loss.value(best))
 
 
 def _circuit_and_start(ansatz: Any, start: Any) -> tuple[QuantumCircuit, Array | None]:
@@ -167,7 +167,7 @@ def _circuit_and_start(ansatz: Any, start: Any) -> tuple[QuantumCircuit, Array |
     return circuit, own if start is None else parameter_values(circuit.parameters, start)
 
 
-def _result(circuit: QuantumCircuit, function: Objective, best: Run, stop: str) -> Pretrained:
+def _result(circuit: QuantumCircuit, function: Objective, best: OptimizerRun, stop: str) -> Pretrained:
     """What the PEPS was trained on is only a guide, so its value is estimated anew."""
     task, value, error = function._task, function._value_of(best.best_loss), 0.0
     if function.method == "peps":

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from quenc_tn.errors import InputError
-from quenc_tn.problems.kinds import Ising, MaxCut, Problem, Qubo, ordered
-from quenc_tn.problems.models import Model, Rows
+from quenc_tn.problems.constrained_models import Model, Rows
+from quenc_tn.problems.quadratic import Ising, MaxCut, Problem, Qubo, ordered
 from quenc_tn.support.extras import is_instance
 
 _ROUNDING = 1e-12

@@ -11,14 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from quenc_tn.errors import FileError, InputError
-from quenc_tn.problems.columns import wanted_columns
-from quenc_tn.problems.edges import Edges, counted_nodes, named_nodes
-from quenc_tn.problems.kinds import KINDS, Ising, MaxCut, Problem, Qubo
-from quenc_tn.problems.matrices import Matrix, is_shaped_as_weights, read_matrix_market
-from quenc_tn.problems.programs import program_format, read_program
-from quenc_tn.problems.remarks import read_remarks
-from quenc_tn.problems.rows import comments, whole
-from quenc_tn.problems.tables import Options, read_table
+from quenc_tn.problems.comment_hints import read_remarks
+from quenc_tn.problems.edge_columns import wanted_columns
+from quenc_tn.problems.edge_lists import Edges, counted_nodes, named_nodes
+from quenc_tn.problems.lp_files import program_format, read_program
+from quenc_tn.problems.matrix_files import Matrix, is_shaped_as_weights, read_matrix_market
+from quenc_tn.problems.quadratic import KINDS, Ising, MaxCut, Problem, Qubo
+from quenc_tn.problems.text_rows import comments, whole
+from quenc_tn.problems.text_tables import TableOptions, read_table
 from quenc_tn.support.checks import one_of
 from quenc_tn.support.files import as_path, decode, is_unicode, read_bytes
 from quenc_tn.support.types import Array, PathLike
@@ -92,8 +92,8 @@ def read_described(path: PathLike, kind: Any, columns: Any, header: Any, layout:
     return problem, ", ".join([f"{found.format} as {_KIND_NAMES[problem.kind]} of {counts}", *notes])
 
 
-def _model(text: str, format: str, options: Options, source: str) -> tuple[Problem, str]:
-    if options != Options(None):
+def _model(text: str, format: str, options: TableOptions, source: str) -> tuple[Problem, str]:
+    if options != TableOptions(None):
         raise FileError(f"{source} is an {format} file, which takes no kind, columns, header or layout")
     try:
         model = read_program(text, format)
@@ -102,12 +102,12 @@ def _model(text: str, format: str, options: Options, source: str) -> tuple[Probl
     return model, f"{format} as a {repr(model).strip('<>').replace('Model', 'model', 1)}"
 
 
-def _checked(kind: Any, columns: Any, header: Any, layout: Any) -> Options:
+def _checked(kind: Any, columns: Any, header: Any, layout: Any) -> TableOptions:
     if not isinstance(header, bool | None):
         raise InputError(f"header must be True, False or None, not {header!r}")
     if layout == "dense" and columns is not None:
         raise InputError("a dense matrix has no columns to choose")
-    return Options(
+    return TableOptions(
         None if kind is None else one_of(kind, "kind", KINDS),
         None if columns is None else wanted_columns(columns),
         header,
@@ -115,14 +115,14 @@ def _checked(kind: Any, columns: Any, header: Any, layout: Any) -> Options:
     )
 
 
-def _with_kind(options: Options, stated: str, source: str) -> Options:
+def _with_kind(options: TableOptions, stated: str, source: str) -> TableOptions:
     if options.kind not in (None, stated):
         raise FileError(f"{source} says that it is {_KIND_NAMES[stated]}, not of the kind {options.kind}")
     return dataclasses.replace(options, kind=stated)
 
 
-def _refuse_table_options(options: Options, format: str, source: str) -> None:
-    if options != Options(options.kind):
+def _refuse_table_options(options: TableOptions, format: str, source: str) -> None:
+    if options != TableOptions(options.kind):
         raise FileError(f"{source} is a {format} file, which takes no columns, header or layout")
 
 
@@ -133,7 +133,7 @@ def _problem(found: _Found, offset: float) -> Problem:
     return Qubo(matrix, offset, names) if found.kind == "qubo" else MaxCut(matrix, offset, names)
 
 
-def _table(text: str, options: Options, suffix: str, source: str) -> _Found:
+def _table(text: str, options: TableOptions, suffix: str, source: str) -> _Found:
     table, kind = read_table(text, options, source), options.kind
     if isinstance(table.contents, Matrix):
         values, labels = table.contents
@@ -179,7 +179,7 @@ def _is_symmetric(ends: Array, weights: Array, count: int) -> bool:
     return not (matrix != matrix.T).nnz
 
 
-def _with_program_line(text: str, options: Options, source: str) -> _Found:
+def _with_program_line(text: str, options: TableOptions, source: str) -> _Found:
     """qbsolv's `p qubo topology nodes diagonals couplers`, or DIMACS's `p edge nodes edges`."""
     program = _PROGRAM_LINE.search(text)
     assert program
@@ -192,7 +192,7 @@ def _with_program_line(text: str, options: Options, source: str) -> _Found:
         raise FileError(f"{source}, line {text.count(chr(10), 0, program.start()) + 1}: expected '{form}'")
     plain = f"{text[: program.start()]}{counts[0]} {sum(counts[1:])} counts{text[program.end() :]}"
     plain = re.sub(r"(?m)^[ \t]*e[ \t]+(\d+[ \t]+\d+)(?:[ \t]+(\S+))?", lambda row: f"{row[1]} {row[2] or 1}", plain)
-    table = read_table(plain, Options(layout="sparse"), source)
+    table = read_table(plain, TableOptions(layout="sparse"), source)
     edges = table.contents
     assert isinstance(edges, Edges)
     if not edges.counts:
@@ -207,7 +207,7 @@ def _with_program_line(text: str, options: Options, source: str) -> _Found:
     return _Found(options.kind or "maxcut", matrix, names, len(edges.lines), format, table.notes[:1], table.titles)
 
 
-def _matrix_market(text: str, options: Options, source: str) -> _Found:
+def _matrix_market(text: str, options: TableOptions, source: str) -> _Found:
     _refuse_table_options(options, "Matrix Market", source)
     matrix, is_pattern = read_matrix_market(text, source)
     if options.kind is None and not is_pattern:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from quenc_tn.problems.kinds import Ising, MaxCut, Problem, Qubo
-from quenc_tn.problems.models import Model, Penalties, Rows
+from quenc_tn.problems.constrained_models import Model, Penalties, Rows
+from quenc_tn.problems.quadratic import Ising, MaxCut, Problem, Qubo
 from quenc_tn.support.types import Array
 
 _PARTS, _SLACK = ("data", "indices", "indptr"), ("targets", "slack_rows", "slack_weights")

@@ -17,13 +17,13 @@ from qiskit.result import Result
 
 from quenc_tn import __version__
 from quenc_tn.circuits.lowering import lower
-from quenc_tn.circuits.noise import DeviceNoise, ModelNoise, NoiseSource, as_noise
-from quenc_tn.circuits.program import Measure, Misread, Program, Save
-from quenc_tn.circuits.sizes import check_width
+from quenc_tn.circuits.noise_models import DeviceNoise, ModelNoise, NoiseSource, as_noise
+from quenc_tn.circuits.program import Measure, Program, ReadoutError, Save
+from quenc_tn.circuits.size_limits import check_width
 from quenc_tn.errors import InputError
 from quenc_tn.provider.options import DEFAULTS, Choices, choices, updated
-from quenc_tn.provider.saves import Recorder, offer_methods
-from quenc_tn.provider.sets import shot_metadata
+from quenc_tn.provider.parameter_sets import shot_metadata
+from quenc_tn.provider.save_instructions import Recorder, offer_methods
 from quenc_tn.provider.targets import simulator_target
 from quenc_tn.support.checks import generator, whole_number
 from quenc_tn.support.memory import require_memory
@@ -200,7 +200,7 @@ def _experiment(circuit: QuantumCircuit, program: Program, chosen: Choices, rng:
 def _noise_name(program: Program) -> str:
     if program.is_noisy:
         return "kraus"
-    return "readout" if any(isinstance(step, Misread) for step in program.steps) else "ideal"
+    return "readout" if any(isinstance(step, ReadoutError) for step in program.steps) else "ideal"
 
 
 def _header(circuit: QuantumCircuit) -> dict[str, Any]:

@@ -9,25 +9,25 @@ from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveR
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
 from quenc_tn.circuits.lowering import lower
-from quenc_tn.circuits.observables import as_observable
-from quenc_tn.contraction.search import Search
-from quenc_tn.engines.contracting import Contracting
+from quenc_tn.contraction.path_search import Search
+from quenc_tn.engines.choice import candidates
+from quenc_tn.engines.contraction_options import ContractionOptions
 from quenc_tn.engines.interface import Answer, Request
+from quenc_tn.engines.mps.noisy_engine import check_one_trajectory
+from quenc_tn.engines.mps.trajectory_averages import TrajectoryAverages
 from quenc_tn.engines.questions import Expectations
 from quenc_tn.engines.settings import Settings
-from quenc_tn.noisy.averages import Averages
-from quenc_tn.noisy.trajectories import screen
+from quenc_tn.formats.observables import as_observable
 from quenc_tn.provider.options import Choices, EstimatorOptions, primitive_options, with_backend
-from quenc_tn.provider.sets import error_metadata, map_sets, parameter_sets, seeds_for, simulator_metadata
-from quenc_tn.simulation.methods import candidates
-from quenc_tn.simulation.mixtures import NeedsSampling, exact_values
+from quenc_tn.provider.parameter_sets import error_metadata, map_sets, parameter_sets, seeds_for, simulator_metadata
+from quenc_tn.simulation.exact_expectations import NeedsSampling, exact_values
 from quenc_tn.support.checks import generator
 from quenc_tn.support.threads import limited_to
 from quenc_tn.support.types import Memory, Seed
 
 
-def _contracting(settings: Settings, chosen: Choices) -> Contracting:
-    return Contracting(settings.budget, settings.float_precision, Search(), executor=chosen.sampling.executor)
+def _contraction_options(settings: Settings, chosen: Choices) -> ContractionOptions:
+    return ContractionOptions(settings.budget, settings.float_precision, Search(), executor=chosen.sampling.executor)
 
 
 class MPSEstimator(BaseEstimatorV2):
@@ -99,7 +99,7 @@ class MPSEstimator(BaseEstimatorV2):
 
     def _choices(self) -> Choices:
         chosen = self._options.choices(self._own)
-        plain = Contracting(chosen.settings.budget, chosen.settings.float_precision, Search())
+        plain = ContractionOptions(chosen.settings.budget, chosen.settings.float_precision, Search())
         candidates(chosen.sampling.method, Expectations, chosen.settings, plain)
         return chosen
 
@@ -119,7 +119,7 @@ def _run_pub(pub: Any, chosen: Choices, reports_precision: bool) -> Any:
 
     def estimate(index: int, settings: Settings) -> Answer:
         question = Expectations([observables[each] for each in observable_at[entries_of[index]]])
-        request = Request(template.bind(sets[index]), question, settings, _contracting(settings, chosen))
+        request = Request(template.bind(sets[index]), question, settings, _contraction_options(settings, chosen))
         try:
             return exact_values(request, chosen.sampling.method)
         except NeedsSampling as refusal:
@@ -139,7 +139,7 @@ def _run_pub(pub: Any, chosen: Choices, reports_precision: bool) -> Any:
 
 
 def _sampled(request: Request, precision: float, shots: int, rng: np.random.Generator) -> Answer:
-    screen(request)
-    averages = Averages(request)
+    check_one_trajectory(request)
+    averages = TrajectoryAverages(request)
     found = averages.until(precision, rng) if precision else averages.draw(shots, rng)
     return dataclasses.replace(found, method="trajectories")

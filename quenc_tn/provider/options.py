@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from quenc_tn.circuits.devices import checked_edges
-from quenc_tn.circuits.noise import NoiseSource, as_noise
-from quenc_tn.engines.contracting import SHOT_SECONDS
+from quenc_tn.circuits.ansatz.device import checked_edges
+from quenc_tn.circuits.noise_models import NoiseSource, as_noise
+from quenc_tn.engines.contraction_options import SHOT_SECONDS
 from quenc_tn.engines.settings import Settings, make_settings
 from quenc_tn.errors import InputError
 from quenc_tn.simulation.shots import Sampling

@@ -9,11 +9,11 @@ from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveJob, Pr
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from quenc_tn.circuits.lowering import lower
-from quenc_tn.engines.contracting import SHOT_SECONDS
+from quenc_tn.engines.contraction_options import SHOT_SECONDS
 from quenc_tn.engines.interface import Answer
 from quenc_tn.engines.settings import Settings
 from quenc_tn.provider.options import Choices, SamplerOptions, primitive_options, with_backend
-from quenc_tn.provider.sets import map_sets, parameter_sets, seeds_for, shot_metadata, simulator_metadata
+from quenc_tn.provider.parameter_sets import map_sets, parameter_sets, seeds_for, shot_metadata, simulator_metadata
 from quenc_tn.support.bits import select_bits
 from quenc_tn.support.checks import generator, shot_count
 from quenc_tn.support.memory import require_memory

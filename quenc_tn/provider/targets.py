@@ -6,7 +6,7 @@ from qiskit import circuit as instructions
 from qiskit.circuit import library
 from qiskit.transpiler import CouplingMap, Target
 
-from quenc_tn.circuits import aer
+from quenc_tn.circuits import aer_instructions
 from quenc_tn.support import limits
 
 _WIDE_GATES = {
@@ -23,7 +23,9 @@ _OTHERS = {
     "break_loop": instructions.BreakLoopOp,
     "continue_loop": instructions.ContinueLoopOp,
     "box": instructions.BoxOp,
-    **dict.fromkeys((*aer.CHANNELS, *aer.SAVES, *aer.SETS), instructions.Instruction),
+    **dict.fromkeys(
+        (*aer_instructions.CHANNELS, *aer_instructions.SAVES, *aer_instructions.SETS), instructions.Instruction
+    ),
 }
 _ALWAYS = ("measure", "reset", "delay")
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quenc_tn.problems.kinds import Ising
-from quenc_tn.quenc.dense import DenseAnsatz
+from quenc_tn.problems.quadratic import Ising
 from quenc_tn.quenc.encoding import Encoding
+from quenc_tn.quenc.statevector import DenseAnsatz
 from quenc_tn.support.types import Array
 
 NO_WEIGHT = 1e-28

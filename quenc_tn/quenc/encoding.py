@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from quenc_tn.circuits.ansatz import ANSATZES
+from quenc_tn.circuits.ansatz.chain import ANSATZES
 from quenc_tn.errors import InputError
-from quenc_tn.problems.constraints import Substitution
+from quenc_tn.problems.pair_constraints import Substitution
 from quenc_tn.support.types import Array
 
 

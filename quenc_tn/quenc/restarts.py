@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quenc_tn.contraction.executors import as_finished
+from quenc_tn.contraction.tasks import as_finished
 from quenc_tn.quenc.cost import Simulation, sampled
-from quenc_tn.quenc.schedule import Schedule, first_angles, step_seconds
+from quenc_tn.quenc.hyperparameters import Schedule, first_angles, step_seconds
 from quenc_tn.simulation.states import simulate
 from quenc_tn.support.checkpoints import Checkpoint
 from quenc_tn.support.executors import open_executor

@@ -10,15 +10,15 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from quenc_tn.classical.baselines import baseline
-from quenc_tn.problems.constraints import Substitution
-from quenc_tn.problems.kinds import Problem, as_bits
-from quenc_tn.problems.models import Model
+from quenc_tn.problems.constrained_models import Model
+from quenc_tn.problems.pair_constraints import Substitution
+from quenc_tn.problems.quadratic import Problem, as_bits
 from quenc_tn.problems.storage import format_version, load_problem, problem_contents
-from quenc_tn.quenc.blocks import Block, graph_of, packed, unpacked
-from quenc_tn.quenc.descent import energy_of
+from quenc_tn.quenc.block_circuits import Block, graph_of, packed, unpacked
+from quenc_tn.quenc.block_selection import NOBODY, SparseCouplings, cut_out
 from quenc_tn.quenc.encoding import Encoding
-from quenc_tn.quenc.regions import NOBODY, Graph, cut_out
-from quenc_tn.quenc.trials import as_ising, decoded, layers_of, plain_encoding
+from quenc_tn.quenc.subproblem_training import as_ising, decoded, layers_of, plain_encoding
+from quenc_tn.quenc.training_kernel import energy_of
 from quenc_tn.support.archive import Archive, write_archive
 from quenc_tn.support.types import Array, PathLike
 
@@ -156,7 +156,7 @@ class _Blocks(Sequence[Solution]):
         return f"<{len(self):,} blocks>"
 
     @functools.cached_property
-    def _context(self) -> tuple[Graph, Array, float, Array]:
+    def _context(self) -> tuple[SparseCouplings, Array, float, Array]:
         """The whole problem, its spins and their energy, and the variable that each free one stands for."""
         free = self._whole._encoding.substitution
         ising, bits = free.reduced(self._whole.problem), free.restricted(self._whole.quenc_bits)

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from quenc_tn.circuits.ansatz import ANSATZES
+from quenc_tn.circuits.ansatz.chain import ANSATZES
 from quenc_tn.classical.polishing import check_polish, polished
 from quenc_tn.errors import InputError
-from quenc_tn.problems.constraints import index_pairs
+from quenc_tn.problems.constrained_models import Model
 from quenc_tn.problems.converting import as_problem
-from quenc_tn.problems.kinds import Problem
-from quenc_tn.problems.models import Model
-from quenc_tn.quenc import routes
-from quenc_tn.quenc.schedule import MOST_UNBLOCKED
+from quenc_tn.problems.pair_constraints import index_pairs
+from quenc_tn.problems.quadratic import Problem
+from quenc_tn.quenc import strategies
+from quenc_tn.quenc.hyperparameters import MOST_UNBLOCKED
 from quenc_tn.quenc.solution import Solution
-from quenc_tn.quenc.trials import Recipe
+from quenc_tn.quenc.subproblem_training import Recipe
 from quenc_tn.support.checkpoints import saved_kind, seed_root
 from quenc_tn.support.checks import one_of, positive_number, shot_count, whole_number
 from quenc_tn.support.memory import memory_budget
@@ -98,7 +98,7 @@ def solve(
         raise InputError(
             "start and penalty do not go together, since only the sure weight keeps a start from worsening"
         )
-    call = routes.Call(
+    call = strategies.Call(
         problem,
         pairs,
         None if start is None else _checked_start(start, problem, pairs),
@@ -139,21 +139,21 @@ def _weighted(problem: Problem, penalty: float | None) -> Problem:
     return problem.with_penalty(penalty)
 
 
-def _route(call: routes.Call, *, has_ansatz: bool) -> Callable[[routes.Call], Solution]:
+def _route(call: strategies.Call, *, has_ansatz: bool) -> Callable[[strategies.Call], Solution]:
     """A checkpoint of one circuit is resumed as that."""
     problem, recipe = call.problem, call.recipe
     is_split = call.block_size is not None and call.block_size < problem.num_variables
     if is_split or call.sweeps is not None:
         if call.record_bond:
             raise InputError("record_bond follows one circuit, so it takes no block_size or sweeps")
-        return routes.in_blocks
+        return strategies.in_blocks
     is_shaped = has_ansatz or recipe.layers or recipe.shots or call.record_bond or call.block_size
     is_large = problem.num_variables > MOST_UNBLOCKED and not is_shaped and recipe.steps != 0
-    if is_large and (routes.starts_whole(call) or saved_kind(call.checkpoint) != "solve"):
-        return routes.in_blocks
+    if is_large and (strategies.starts_whole(call) or saved_kind(call.checkpoint) != "solve"):
+        return strategies.in_blocks
     if isinstance(problem, Model) and call.start is None and not (recipe.shots or call.record_bond):
-        return routes.over_penalties
-    return routes.on_one_circuit
+        return strategies.over_penalties
+    return strategies.on_one_circuit
 
 
 def _checked_start(start: Any, problem: Problem, pairs: Array) -> Array:

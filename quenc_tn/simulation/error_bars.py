@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quenc_tn.engines.rungs import Rung
+from quenc_tn.engines.bond_series import BondResult
 from quenc_tn.support.numbers import spread
 from quenc_tn.support.types import Array
 
-_LEAST_RUNGS, _STEPS_BACK = 3, 3
+_LEAST_RESULTS, _STEPS_BACK = 3, 3
 _STATE_POWER, _STATE_MARGIN = 0.9, 2.2
 _LOOP_POWER, _LOOP_MARGIN = 0.3, 1.4
 _LOSS_SHARE, _LOOP_SHARE, _MOST_LOSS = 0.3, 1.5, 0.4
@@ -30,10 +30,10 @@ _CUTOFF_ERROR = 1e-6
 """What weights below the cutoff can add on short loops, or in an evolved operator."""
 
 
-class Bar(NamedTuple):
+class ErrorBar(NamedTuple):
     """The two parts of the error are infinite where the rungs cannot tell."""
 
-    rung: Rung
+    result: BondResult
     value: float
     truncation: float
     loops: float
@@ -43,36 +43,38 @@ class Bar(NamedTuple):
         return self.truncation + self.loops
 
 
-def error_bar(series: Sequence[Rung], corrected: Sequence[Rung], scale: float) -> Bar:
+def error_bar(series: Sequence[BondResult], corrected: Sequence[BondResult], scale: float) -> ErrorBar:
     """For the last rung of a series. `corrected` has the rungs that could pay for loop corrections, by rising bond.
 
     `scale` is the root of the sum of the observable's squared weights.
     """
     last, truncation = series[-1], 0.0
-    if last.is_cut and len(series) < _LEAST_RUNGS:
+    if last.is_cut and len(series) < _LEAST_RESULTS:
         truncation = math.inf
     elif last.is_cut:
-        remainder = _remainder([rung.parts for rung in series], [rung.loss for rung in series], _STATE_POWER)
-        truncation = _STATE_MARGIN * remainder + _LOSS_SHARE * scale * min(last.loss, _MOST_LOSS)
+        remainder = _remainder(
+            [result.parts for result in series], [result.minus_log_fidelity for result in series], _STATE_POWER
+        )
+        truncation = _STATE_MARGIN * remainder + _LOSS_SHARE * scale * min(last.minus_log_fidelity, _MOST_LOSS)
     correction, loops = _loop_part(corrected)
     floor = _CUTOFF_ERROR * scale if last.is_rough else 0.0
-    return Bar(last, float(last.parts.sum()) + correction, truncation, loops + floor)
+    return ErrorBar(last, float(last.parts.sum()) + correction, truncation, loops + floor)
 
 
-def _loop_part(known: Sequence[Rung]) -> tuple[float, float]:
+def _loop_part(known: Sequence[BondResult]) -> tuple[float, float]:
     """The correction and its error, from the better of the last two rungs that could pay for one."""
     if not known:
         return 0.0, math.inf
     choices = []
-    for count in range(max(len(known) - 1, min(len(known), _LEAST_RUNGS)), len(known) + 1):
-        rungs, remainder = known[:count], 0.0
-        if rungs[-1].is_cut:
-            corrections = [np.array([rung.correction]) for rung in rungs]
-            remainder = _remainder(corrections, [rung.loss for rung in rungs], _LOOP_POWER)
-            largest = max(abs(rung.correction) for rung in rungs)
-            floor = _LOOP_SHARE * largest * min(rungs[-1].loss, 1) ** _LOOP_POWER
+    for count in range(max(len(known) - 1, min(len(known), _LEAST_RESULTS)), len(known) + 1):
+        results, remainder = known[:count], 0.0
+        if results[-1].is_cut:
+            corrections = [np.array([result.correction]) for result in results]
+            remainder = _remainder(corrections, [result.minus_log_fidelity for result in results], _LOOP_POWER)
+            largest = max(abs(result.correction) for result in results)
+            floor = _LOOP_SHARE * largest * min(results[-1].minus_log_fidelity, 1) ** _LOOP_POWER
             remainder = max(remainder if math.isfinite(remainder) else largest, floor)
-        choices.append((rungs[-1].loop_error + _LOOP_MARGIN * remainder, rungs[-1].correction))
+        choices.append((results[-1].loop_error + _LOOP_MARGIN * remainder, results[-1].correction))
     error, correction = min(choices)
     return correction, error
 
@@ -80,8 +82,8 @@ def _loop_part(known: Sequence[Rung]) -> tuple[float, float]:
 def _remainder(values: list[Array], losses: list[float], power: float) -> float:
     """How far the last value is from the limit, if that distance goes as a power of the loss."""
     found = []
-    for value, loss in list(zip(values, losses, strict=True))[-1 - _STEPS_BACK : -1]:
-        ratio = (max(losses[-1], 0) / loss) ** power if loss > 0 else 1
+    for value, minus_log_fidelity in list(zip(values, losses, strict=True))[-1 - _STEPS_BACK : -1]:
+        ratio = (max(losses[-1], 0) / minus_log_fidelity) ** power if minus_log_fidelity > 0 else 1
         if ratio < _LEAST_PROGRESS:
             found.append(spread(values[-1] - value) * ratio / (1 - ratio))
     return max(found, default=math.inf)

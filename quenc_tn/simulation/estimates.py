@@ -12,25 +12,25 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from quenc_tn.circuits.lowering import lower
-from quenc_tn.circuits.noise import as_noise
-from quenc_tn.circuits.observables import as_observable
-from quenc_tn.contraction.search import Search
-from quenc_tn.engines.contracting import Contracting
+from quenc_tn.circuits.noise_models import as_noise
+from quenc_tn.contraction.path_search import Search
+from quenc_tn.engines.bond_series import BondSeries, Clock
+from quenc_tn.engines.contraction_options import ContractionOptions
 from quenc_tn.engines.interface import Overrun, Request
+from quenc_tn.engines.mps.bond_series import MpsBondSeries
+from quenc_tn.engines.mps.branching import RandomOutcome
+from quenc_tn.engines.mps.noisy_engine import affordable_bond
+from quenc_tn.engines.mps.trajectory_averages import TrajectoryAverages
+from quenc_tn.engines.peps.bond_series import PepsBondSeries
+from quenc_tn.engines.peps.final_state import lattice_unitary
 from quenc_tn.engines.questions import Expectations, PauliString, weighted_strings
-from quenc_tn.engines.rungs import Clock, Ladder
 from quenc_tn.engines.settings import make_settings
 from quenc_tn.errors import BudgetError, InputError
-from quenc_tn.mps.branches import RandomOutcome
-from quenc_tn.mps.ladder import ChainLadder
-from quenc_tn.noisy.averages import Averages
-from quenc_tn.noisy.measurements import for_values
-from quenc_tn.noisy.trajectories import affordable_bond
-from quenc_tn.peps.building import lattice_unitary
-from quenc_tn.peps.ladder import LatticeLadder
-from quenc_tn.simulation.climbing import Climb
-from quenc_tn.simulation.error_bars import Bar
-from quenc_tn.simulation.mixtures import exact_values
+from quenc_tn.formats.observables import as_observable
+from quenc_tn.passes.measurements import for_values
+from quenc_tn.simulation.bond_extrapolation import BondExtrapolation
+from quenc_tn.simulation.error_bars import ErrorBar
+from quenc_tn.simulation.exact_expectations import exact_values
 from quenc_tn.support.checks import generator, one_of, positive_number, whole_number
 from quenc_tn.support.types import Memory, Progress, Seed
 
@@ -115,8 +115,8 @@ def estimate(
     settings, rng = make_settings(max_memory=max_memory), generator(seed)
     program = for_values(lower(circuit, noise=as_noise(noise)).bind(parameters))
     operator = as_observable(observable, program.num_qubits)
-    contracting = Contracting(settings.budget, "double", Search(), executor=executor)
-    request = Request(program, Expectations([operator]), settings, contracting, progress)
+    contraction = ContractionOptions(settings.budget, "double", Search(), executor=executor)
+    request = Request(program, Expectations([operator]), settings, contraction, progress)
     if method == "peps" and program.is_noisy:
         raise InputError("with noise, the PEPS gives only shots; use method='auto' for an observable")
     if method == "auto" and (exact := _exact(request, clock)):
@@ -124,23 +124,23 @@ def estimate(
     terms = weighted_strings(operator) or {(): 0.0}
     if not program.is_noisy:
         with contextlib.suppress(RandomOutcome):
-            return _climbed(request, terms, method, tolerance, most, clock)
+            return _evaluated(request, terms, method, tolerance, most, clock)
     return _sampled(request, terms, tolerance, max_bond, clock, rng)
 
 
-def _climbed(
+def _evaluated(
     request: Request, terms: dict[PauliString, float], method: str, tolerance: float, most: float, clock: Clock
 ) -> Estimate:
     progress = request.progress
     request = dataclasses.replace(request, progress=None)
     scale = math.hypot(*[weight for string, weight in terms.items() if string])
-    *preferred, last = _ladders(request, terms, method, clock)
-    for ladder in preferred:
+    *preferred, last = _bond_series(request, terms, method, clock)
+    for bond_series in preferred:
         try:
-            return _reported(*Climb(tolerance, scale, most, clock, progress).run(ladder), terms, clock)
+            return _reported(*BondExtrapolation(tolerance, scale, most, clock, progress).run(bond_series), terms, clock)
         except BudgetError:
             continue
-    return _reported(*Climb(tolerance, scale, most, clock, progress).run(last), terms, clock)
+    return _reported(*BondExtrapolation(tolerance, scale, most, clock, progress).run(last), terms, clock)
 
 
 def _sampled(
@@ -154,7 +154,7 @@ def _sampled(
     """Truncation is counted at its worst: a state of fidelity F is within the trace distance sqrt(1 - F)."""
     bond = affordable_bond(request, max_bond, clock.left / _LEAST_TRAJECTORIES)
     settings = dataclasses.replace(request.settings, max_bond=bond)
-    averages = Averages(dataclasses.replace(request, settings=settings, progress=None))
+    averages = TrajectoryAverages(dataclasses.replace(request, settings=settings, progress=None))
 
     def is_late() -> bool:
         request.report(min(1 - clock.left / clock.seconds, 1))
@@ -163,8 +163,10 @@ def _sampled(
     found = averages.until(tolerance / _STANDARD_ERRORS, rng, is_late)
     assert found.standard_errors is not None
     value, standard_error = float(found.values[0]), float(found.standard_errors[0])
-    loss = 1 - found.fidelity_estimate
-    error = _STANDARD_ERRORS * standard_error + (2 * _reach(terms) * math.sqrt(loss) if loss > _NOTHING_CUT else 0)
+    minus_log_fidelity = 1 - found.fidelity_estimate
+    error = _STANDARD_ERRORS * standard_error + (
+        2 * _reach(terms) * math.sqrt(minus_log_fidelity) if minus_log_fidelity > _NOTHING_CUT else 0
+    )
     stop = "tolerance" if error <= tolerance else "max_bond" if bond == max_bond and not is_late() else "time"
     reason = f"{_TRAJECTORY_REASONS[stop]} {found.trajectories:,} trajectories, at bond {found.largest_bond}"
     rough = Estimate(value, error, "trajectories", stop, True, reason, found.largest_bond, clock.seconds - clock.left)
@@ -173,10 +175,10 @@ def _sampled(
 
 def _exact(request: Request, clock: Clock) -> Estimate | None:
     own = Clock(clock.began, _EXACT_DEADLINE_SHARE * clock.seconds, is_binding=True)
-    contracting = request.contracting.within(_EXACT_SHARE * clock.seconds, own.deadline)
+    contraction = request.contraction.within(_EXACT_SHARE * clock.seconds, own.deadline)
     try:
         found = exact_values(
-            dataclasses.replace(request, contracting=contracting, progress=own.check_unfinished), "auto"
+            dataclasses.replace(request, contraction=contraction, progress=own.check_unfinished), "auto"
         )
     except (BudgetError, Overrun):
         return None
@@ -184,14 +186,14 @@ def _exact(request: Request, clock: Clock) -> Estimate | None:
     return Estimate(value, 0.0, found.method, "exact", True, "the value is exact", found.largest_bond, seconds)
 
 
-def _ladders(request: Request, terms: dict[PauliString, float], method: str, clock: Clock) -> list[Ladder]:
+def _bond_series(request: Request, terms: dict[PauliString, float], method: str, clock: Clock) -> list[BondSeries]:
     """The lattice where the graph is sparse, and the chain for when not even its first rung can be read."""
     assert isinstance(request.question, Expectations)
-    chain = ChainLadder(request.program, request.question.observables[0], request.settings, clock)
+    chain = MpsBondSeries(request.program, request.question.observables[0], request.settings, clock)
     if method == "mps":
         return [chain]
     try:
-        lattice = LatticeLadder(lattice_unitary(request.program), terms, request.contracting, clock)
+        lattice = PepsBondSeries(lattice_unitary(request.program), terms, request.contraction, clock)
     except InputError:
         if method == "peps":
             raise
@@ -201,9 +203,11 @@ def _ladders(request: Request, terms: dict[PauliString, float], method: str, clo
     return [lattice, chain] if lattice.graph.degree <= _SPARSE_DEGREE else [chain]
 
 
-def _reported(bar: Bar, stop: str, terms: dict[PauliString, float], clock: Clock) -> Estimate:
-    reason, seconds = _REASONS[stop].format(bar.rung.bond), clock.seconds - clock.left
-    return _in_range(Estimate(bar.value, bar.error, bar.rung.method, stop, True, reason, bar.rung.bond, seconds), terms)
+def _reported(bar: ErrorBar, stop: str, terms: dict[PauliString, float], clock: Clock) -> Estimate:
+    reason, seconds = _REASONS[stop].format(bar.result.bond), clock.seconds - clock.left
+    return _in_range(
+        Estimate(bar.value, bar.error, bar.result.method, stop, True, reason, bar.result.bond, seconds), terms
+    )
 
 
 def _reach(terms: dict[PauliString, float]) -> float:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
+from quenc_tn.engines.contraction_jobs import ContractionJob
 from quenc_tn.engines.interface import Request
-from quenc_tn.mps.engine import predicted
-from quenc_tn.networks.engine import formulation
-from quenc_tn.networks.jobs import Job
-from quenc_tn.networks.operations import unitary_of
+from quenc_tn.engines.mps.engine import predicted
+from quenc_tn.engines.networks.engine import formulation
+from quenc_tn.passes.operations import unitary_of
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,9 @@ class Comparison:
 def compare(request: Request) -> Comparison:
     bonds, expected, is_exact = predicted(request)
     unitary, networks = unitary_of(request.program), formulation(request.question)
-    job = Job(networks.build(unitary, request.contracting)[0], request.contracting)
+    job = ContractionJob(networks.build(unitary, request.contraction)[0], request.contraction)
     seconds, found = job.seconds + networks.setup_seconds(unitary), job.obstacle()
-    if found and expected > request.contracting.max_seconds:
+    if found and expected > request.contraction.max_seconds:
         method, reason = "neither", f"{found}, and the MPS finishes only if it stays far below its bound"
     elif found or expected <= seconds:
         method, reason = "mps", found or "it is predicted to be faster"

@@ -7,17 +7,17 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from quenc_tn.circuits.lowering import lower
-from quenc_tn.circuits.noise import NoiseSource, as_noise, measurement_steps
+from quenc_tn.circuits.noise_models import NoiseSource, as_noise, measurement_steps
 from quenc_tn.circuits.program import Measure, Program
-from quenc_tn.contraction.search import Search
-from quenc_tn.engines.contracting import SHOT_SECONDS, Contracting
+from quenc_tn.contraction.path_search import Search
+from quenc_tn.engines.choice import ENGINES, NOISY_ENGINES, answer, candidates
+from quenc_tn.engines.contraction_options import SHOT_SECONDS, ContractionOptions
 from quenc_tn.engines.interface import Answer, Request
-from quenc_tn.engines.questions import Samples
+from quenc_tn.engines.mps.shots import OnSave, draw_shots
+from quenc_tn.engines.questions import Shots
 from quenc_tn.engines.settings import Settings, make_settings
 from quenc_tn.errors import InputError
-from quenc_tn.mps.shots import OnSave, draw_shots
-from quenc_tn.noisy.measurements import for_shots, misread
-from quenc_tn.simulation.methods import ENGINES, NOISY_ENGINES, answer, candidates
+from quenc_tn.passes.measurements import for_shots, with_readout_errors
 from quenc_tn.support.checks import generator, shot_count
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Array, Memory, Progress, Seed
@@ -56,16 +56,18 @@ class Sampling:
 
     def check(self, settings: Settings) -> None:
         among = NOISY_ENGINES if self.has_noise and self.method == "contract" else ENGINES
-        candidates(self.method, Samples, settings, self._contracting(settings), among)
+        candidates(self.method, Shots, settings, self._contraction_options(settings), among)
 
     def draw(
         self, program: Program, settings: Settings, shots: int, rng: np.random.Generator, progress: Progress = None
     ) -> Answer:
-        program, misreadings = for_shots(program)
+        program, readout_errors = for_shots(program)
         request = self._request(program, settings, shots, rng, progress)
         is_noisy = program.is_noisy or (self.has_noise and self.method == "contract")
         drawn = answer(request, self.method, NOISY_ENGINES if is_noisy else ENGINES)
-        return replace(drawn, values=misread(drawn.values, misreadings, rng)) if misreadings else drawn
+        return (
+            replace(drawn, values=with_readout_errors(drawn.values, readout_errors, rng)) if readout_errors else drawn
+        )
 
     def draw_saving(
         self,
@@ -79,17 +81,17 @@ class Sampling:
         if self.method not in ("auto", "mps") or settings.boundary_bond is not None:
             raise InputError("an instruction that saves the state needs method='mps'")
         request = self._request(program, settings, shots, rng)
-        return replace(draw_shots(request, Samples(shots, rng), on_save), method="mps")
+        return replace(draw_shots(request, Shots(shots, rng), on_save), method="mps")
 
     def _request(
         self, program: Program, settings: Settings, shots: int, rng: np.random.Generator, progress: Progress = None
     ) -> Request:
         width = -(-program.num_clbits // 8)
         require_memory(3 * shots * (width + 8), settings.budget, f"{shots:,} shots", "take fewer")
-        return Request(program, Samples(shots, rng), settings, self._contracting(settings), progress)
+        return Request(program, Shots(shots, rng), settings, self._contraction_options(settings), progress)
 
-    def _contracting(self, settings: Settings) -> Contracting:
-        return Contracting(settings.budget, settings.float_precision, Search(), self.max_seconds, self.executor)
+    def _contraction_options(self, settings: Settings) -> ContractionOptions:
+        return ContractionOptions(settings.budget, settings.float_precision, Search(), self.max_seconds, self.executor)
 
 
 def run(

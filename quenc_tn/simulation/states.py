@@ -8,13 +8,13 @@ from qiskit import QuantumCircuit
 from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.program import Program
 from quenc_tn.engines.interface import report_share
+from quenc_tn.engines.mps.conversion import from_quimb
+from quenc_tn.engines.mps.final_state import final_state
+from quenc_tn.engines.mps.state import State
+from quenc_tn.engines.peps.final_state import build_lattice, lattice_unitary
+from quenc_tn.engines.peps.state import PEPS
 from quenc_tn.engines.settings import Settings, make_settings
 from quenc_tn.errors import InputError
-from quenc_tn.mps.exchange import from_quimb
-from quenc_tn.mps.running import final_state
-from quenc_tn.mps.state import State
-from quenc_tn.peps.building import build_lattice, lattice_unitary
-from quenc_tn.peps.state import PEPS
 from quenc_tn.support.checks import one_of
 from quenc_tn.support.types import Memory, Progress
 

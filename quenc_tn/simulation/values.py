@@ -5,19 +5,19 @@ from typing import Any, TypedDict, Unpack
 from qiskit import QuantumCircuit
 
 from quenc_tn.circuits.lowering import lower
-from quenc_tn.circuits.noise import as_noise
-from quenc_tn.circuits.observables import as_observable
-from quenc_tn.circuits.sizes import check_width
-from quenc_tn.contraction.search import Search
-from quenc_tn.engines.contracting import MAX_SECONDS, Contracting
+from quenc_tn.circuits.noise_models import as_noise
+from quenc_tn.circuits.size_limits import check_width
+from quenc_tn.contraction.path_search import Search
+from quenc_tn.engines.choice import answer
+from quenc_tn.engines.contraction_options import MAX_SECONDS, ContractionOptions
 from quenc_tn.engines.interface import Answer, Request
+from quenc_tn.engines.networks.gate_tensors import quimb_network
 from quenc_tn.engines.questions import Amplitudes, Expectations, Question
 from quenc_tn.engines.settings import make_settings
 from quenc_tn.errors import InputError, warn_if_approximate, warn_if_truncated
-from quenc_tn.networks.operations import unitary_of
-from quenc_tn.networks.tensors import quimb_network
-from quenc_tn.simulation.methods import answer
-from quenc_tn.simulation.mixtures import exact_values
+from quenc_tn.formats.observables import as_observable
+from quenc_tn.passes.operations import unitary_of
+from quenc_tn.simulation.exact_expectations import exact_values
 from quenc_tn.simulation.plans import Comparison, compare
 from quenc_tn.support.checks import one_of
 from quenc_tn.support.numbers import from_logarithm
@@ -110,7 +110,7 @@ def _request(circuit: QuantumCircuit, question: Question, options: Options, nois
         max_memory=options.get("max_memory"),
         float_precision=options.get("float_precision", "double"),
     )
-    contracting = Contracting(
+    contraction = ContractionOptions(
         settings.budget,
         settings.float_precision,
         options.get("search") or Search(),
@@ -120,7 +120,7 @@ def _request(circuit: QuantumCircuit, question: Question, options: Options, nois
         options.get("checkpoint"),
     )
     program = lower(circuit, noise=as_noise(noise)).bind(options.get("parameters"))
-    return Request(program, question, settings, contracting, options.get("progress"))
+    return Request(program, question, settings, contraction, options.get("progress"))
 
 
 def _exact_or_warned(found: Answer) -> Array:

@@ -13,7 +13,7 @@ import types
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from quenc_tn.support import builds
+from quenc_tn.support import kernel_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,14 +43,14 @@ def kernel(is_compiled: Callable[[Any], bool]) -> Callable[[Function], Function]
                 machine_code = compiled(call)
             return machine_code(*arguments)
 
-        return paired(call, lambda: builds.cached(_dispatcher(function)))
+        return paired(call, lambda: kernel_cache.cached(_dispatcher(function)))
 
     return decorate
 
 
 def once_built(family: str) -> Callable[[Any], bool]:
     """For `kernel`: compiled as soon as this family is."""
-    return lambda _: builds.is_ready(family)
+    return lambda _: kernel_cache.is_ready(family)
 
 
 def subkernel(function: Function) -> Function:

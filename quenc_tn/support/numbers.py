@@ -1,10 +1,19 @@
-"""Amplitudes from their logarithms, entropies from spectra, and the size of a sum of changes."""
+"""Small numerical helpers: rounding, amplitudes from their logarithms, and entropies from spectra."""
 
 import math
 
 import numpy as np
 
+from quenc_tn.support.jit import subkernel
 from quenc_tn.support.types import Array
+
+ROUNDING = 1e-14
+"""Entries of a gate or a channel below this are rounding errors."""
+
+
+@subkernel
+def squared(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
 
 
 def from_logarithm(logarithm: complex | Array) -> Array:

@@ -6,12 +6,12 @@ import opt_einsum
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from quenc_tn.contraction.kernel import contract_slices
+from quenc_tn.contraction.execution import contract_slices
 from quenc_tn.contraction.network import Network
+from quenc_tn.contraction.path_search import Limits, Search, find_plan
 from quenc_tn.contraction.plan import Plan
-from quenc_tn.contraction.search import Limits, Search, find_plan
 
-from quenc_tn.contraction import search, trees
+from quenc_tn.contraction import path_optimizers, path_search
 
 ROOMY = Limits(2**30)
 
@@ -53,8 +53,8 @@ def test_batched_hypernetworks_match_einsum(seed, count, min_slices):
     np.testing.assert_allclose(value(plan, network), [by_einsum(network, member) for member in range(3)], rtol=1e-9)
 
 
-@pytest.mark.parametrize("objective", search.OBJECTIVES)
-@pytest.mark.parametrize("optimizer", [*search.OPTIMIZERS, opt_einsum.RandomGreedy(max_repeats=2)])
+@pytest.mark.parametrize("objective", path_search.OBJECTIVES)
+@pytest.mark.parametrize("optimizer", [*path_search.OPTIMIZERS, opt_einsum.RandomGreedy(max_repeats=2)])
 def test_every_search_fits_the_memory_limit(optimizer, objective):
     if optimizer == "partition":
         pytest.importorskip("kahypar")
@@ -81,13 +81,13 @@ def test_a_seed_gives_one_plan():
 
 def test_plans_come_back_from_disk_and_damage_is_ignored(tmp_path, monkeypatch):
     def planned():
-        search._cached.cache_clear()
+        path_search._cached.cache_clear()
         return find_plan(grid(8, 3).shape, Search(repeats=200), ROOMY, tmp_path)
 
     plan = planned()
     (file,) = tmp_path.glob("plans/*.json")
     with monkeypatch.context() as patch:
-        patch.delattr(trees, "greedy")
+        patch.delattr(path_optimizers, "greedy")
         assert planned() == plan
     record = json.loads(file.read_text())
     for damage in ["", "[1", "null", json.dumps(record | {"pairs": record["pairs"][1:]}), "[" * 10**5]:

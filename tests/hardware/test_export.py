@@ -11,8 +11,8 @@ from qiskit_ibm_runtime import fake_provider
 from qiskit_ibm_runtime.utils.utils import is_isa_circuit, is_valid_rzz_pub
 
 import quenc_tn as qt
-from quenc_tn.circuits.qasm.writing import portable_qasm2
-from quenc_tn.hardware.chains import best_chain, live_target
+from quenc_tn.formats.qasm.writing import portable_qasm2
+from quenc_tn.hardware.qubit_chains import best_chain, live_target
 from tests.hardware.cloud import NAME, Service
 from tests.oracles import assert_close, ising_chain, mixed_circuit, random_observable
 

@@ -12,7 +12,7 @@ from qiskit.quantum_info import Statevector
 
 import quenc_tn as qt
 from experiments.benchmarks.patches import CAGE_SHARES, grid, ising, tutte_cage
-from quenc_tn.pretraining import choice
+from quenc_tn.pretraining import loss_choice
 from tests.oracles import assert_close
 
 
@@ -95,8 +95,8 @@ def test_past_the_exact_engines_the_value_has_an_error_that_covers_it(monkeypatc
     problem = qt.MaxCut(nx.random_regular_graph(3, 12, seed=2))
     ansatz = qt.qaoa_ansatz(problem, 2)
     exact = qt.pretrain(ansatz, problem)
-    monkeypatch.setattr(choice, "MOST_QUBITS", 0)
-    monkeypatch.setattr(choice, "_MOST_PROBED_SECONDS", 1e-6)
+    monkeypatch.setattr(loss_choice, "MOST_QUBITS", 0)
+    monkeypatch.setattr(loss_choice, "_MOST_PROBED_SECONDS", 1e-6)
     with pytest.warns(UserWarning, match="PEPS of bond 8"):
         trained = qt.pretrain(ansatz, problem, steps=4, max_memory="50MB")
     truth = -Statevector(trained.circuit).probabilities() @ energies(problem)

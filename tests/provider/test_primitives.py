@@ -72,7 +72,7 @@ def test_the_sampler_is_qiskits():
 
 @pytest.mark.parametrize("threshold", [0, 100])
 def test_each_set_is_as_it_would_be_alone(threshold, monkeypatch):
-    monkeypatch.setattr("quenc_tn.provider.sets._WORTH_THREADS", threshold)
+    monkeypatch.setattr("quenc_tn.provider.parameter_sets._WORTH_THREADS", threshold)
     together, alone = qt.MPSSampler(seed=1).run([(measured(), ANGLES), (measured(), ANGLES[1, 1])]).result()
     assert together.data.high[1, 1] == alone.data.high
 

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import Statevector
 
 import quenc_tn as qt
-from quenc_tn.problems.graphs import sparse_graph, star
-from quenc_tn.quenc import restarts, schedule, trials
-from quenc_tn.quenc.blocks import graph_of
+from quenc_tn.problems.random_graphs import sparse_graph, star
+from quenc_tn.quenc import hyperparameters, restarts, subproblem_training
+from quenc_tn.quenc.block_circuits import graph_of
+from quenc_tn.quenc.block_selection import NOBODY, rounds_of, tiles
 from quenc_tn.quenc.cost import Cost, Simulation
-from quenc_tn.quenc.regions import NOBODY, rounds_of, tiles
 from tests.oracles import CORPUS, assert_close, needs_corpus
 
 SEEDS = st.integers(0, 10**6)
@@ -33,13 +33,16 @@ def measured_bits(solution):
 @pytest.mark.parametrize("options", [("sequential", "adam", 9), ("simultaneous", "gd", 9), ("sequential", "adam", 2)])
 def test_the_kernel_takes_the_steps_of_one_circuits_training(form, options, monkeypatch):
     ansatz, optimizer, count = options
-    problem, recipe = sparse_ising(count, 1), trials.Recipe(ansatz, 3, "annealed", optimizer, 6, 0.2, None, 0)
-    encoding, plan, _, _ = trials._plan(recipe, count)
+    problem, recipe = (
+        sparse_ising(count, 1),
+        subproblem_training.Recipe(ansatz, 3, "annealed", optimizer, 6, 0.2, None, 0),
+    )
+    encoding, plan, _, _ = subproblem_training._plan(recipe, count)
     first = np.random.default_rng([0, 0]).uniform(0, 2 * np.pi, encoding.num_angles)
     run = restarts.Run(first, np.zeros((2, len(first))), np.zeros((0, 3)), first, np.inf)
     expected = restarts.advance(Simulation(encoding, Cost(problem)), plan, 0, run, 6, -np.inf).best_angles
-    monkeypatch.setattr(trials, "_PAUSE_SECONDS", 1e-5)
-    assert_close(recipe.train(trials.as_terms(problem), (0,)).angles.ravel(), expected, 1e-6)
+    monkeypatch.setattr(subproblem_training, "_PAUSE_SECONDS", 1e-5)
+    assert_close(recipe.train(subproblem_training.as_terms(problem), (0,)).angles.ravel(), expected, 1e-6)
 
 
 @settings(max_examples=8)
@@ -133,7 +136,7 @@ def test_blocks_follow_one_whole_circuit_through_one_checkpoint(tmp_path, monkey
     assert qt.solve(problem, **options, checkpoint=path, progress=interrupt).method == "circuit"
     for _ in range(2):
         assert qt.solve(problem, **options, checkpoint=path).bits.tolist() == whole.bits.tolist()
-    monkeypatch.setattr(schedule, "MOST_WHOLE", 0)
+    monkeypatch.setattr(hyperparameters, "MOST_WHOLE", 0)
     qt.solve(problem, steps=3, ansatz="sequential", checkpoint=tmp_path / "single.npz")
     assert qt.solve(problem, steps=3, checkpoint=tmp_path / "single.npz").method == "circuit"
 

@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, Statevector
 
 import quenc_tn as qt
-from quenc_tn.problems.constraints import index_pairs, substitution
+from quenc_tn.problems.pair_constraints import index_pairs, substitution
 from quenc_tn.quenc.cost import Cost, Simulation
 from quenc_tn.quenc.encoding import Encoding, append_constraint
 from tests.oracles import assert_close

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import Statevector
 
 import quenc_tn as qt
-from quenc_tn.problems.constraints import Substitution
+from quenc_tn.problems.pair_constraints import Substitution
 from quenc_tn.quenc.encoding import Encoding
 
 FIVE = qt.MaxCut(nx.Graph([(0, 1), (1, 2), (1, 3), (2, 4), (3, 4)]))

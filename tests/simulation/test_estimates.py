@@ -65,24 +65,24 @@ def test_the_operator_meets_the_state(observable):
 
 
 def test_meeting_through_wide_gates_and_real_states():
-    from quenc_tn.contraction.search import Search
+    from quenc_tn.contraction.path_search import Search
 
     from quenc_tn.circuits.lowering import lower
-    from quenc_tn.engines.contracting import Contracting
-    from quenc_tn.networks.operations import unitary_of
-    from quenc_tn.peps import meeting, operators
-    from quenc_tn.peps.evolution import Truncation
-    from quenc_tn.peps.moves import moves_of
+    from quenc_tn.engines.contraction_options import ContractionOptions
+    from quenc_tn.engines.peps import operator_evolution, operator_expectation
+    from quenc_tn.engines.peps.edge_gates import edge_gates_of
+    from quenc_tn.engines.peps.evolution import Truncation
+    from quenc_tn.passes.operations import unitary_of
     from tests.lattices import ry_cz
 
     early, late = ry_cz(TREE, 2), layered(TREE[1:5], 1, 3)
     late.ccx(3, 5, 4)
     late.cswap(2, 5, 3)
-    moves = moves_of(unitary_of(lower(late).bind(None)).operations)
-    operator = operators.pauli_operator(((3, 3), (7, 1)), 8)
-    operator = operators.evolved_backwards(operator, moves, Truncation(None, 1e-12, 10**9))
+    moves = edge_gates_of(unitary_of(lower(late).bind(None)).operations)
+    operator = operator_evolution.pauli_operator(((3, 3), (7, 1)), 8)
+    operator = operator_evolution.evolved_backwards(operator, moves, Truncation(None, 1e-12, 10**9))
     state = qt.simulate(early, method="peps")._contents.lattice
-    value = meeting.meet(state, operator, Contracting(10**9, "double", Search()))
+    value = operator_expectation.operator_expectation(state, operator, ContractionOptions(10**9, "double", Search()))
     assert_close(value, truth_of(early.compose(late), paulis("YX", [3, 7], 8)))
 
 

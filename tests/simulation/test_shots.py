@@ -9,7 +9,7 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Statevector
 
 import quenc_tn as qt
-from quenc_tn.mps.evolution import Evolution
+from quenc_tn.engines.mps.evolution import Evolution
 from tests.oracles import aer_counts, assert_distribution, assert_same_distribution, mixed_circuit, tilted
 
 

@@ -1,0 +1,21 @@
+"""The exact entropy of a few qubits, from their light cone."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from quenc_tn.circuits.lowering import lower
+from quenc_tn.contraction.path_search import Search
+from quenc_tn.engines.contraction_options import ContractionOptions
+from quenc_tn.engines.networks.density_matrices import cone_density
+from quenc_tn.passes.operations import unitary_of
+from quenc_tn.support.checks import distinct_qubits
+from quenc_tn.support.memory import memory_budget
+from quenc_tn.support.numbers import density_entropy
+from quenc_tn.support.types import Memory
+
+
+def circuit_region_entropy(circuit: QuantumCircuit, parameters: Any, qubits: Sequence[int], memory: Memory) -> float:
+    unitary, chosen = unitary_of(lower(circuit).bind(parameters)), distinct_qubits(qubits, circuit.num_qubits)
+    return density_entropy(cone_density(unitary, chosen, ContractionOptions(memory_budget(memory), "double", Search())))

@@ -1,0 +1,1 @@
+"""Builders of the ansatz circuits that are trained, and recognising their circuits again."""

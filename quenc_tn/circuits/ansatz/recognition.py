@@ -1,0 +1,65 @@
+"""Telling that a circuit is a device ansatz or QAOA as we build them, so that it can be built at another depth."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from qiskit import QuantumCircuit
+
+from quenc_tn.circuits.ansatz import device, qaoa
+from quenc_tn.circuits.parameter_binding import constant_slopes
+
+
+class Family(NamedTuple):
+    name: str
+    layers: int
+    with_layers: Callable[[int], QuantumCircuit]
+
+
+def family_of(circuit: QuantumCircuit) -> Family | None:
+    """The name says what to look for. The gates must then be just those that the builder gives."""
+    find = {device.NAME: _device, qaoa.NAME: _qaoa}.get(circuit.name)
+    family = find(circuit) if find and circuit.num_parameters else None
+    return family if family and _spelling(family.with_layers(family.layers)) == _spelling(circuit) else None
+
+
+def edges_of(circuit: QuantumCircuit) -> list[tuple[int, int]]:
+    """The pairs that share a two-qubit gate."""
+    pairs = (_qubits(circuit, each) for each in circuit.data if len(each.qubits) == 2 and each.name != "barrier")
+    return sorted({(min(pair), max(pair)) for pair in pairs})
+
+
+def _device(circuit: QuantumCircuit) -> Family | None:
+    if not (edges := edges_of(circuit)):
+        return None
+    layers = circuit.count_ops().get("cz", 0) // len(edges)
+    return Family(device.NAME, layers, functools.partial(device.layered, circuit.num_qubits, edges))
+
+
+def _qaoa(circuit: QuantumCircuit) -> Family | None:
+    layers, couplings = circuit.num_parameters // 2, []
+    first_gamma = circuit.parameters[layers]
+    for each in circuit.data:
+        if each.name in ("rz", "rzz") and first_gamma in getattr(each.params[0], "parameters", ()):
+            slope = constant_slopes(each.params[0])
+            if slope is None:
+                return None
+            couplings.append(qaoa.Coupling(_qubits(circuit, each), slope[first_gamma] / 2))
+    build = functools.partial(qaoa.qaoa_circuit, circuit.num_qubits, couplings)
+    return Family(qaoa.NAME, layers, build) if layers else None
+
+
+def _qubits(circuit: QuantumCircuit, instruction: Any) -> tuple[int, ...]:
+    return tuple(circuit.find_bit(qubit).index for qubit in instruction.qubits)
+
+
+def _spelling(circuit: QuantumCircuit) -> list[Any]:
+    """Each gate, with its angles at one generic point. Gates on distinct qubits may have changed places."""
+    bound = circuit.assign_parameters([0.1 + 0.37 * number for number in range(circuit.num_parameters)])
+    wires: list[Any] = [[] for _ in circuit.qubits]
+    for each in bound.data:
+        qubits = _qubits(bound, each)
+        angles = [f"{angle:.9g}" for angle in each.params if isinstance(angle, float)]
+        for qubit in qubits:
+            wires[qubit].append((each.name, qubits, angles))
+    return wires

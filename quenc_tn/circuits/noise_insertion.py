@@ -1,0 +1,96 @@
+"""Walking a circuit with a noise model, whose errors become steps beside each instruction."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit import circuit as instructions
+from qiskit.circuit import Instruction
+
+from quenc_tn.circuits import aer_instructions
+from quenc_tn.circuits.gate_matrices import IDLE, definition_of
+from quenc_tn.circuits.noise_models import NoiseSource, measurement_steps
+from quenc_tn.circuits.program import Noise
+from quenc_tn.circuits.program_builder import ProgramBuilder, is_plain_measurement
+from quenc_tn.circuits.size_limits import module_of
+
+_NEVER_OVERLOOKED = (
+    "delay",
+    "global_phase",
+    "reset",
+    "store",
+    "break_loop",
+    "continue_loop",
+    *aer_instructions.CHANNELS,
+    *aer_instructions.SETS,
+)
+
+
+class NoisyProgramBuilder(ProgramBuilder):
+    """A gate of the user's own with no error of its own gets those of its parts. Any other is taken whole."""
+
+    def __init__(self, circuit: QuantumCircuit, fresh: set[int], noise: NoiseSource) -> None:
+        super().__init__(circuit, fresh)
+        self._noise, self._is_inside = noise, False
+        self._overlooked: dict[str, tuple[int, ...]] = {}
+        self._since_measured: dict[int, list[Noise]] = {}
+
+    def finish(self) -> None:
+        """A schedule pads the end with delays, which must not make a final measurement a mid-circuit one."""
+        padding = {id(error) for errors in self._since_measured.values() for error in errors}
+        self._held = [step for step in self._held if id(step) not in padding]
+        self.flush()
+        if self._overlooked:
+            gates = ", ".join(f"'{name}' on {list(qubits)}" for name, qubits in [*self._overlooked.items()][:4])
+            advice = "transpile the circuit for the device first"
+            warnings.warn(f"{self._noise.name} lacks {gates}, so such gates run with no error; {advice}", stacklevel=2)
+
+    def _instructions(self, circuit: QuantumCircuit, wire_of: Callable[[Any], int], scope: dict[Any, Any]) -> Any:
+        """Each is lowered while it is yielded, so that its errors can go on either side."""
+        for instruction in circuit.data:
+            if self._is_inside or instruction.is_control_flow() or instruction.is_directive():
+                yield instruction
+                continue
+            qubits = tuple(map(wire_of, instruction.qubits))
+            clbits = [scope[clbit] for clbit in instruction.clbits]
+            if instruction.name == "measure" and is_plain_measurement(instruction):
+                for qubit, (clbit,) in zip(qubits, clbits, strict=True):
+                    self._add_measurement(qubit, clbit)
+                continue
+            errors = self._noise.errors(instruction, qubits)
+            if not errors and not instruction.is_standard_gate() and _is_users_own(instruction.operation):
+                self._check_size()
+                self.add_block(definition_of(instruction.operation), qubits, clbits, {})
+            else:
+                self._is_inside = True
+                yield instruction
+                self._is_inside = False
+                self._add_errors(instruction, errors, qubits)
+
+    def _add_measurement(self, qubit: int, clbit: int) -> None:
+        steps = measurement_steps(self._noise, qubit, clbit)
+        if isinstance(steps[0], Noise):
+            self._fresh.discard(qubit)
+        self._held += steps
+        self._held_qubits.add(qubit)
+        self._since_measured[qubit] = []
+
+    def _add_errors(self, instruction: Any, errors: Sequence[Noise], qubits: tuple[int, ...]) -> None:
+        for error in errors:
+            self._add_step(error)
+        name = instruction.name
+        if name == "delay":
+            self._since_measured.get(qubits[0], []).extend(errors)
+        if not errors and name not in (*_NEVER_OVERLOOKED, *self._overlooked) and self._noise.overlooks(name, qubits):
+            self._overlooked[name] = qubits
+
+
+def _is_users_own(operation: Any) -> bool:
+    is_plain = type(operation) in (Instruction, instructions.Gate) or module_of(operation).startswith("qiskit.qasm")
+    return (
+        is_plain
+        and not aer_instructions.is_aers(operation)
+        and not isinstance(operation, IDLE)
+        and operation.name != "multiplexer"
+    )

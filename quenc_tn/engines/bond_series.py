@@ -1,0 +1,77 @@
+"""One observable at a rising bond: what an engine reports at each rung, and the clock that stops the climb."""
+
+import time
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from quenc_tn.engines.interface import Overrun
+from quenc_tn.support.types import Array
+
+
+@dataclass(frozen=True)
+class BondResult:
+    """Rungs of one `method` form a series.
+
+    Attributes:
+        parts: values that add up to the observable's, before `correction`.
+        loss: minus the logarithm of the fidelity estimate.
+        correction: what loops add, where the state is contracted by belief propagation.
+        loop_error: the error of that, for this truncated state; infinite where it could not be paid for.
+        is_rough: whether the cutoff alone may cost digits, as it does on loops.
+        seconds: the time of the part of the work that grows with the bond.
+    """
+
+    method: str
+    bond: int
+    parts: Array
+    minus_log_fidelity: float
+    is_cut: bool
+    seconds: float
+    correction: float = 0.0
+    loop_error: float = 0.0
+    is_rough: bool = False
+
+
+@dataclass
+class Clock:
+    """Times are those of `time.monotonic`. The first rung may run over, so that there is always a value."""
+
+    began: float
+    seconds: float
+    is_binding: bool = False
+
+    @property
+    def left(self) -> float:
+        return self.began + self.seconds - time.monotonic()
+
+    @property
+    def deadline(self) -> float:
+        return self.began + self.seconds if self.is_binding else float("inf")
+
+    def check(self, *_: object) -> None:
+        if time.monotonic() > self.deadline:
+            raise Overrun
+
+    def check_unfinished(self, done: int, total: int) -> None:
+        """As a progress function, which does not throw finished work away."""
+        if done < total:
+            self.check()
+
+
+class LoopEffort(NamedTuple):
+    """The loop error that suffices, and the share of the time left that one step towards it may take."""
+
+    tolerance: float
+    time_share: float
+
+
+class BondSeries(Protocol):
+    """`exponent` is the power of the bond that a rung's time grows by, at most."""
+
+    exponent: int
+
+    def at_bond(self, bond: int, effort: LoopEffort) -> BondResult:
+        """Raises `Overrun` or `BudgetError` where the time or the memory does not suffice."""
+
+    def with_operator(self) -> "BondSeries | None":
+        """A ladder that converges faster, for when this one is slow."""

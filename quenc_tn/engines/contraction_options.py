@@ -1,0 +1,79 @@
+"""What the user chooses about a contraction."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from quenc_tn.contraction.path_search import OBJECTIVES, OPTIMIZERS, Search
+from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.support.checks import one_of, positive_number, whole_number
+from quenc_tn.support.executors import check_executor
+from quenc_tn.support.extras import optional
+from quenc_tn.support.types import PathLike
+
+MAX_SECONDS, SHOT_SECONDS = 3600.0, 600.0
+"""The default limits on the predicted time of a contraction, and of shots from a lattice."""
+
+_SEARCH_SHARE, _LEAST_SECONDS = 0.25, 1e-6
+
+
+class TimeLimitError(BudgetError):
+    """A job that has another way was given up for its time, and not for its memory."""
+
+
+@dataclass(frozen=True)
+class ContractionOptions:
+    budget: int
+    float_precision: str
+    search: Search
+    max_seconds: float = MAX_SECONDS
+    executor: Any = None
+    array_library: str = "numpy"
+    checkpoint: PathLike | None = None
+    search_seconds: float | None = None
+    """Set by a caller that has another way. Planning is then brief, and stops as soon as the job is too long."""
+    deadline: float = math.inf
+    """When such a job must end, by `time.monotonic`."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.search, Search):
+            raise InputError(f"search must be a quenc_tn.Search, not {type(self.search).__name__}")
+        _check_search(self.search)
+        check_executor(self.executor)
+        if self.max_seconds != np.inf:
+            positive_number(self.max_seconds, "max_seconds")
+
+    def within(self, seconds: float, deadline: float = math.inf) -> "ContractionOptions":
+        """For a job that is worth only so long."""
+        seconds = max(seconds, _LEAST_SECONDS)
+        return replace(self, max_seconds=seconds, search_seconds=_SEARCH_SHARE * seconds, deadline=deadline)
+
+    def check_time(self, predicted: float = 0, done: float = 0) -> None:
+        """Give up a job that is predicted to take too long in all, or to end after the deadline."""
+        if predicted > self.max_seconds or time.monotonic() + predicted - done > self.deadline:
+            raise TimeLimitError("contraction would take too long")
+
+    @property
+    def is_customised(self) -> bool:
+        """Whether an option was set that only a planned contraction has."""
+        return self.search != Search() or self.array_library != "numpy" or self.checkpoint is not None
+
+    @property
+    def real_type(self) -> Any:
+        return np.float64 if self.float_precision == "double" else np.float32
+
+
+def _check_search(search: Search) -> None:
+    if isinstance(search.optimizer, str) and one_of(search.optimizer, "optimizer", OPTIMIZERS) == "partition":
+        optional("kahypar", "kahypar")
+    one_of(search.objective, "objective", OBJECTIVES)
+    whole_number(search.seed, "the search's seed", 0)
+    whole_number(search.min_slices, "min_slices")
+    if search.repeats is not None:
+        whole_number(search.repeats, "repeats")
+    for name in ("seconds", "costmod", "temperature"):
+        if (value := getattr(search, name)) is not None:
+            positive_number(value, f"the search's {name}")

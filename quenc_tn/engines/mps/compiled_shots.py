@@ -1,0 +1,190 @@
+"""Handing the branches of a run to the compiled loop, on all cores, once its shots are seen to part ways."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from quenc_tn.circuits.program import Apply, Classical, Gates, Jump, Measure, Noise, Program, ReadoutError, Reset, Step
+from quenc_tn.contraction.tasks import in_order
+from quenc_tn.engines.mps import kraus_tables
+from quenc_tn.engines.mps.branching import Branch
+from quenc_tn.engines.mps.gate_sweeps import too_entangled
+from quenc_tn.engines.mps.kernels.canonical_form import Chain, as_list, make_chain
+from quenc_tn.engines.mps.kernels.trajectories import (
+    APPLY,
+    CHANNEL,
+    JUMP,
+    MEASURE,
+    NO_CLBIT,
+    READOUT_ERROR,
+    RESET,
+    EventTable,
+    run_shots,
+)
+from quenc_tn.passes.scheduling import following_gates, sweep_order
+from quenc_tn.passes.simplifying import simplified
+from quenc_tn.support.executors import open_executor
+from quenc_tn.support.threads import blas_threads_for, core_count
+from quenc_tn.support.types import Array
+
+_MOST_READS = 10
+_MOST_PATHS, _BATCH_GATES, _MOST_CHANCES = 128, 2**15, 2**21
+"""A batch has about so many distinct paths, or gates on them, and draws at most so many random numbers."""
+
+_MOST_KEPT = 16
+
+StateReader = Callable[[Chain], Array]
+"""Gives some numbers of a final state."""
+
+
+class ShotBatch(NamedTuple):
+    """Clbits by shot, the sums of the shots' fidelities and discarded weights, and their largest bond.
+
+    `readings` has a row for each shot, if the final states were read.
+    """
+
+    bits: Array
+    fidelity: float
+    discarded: float
+    bond: float
+    readings: Array
+
+
+def can_compile(program: Program) -> bool:
+    """Loops, classical variables and wide conditions stay in Python."""
+    for number, step in enumerate(program.steps):
+        if isinstance(step, Jump):
+            reads = step.unless.reads if step.unless else frozenset()
+            if step.target <= number or len(reads) > _MOST_READS or max(reads, default=-1) >= program.num_clbits:
+                return False
+        elif not isinstance(step, Apply | Measure | Reset | Noise | ReadoutError):
+            return False
+    return True
+
+
+def run_branches(
+    program: Program,
+    branches: Sequence[Branch],
+    rng: np.random.Generator,
+    executor: Any,
+    diverging: float = 1.0,
+    reader: StateReader | None = None,
+) -> Iterator[ShotBatch]:
+    """`diverging` is the share of the shots that go their own way.
+
+    Each batch has its own seed, so the workers do not change the result.
+    """
+    if not branches:
+        return
+    table, is_real = _event_table(program, branches[0].evolution.chain.position)
+    work = len(table.events) + table.gates.size + program.num_qubits
+    paths = np.clip(_BATCH_GATES // work, 1, _MOST_KEPT if reader else _MOST_PATHS)
+    size, jobs = int(max(min(paths / max(diverging, 1 / _MOST_CHANCES), _MOST_CHANCES / work), 1)), []
+    held = size.bit_length() + 1 + (2 * _MOST_KEPT if reader else 0)
+    for branch in branches:
+        evolution = branch.evolution
+        if not is_real:
+            evolution.make_complex()
+        evolution.canonicalise()
+        evolution.status["budget"] = evolution.settings.budget / (held * core_count())
+        plain = as_list(evolution.chain.sites), evolution.chain.qubit_at, evolution.chain.status
+        memory = np.array([branch.memory >> clbit & 1 for clbit in range(program.num_clbits)], np.uint8)
+        job = _Job(plain, _resumed(table, branch), memory, evolution.settings.budget, reader)
+        for start in range(0, branch.shots, size):
+            jobs.append((job, min(size, branch.shots - start), int(rng.integers(2**63))))
+    with open_executor(executor, len(jobs)) as pool, contextlib.closing(in_order(_run, jobs, pool)) as batches:
+        yield from batches
+
+
+class _Job(NamedTuple):
+    """The chain is in plain arrays, since numba's typed list cannot be sent to another process."""
+
+    chain: tuple[list[Array], Array, Array]
+    table: EventTable
+    memory: Array
+    budget: int
+    reader: StateReader | None
+
+
+def _run(job: _Job, shots: int, seed: int) -> ShotBatch:
+    start = make_chain(*job.chain)
+    chances = np.random.default_rng(seed).random((len(job.table.events) + len(start.position), shots))
+    bits, totals, readings = np.empty((shots, len(job.memory)), np.uint8), np.zeros(3), []
+    with blas_threads_for(1):
+        for chain, count in run_shots(start, job.table, job.memory, chances, bits, totals, job.reader is not None):
+            if chain.status["refused_bytes"][0]:
+                raise too_entangled(chain.status[0], job.budget, "with many branches' gates under way")
+            if job.reader:
+                readings += [job.reader(chain)] * count
+    fidelity, discarded, bond = totals.tolist()
+    return ShotBatch(bits, fidelity, discarded, bond, np.array(readings))
+
+
+def _event_table(program: Program, position: Array) -> tuple[EventTable, bool]:
+    """One event for each step, and whether the state stays real."""
+    steps, tail = program.steps, _tail(program.steps)
+    blocks = [simplified(program, step) for step in steps if isinstance(step, Apply)]
+    channels = [kraus_tables.outcomes_of(program, step) for step in steps if isinstance(step, Noise)]
+    tables = [block.gates for block in blocks]
+    firsts = list(itertools.accumulate([table.size for table in tables], initial=0))
+    gate_ranges = itertools.pairwise(firsts)
+    outcome_ranges = itertools.pairwise(itertools.accumulate([len(each.chances) for each in channels], initial=0))
+    events, conditions, readout_errors = [], list[int](), list[tuple[float, float]]()
+    for step in steps[:tail]:
+        if isinstance(step, Apply):
+            events.append((APPLY, *next(gate_ranges)))
+        elif isinstance(step, Noise):
+            events.append((CHANNEL, *next(outcome_ranges)))
+        elif isinstance(step, Measure):
+            events.append((MEASURE, step.qubit, step.clbit))
+        elif isinstance(step, ReadoutError):
+            events.append((READOUT_ERROR, step.clbit, len(readout_errors)))
+            readout_errors.append((step.of_zero, step.of_one))
+        elif isinstance(step, Reset):
+            events.append((RESET, step.qubit, NO_CLBIT))
+        elif isinstance(step, Jump):
+            events.append((JUMP, step.target, len(conditions)))
+            conditions += _tabulated(step.unless)
+    gates = Gates.joined(tables)
+    orders = [first + sweep_order(table, position) for first, table in zip(firsts, tables, strict=False)]
+    table = EventTable(
+        events=np.array(events, np.int64).reshape(-1, 3),
+        gates=gates,
+        following=following_gates(gates, program.num_qubits),
+        order=np.concatenate([np.zeros(0, np.int64), *orders]),
+        conditions=np.array([*conditions, 0, 0]),
+        finals=np.array([step[:2] for step in steps[tail:] if isinstance(step, Measure)], np.int64).reshape(-1, 2),
+        outcomes=kraus_tables.joined_outcomes(channels),
+        readout_errors=np.array(readout_errors, float).reshape(-1, 2),
+    )
+    return table, not channels and all(block.is_real for block in blocks)
+
+
+def _tail(steps: Sequence[Step]) -> int:
+    """Where the measurements begin that every shot ends with."""
+    ends = [
+        step.target if isinstance(step, Jump) else number + 1
+        for number, step in enumerate(steps)
+        if not isinstance(step, Measure)
+    ]
+    return max(ends, default=0)
+
+
+def _tabulated(condition: Classical | None) -> list[int]:
+    if condition is None:
+        return [0, 0]
+    reads = sorted(condition.reads)
+    memories = [sum((row >> bit & 1) << clbit for bit, clbit in enumerate(reads)) for row in range(2 ** len(reads))]
+    return [len(reads), *reads, *[int(bool(condition.evaluate(memory))) for memory in memories]]
+
+
+def _resumed(table: EventTable, branch: Branch) -> EventTable:
+    """It starts with the measurements that the branch has put off, and a jump to its step."""
+    first = [(MEASURE, qubit, clbit) for clbit, qubit in branch.awaited.items()]
+    first += [(MEASURE, qubit, NO_CLBIT) for qubit in sorted(branch.measured)]
+    events = np.vstack([*first, (JUMP, branch.step, len(table.conditions) - 2), table.events])
+    events[events[:, 0] == JUMP, 1] += len(first) + 1
+    return table._replace(events=events)

@@ -1,0 +1,119 @@
+"""Gates applied by sweeps, in slices of work, and the race between two orders of the chain.
+
+Moving qubits can save orders of magnitude, or cost them, and no estimate tells which. So a run that has reordered its
+chain and is not over at once gets a rival in the user's order, on another core. The slices are counted in modelled
+work, so the winner does not depend on the machine.
+"""
+
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from quenc_tn.circuits.program import Gates
+from quenc_tn.engines.interface import Overrun
+from quenc_tn.engines.mps.early_refusal import SECONDS_PER_WORK, MpsGrowthCheck
+from quenc_tn.engines.mps.kernels.canonical_form import Chain, at_full_speed
+from quenc_tn.engines.mps.kernels.gate_loop import apply_gates
+from quenc_tn.engines.settings import Settings
+from quenc_tn.errors import BudgetError
+from quenc_tn.passes.scheduling import following_gates, sweep_order
+from quenc_tn.support.memory import format_bytes
+from quenc_tn.support.threads import blas_threads_for, map_on_cores
+from quenc_tn.support.types import Array
+
+_PAUSE_SECONDS = 0.15
+"""How often the compiled loop hands back to Python, for progress and Ctrl-C."""
+
+_RACE_FROM_SECONDS, _SLICE_SHARE = 0.005, 0.25
+
+_SLIGHT_DISPLACEMENT = 8
+"""The sum of the qubits' distances from home up to which a rival would only do the same work again."""
+
+_LOSING_SIZE = 4
+"""A runner that is behind, with this many times the other's numbers, gives up."""
+
+
+class _Runner:
+    def __init__(self, chain: Chain, gates: Gates, following: Array, settings: Settings) -> None:
+        self.chain, self._gates, self._following, self._settings = chain, gates, following, settings
+        self._order = sweep_order(gates, chain.position)
+        self._growth_check = MpsGrowthCheck(gates, self._order, settings)
+        self.done, self.seconds = 0, 0.0
+        self.refusal: BudgetError | None = None
+
+    @property
+    def elements(self) -> int:
+        return int(self.chain.status["elements"][0])
+
+    def run_until(self, seconds: float) -> None:
+        if seconds <= self.seconds:
+            return
+        self.chain = at_full_speed(self.chain)
+        status, pause = self.chain.status[0], (seconds - self.seconds) / SECONDS_PER_WORK
+        with blas_threads_for(status["largest_bond"]):
+            stop = len(self._order)
+            self.done = int(apply_gates(self.chain, self._gates, self._following, self._order, self.done, stop, pause))
+        self.seconds += SECONDS_PER_WORK * status["work"]
+        try:
+            if status["refused_bytes"]:
+                raise too_entangled(
+                    status, self._settings.budget, f"{self.done / self._gates.size:.0%} through the gates"
+                )
+            self._growth_check.check(self.chain, self.done, self.seconds)
+        except BudgetError as error:
+            self.refusal = error
+
+
+def sweep(
+    chain: Chain, gates: Gates, settings: Settings, rival: Callable[[], Chain] | None
+) -> Iterator[tuple[Chain, float]]:
+    """Yield the leading chain and the share that is done, at each pause and at the end."""
+    start = functools.partial(
+        _Runner, gates=gates, following=following_gates(gates, len(chain.position)), settings=settings
+    )
+    runners, budget = [start(chain)], float(chain.status["budget"][0])
+    allowance, clock = settings.allowance or np.inf, 0.0
+    while runners[0].done < gates.size:
+        pause = min(_PAUSE_SECONDS, allowance / 30)
+        if rival or len(runners) > 1:
+            pause = min(pause, max(_RACE_FROM_SECONDS, _SLICE_SHARE * clock))
+        _advance(runners, clock + pause, budget)
+        runners = _survivors(runners)
+        leader, clock = runners[0], min(runner.seconds for runner in runners)
+        share = leader.done / gates.size
+        if share < 1 and leader.seconds > allowance * max(share, 0.1):
+            raise Overrun
+        if rival and share < 1 and _displacement(leader.chain) > _SLIGHT_DISPLACEMENT:
+            runners, rival = [leader, start(rival())], None
+        leader.chain.status["budget"] = budget
+        yield leader.chain, share
+
+
+def _displacement(chain: Chain) -> int:
+    return int(np.abs(chain.qubit_at - np.arange(len(chain.qubit_at))).sum())
+
+
+def _advance(runners: list[_Runner], until: float, budget: float) -> None:
+    for runner in runners:
+        runner.chain.status["budget"] = budget / len(runners)
+    list(map_on_cores(lambda runner: runner.run_until(until), runners))
+
+
+def _survivors(runners: list[_Runner]) -> list[_Runner]:
+    """The leader first. Of two that half the budget stopped, the leader goes on with all of it."""
+    leader, *others = sorted(runners, key=lambda runner: (runner.refusal is not None, -runner.done, runner.seconds))
+    if leader.refusal and not others:
+        raise leader.refusal
+    if leader.refusal:
+        leader.refusal, leader.chain.status["refused_bytes"] = None, 0
+    return [leader, *[each for each in others if not each.refusal and each.elements < _LOSING_SIZE * leader.elements]]
+
+
+def too_entangled(status: np.void, budget: int, place: str) -> BudgetError:
+    bond = int(status["largest_bond"])
+    advice = f"set max_bond (try {bond // 2}) to truncate, or " if bond > 1 else ""
+    return BudgetError(
+        f"the circuit is too entangled for the memory budget of {format_bytes(budget)}: at bond {bond}, {place}, the "
+        f"next needs {format_bytes(status['refused_bytes'])}; {advice}raise the memory budget"
+    )

@@ -1,0 +1,58 @@
+"""Telling early that an exact lattice will run out of memory, from its having grown as fast as its gates allow."""
+
+import functools
+
+import numpy as np
+
+from quenc_tn.engines.peps.edge_gates import EdgeGate, EdgeGates, parallel_groups
+from quenc_tn.engines.peps.evolution import advice_for
+from quenc_tn.engines.peps.graph import edge_of
+from quenc_tn.engines.peps.lattice import Lattice
+from quenc_tn.errors import BudgetError
+from quenc_tn.support.memory import format_bytes
+from quenc_tn.support.numbers import ROUNDING
+
+_FIRST_LOOK_BYTES = 2**26
+_PACE, _MARGIN = 0.7, 100
+"""The share of the bound that the lattice must have reached, and how far the bound must pass the budget."""
+
+
+class PepsGrowthCheck:
+    def __init__(self, lattice: Lattice, moves: EdgeGates, budget: int) -> None:
+        self._lattice, self._start, self._moves, self._budget = lattice, lattice.copy(), moves, budget
+
+    def check(self, share: float) -> None:
+        held = self._lattice.nbytes
+        if held < _FIRST_LOOK_BYTES:
+            return
+        bounds, done = self._bounds, round(share * len(self._moves.pairs))
+        if done < len(bounds) and held > _PACE * bounds[done - 1] and max(bounds[done:]) > _MARGIN * self._budget:
+            raise BudgetError(
+                f"the circuit is too entangled for an exact PEPS: its bond is {self._lattice.largest_bond} after "
+                f"{share:.0%} of the gates, and is heading far past the memory budget of {format_bytes(self._budget)}; "
+                f"{advice_for(self._lattice, self._budget)}, or use estimate"
+            )
+
+    @functools.cached_property
+    def _bounds(self) -> list[int]:
+        """The most bytes after each move, up to the first that undoes an earlier one or until that is hopeless."""
+        start = self._start
+        sizes, bonds = [tensor.size for tensor in start.tensors], {edge: start.bond(*edge) for edge in start.weights}
+        total, bounds = sum(sizes), []
+        for move in (move for wave in parallel_groups(self._moves.pairs) for move in wave):
+            if _is_undoing(move) or total > _MARGIN * self._budget:
+                break
+            edge, (first_out, second_out, first_in, second_in) = edge_of(move.first, move.second), move.shape
+            bond = bonds.get(edge, 1)
+            rows = sizes[move.first] // (bond * first_in) * first_out
+            columns = sizes[move.second] // (bond * second_in) * second_out
+            rank = bonds[edge] = min(rows, columns, bond * move.growth)
+            total += (rows + columns) * rank - sizes[move.first] - sizes[move.second]
+            sizes[move.first], sizes[move.second] = rows * rank, columns * rank
+            bounds.append(total * start.dtype.itemsize)
+        return bounds
+
+
+def _is_undoing(move: EdgeGate) -> bool:
+    """A gate and its inverse were merged into one that entangles nothing."""
+    return move.tensor.ndim == 2 and bool(abs(np.linalg.det(move.tensor)) < 10 * ROUNDING)

@@ -1,0 +1,137 @@
+"""Gates as maps on the two ends of an edge, which is all that a lattice can apply."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from quenc_tn.passes.diagonal_form import diagonal_form
+from quenc_tn.passes.operations import Operation
+from quenc_tn.support.types import Array
+
+MOST_TARGETS = 8
+
+
+class EdgeGate(NamedTuple):
+    """A map on two sites.
+
+    Attributes:
+        tensor: has the legs (first out, second out, first in, second in); or (first, second), if it is diagonal.
+        is_final: false inside a wide gate, where the bond is not capped.
+        before: a map on each site that goes first, if any.
+    """
+
+    first: int
+    second: int
+    tensor: Array
+    is_final: bool = True
+    before: tuple[Array | None, Array | None] = (None, None)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.tensor.shape if self.tensor.ndim == 4 else 2 * self.tensor.shape
+
+    @property
+    def growth(self) -> int:
+        """The most that the move can multiply its bond by."""
+        first_out, second_out, first_in, second_in = self.shape
+        return first_in if self.tensor.ndim == 2 else min(first_in * first_out, second_in * second_out)
+
+    def mirrored(self) -> "EdgeGate":
+        """The same map, with the sites named in the other order."""
+        tensor = self.tensor.transpose(1, 0, 3, 2) if self.tensor.ndim == 4 else self.tensor.T
+        return EdgeGate(self.second, self.first, tensor, self.is_final, (self.before[1], self.before[0]))
+
+    def dense(self) -> Array:
+        """The whole map, with four legs."""
+        tensor = self.tensor if self.tensor.ndim == 4 else np.diag(self.tensor.ravel()).reshape(self.shape)
+        if self.before[0] is not None:
+            tensor = self.before[0].T @ tensor
+        if self.before[1] is not None:
+            tensor = tensor @ self.before[1]
+        return tensor
+
+
+class EdgeGates(NamedTuple):
+    """Maps on edges in order, and then a map on each of some single sites."""
+
+    pairs: list[EdgeGate]
+    singles: dict[int, Array]
+
+
+def edge_gates_of(operations: Iterable[Operation]) -> EdgeGates:
+    """A one-qubit gate joins the next move on its qubit."""
+    pairs: list[EdgeGate] = []
+    singles: dict[int, Array] = {}
+    for operation in operations:
+        if len(operation.qubits) == 1:
+            push_single(singles, operation.qubits[0], operation.matrix)
+            continue
+        form = diagonal_form(operation.matrix) if len(operation.qubits) == 2 and not operation.controls else None
+        if form is None:
+            for move in _along_operands(operation):
+                joined = move._replace(before=(singles.pop(move.first, None), singles.pop(move.second, None)))
+                pairs.append(move._replace(tensor=joined.dense()))
+            continue
+        low, high = operation.qubits
+        push_single(singles, high, form.before[0])
+        push_single(singles, low, form.before[1])
+        pairs.append(EdgeGate(high, low, form.diagonal, before=(singles.pop(high, None), singles.pop(low, None))))
+        push_single(singles, high, form.after[0])
+        push_single(singles, low, form.after[1])
+    return EdgeGates(pairs, singles)
+
+
+def push_single(singles: dict[int, Array], qubit: int, matrix: Array | None) -> None:
+    if matrix is not None:
+        singles[qubit] = matrix @ singles[qubit] if qubit in singles else matrix
+
+
+def _along_operands(operation: Operation) -> list[EdgeGate]:
+    """A wide gate travels along its operands, acts on the last, and travels back.
+
+    Each control hands on one bit, which says whether all controls so far hold. Each target hands on its own leg.
+    A site's leg is then (what it was handed, its own qubit).
+    """
+    qubits, controls, matrix = operation.qubits, operation.controls, operation.matrix
+    count = len(qubits) - len(controls)
+    if len(qubits) == count == 2:
+        return [EdgeGate(qubits[1], qubits[0], matrix.reshape(2, 2, 2, 2))]
+    reversal = [*range(count)][::-1]
+    gate = matrix.reshape([2] * 2 * count).transpose(reversal + [count + axis for axis in reversal])
+    acting = np.eye(len(matrix) * (2 if controls else 1), dtype=complex)
+    acting[-len(matrix) :, -len(matrix) :] = gate.reshape(matrix.shape)
+    there = [
+        EdgeGate(first, second, tensor, is_final=False)
+        for (first, second), tensor in zip(itertools.pairwise(qubits), _handovers(controls), strict=False)
+    ]
+    back = [EdgeGate(move.first, move.second, move.tensor.transpose(2, 3, 0, 1)) for move in reversed(there)]
+    turning = np.einsum("abcd,de,cefg->abfg", back[0].tensor, acting, there[-1].tensor, optimize=True)
+    return [*there[:-1], back[0]._replace(tensor=turning), *back[1:]]
+
+
+def _handovers(controls: Sequence[int]) -> Iterator[Array]:
+    size = 2
+    for value in controls:
+        tensor = np.zeros((size, 2, 2, size, 2))
+        for held in range(size):
+            tensor[held, int(held == size - 2 + value), :, held, :] = np.eye(2)
+        yield tensor.reshape(size, 4, size, 2)
+        size = 4
+    while True:
+        yield np.eye(2 * size).reshape(1, 2 * size, size, 2)
+        size *= 2
+
+
+def parallel_groups(moves: Sequence[EdgeGate]) -> list[list[EdgeGate]]:
+    """Groups in which no two moves share a site. Each site keeps the order of its own moves."""
+    waves: list[list[EdgeGate]] = []
+    reached: dict[int, int] = {}
+    for move in moves:
+        wave = max(reached.get(move.first, 0), reached.get(move.second, 0))
+        if wave == len(waves):
+            waves.append([])
+        waves[wave].append(move)
+        reached[move.first] = reached[move.second] = wave + 1
+    return waves

@@ -1,0 +1,96 @@
+"""Pauli strings on a lattice in gauge: by belief propagation, then corrected for loops, with the error that is left.
+
+A string's value comes from the exact contraction of a region around it. The first region only joins its qubits. Each
+nearby loop is then added alone, and the changes are summed. After that the region grows by a ring of loops at a time,
+until it holds them all or costs too much.
+"""
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from quenc_tn.engines.contraction_jobs import ContractionJob
+from quenc_tn.engines.contraction_options import ContractionOptions
+from quenc_tn.engines.peps.graph_loops import Loops, Region
+from quenc_tn.engines.peps.lattice import Lattice
+from quenc_tn.engines.peps.region_networks import strings_network
+from quenc_tn.engines.questions import PauliString
+from quenc_tn.errors import BudgetError
+from quenc_tn.support.numbers import spread
+from quenc_tn.support.types import Array
+
+_LOOP_MARGIN = 1.2
+"""The error, as a multiple of the last correction."""
+
+_REGIONS_AT_ONCE = 16
+
+
+class Reading(NamedTuple):
+    """Each term's weighted value without and with the loops, and the error of their sum: infinite if unknown."""
+
+    plain: Array
+    values: Array
+    error: float
+
+
+@dataclass(frozen=True)
+class Reader:
+    lattice: Lattice
+    terms: dict[PauliString, float]
+    contraction: ContractionOptions
+
+    def read(self, tolerance: float, correcting: ContractionOptions) -> Reading:
+        """The first reading whose error is within `tolerance`, or the last whose step `correcting` pays for."""
+        loops = Loops(self.lattice.entangled_graph)
+        cores = [loops.joined([qubit for qubit, _ in string]) for string in self.terms]
+        plain = self._values(list(enumerate(cores)))
+        found = Reading(plain, plain, 0.0 if all(map(loops.is_complete, cores)) else math.inf)
+        readings = replace(self, contraction=correcting)._corrected(loops, cores, plain)
+        with contextlib.suppress(BudgetError):
+            while found.error > tolerance:
+                found = next(readings)
+        return found
+
+    def _corrected(self, loops: Loops, cores: list[Region], plain: Array) -> Iterator[Reading]:
+        is_open = [not loops.is_complete(core) for core in cores]
+        singles = [
+            (term, core | loop) for term, core in enumerate(cores) if is_open[term] for loop in loops.around(core, 1)
+        ]
+        owners = [term for term, _ in singles]
+        changes = self._values(singles) - plain[owners]
+        values = plain + np.bincount(owners, changes, len(plain))
+        yield Reading(plain, values, _LOOP_MARGIN * spread(changes))
+        regions, inner = list(cores), plain.copy()
+        while True:
+            growing = [term for term in range(len(regions)) if is_open[term]]
+            for term in growing:
+                regions[term] = regions[term].union(*loops.around(regions[term], 0))
+                is_open[term] = not loops.is_complete(regions[term])
+            inner[growing] = self._values([(term, regions[term]) for term in growing])
+            outer = changes * [is_open[term] and not region <= regions[term] for term, region in singles]
+            earlier, values = values, inner + np.bincount(owners, outer, len(plain))
+            yield Reading(plain, values, _LOOP_MARGIN * (spread((values - earlier)[is_open]) + spread(outer)))
+
+    def _values(self, wanted: Sequence[tuple[int, Region]]) -> Array:
+        """For each pair of a term and a region, the weighted value. Terms on one region are a batch."""
+        strings, weights = list(self.terms), np.array(list(self.terms.values()))
+        rows: dict[Region, list[int]] = defaultdict(list)
+        for row, (_, region) in enumerate(wanted):
+            if region:
+                rows[region].append(row)
+        values, waiting, spent = np.ones(len(wanted)), sorted(rows, key=len, reverse=True), 0.0
+        while waiting:
+            part, waiting = waiting[:_REGIONS_AT_ONCE], waiting[_REGIONS_AT_ONCE:]
+            batches = ([strings[wanted[row][0]] for row in rows[region]] for region in part)
+            networks = [strings_network(self.lattice, *each) for each in zip(part, batches, strict=True)]
+            job = ContractionJob(networks, self.contraction)
+            spent += job.seconds
+            self.contraction.check_time(spent * len(rows) / (len(rows) - len(waiting)), spent - job.seconds)
+            for region, (mantissas, exponents) in zip(part, job.run(), strict=True):
+                values[rows[region]] = (mantissas[1:] / mantissas[0]).real * np.exp(exponents[1:] - exponents[0])
+        return values * weights[[term for term, _ in wanted]]

@@ -1,0 +1,169 @@
+"""The lattice state that users get back."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BitArray
+
+from quenc_tn.engines.contraction_options import SHOT_SECONDS
+from quenc_tn.engines.peps.conversion import PepsData, save_peps, to_quimb_network
+from quenc_tn.engines.peps.graph import edge_of
+from quenc_tn.engines.peps.quantities import PepsQuantities
+from quenc_tn.engines.peps.state_shots import sample
+from quenc_tn.engines.questions import OPEN
+from quenc_tn.errors import InputError, warn_if_approximate, warn_if_distant
+from quenc_tn.formats.observables import as_observable
+from quenc_tn.support.checks import (
+    bits_by_qubit,
+    distinct_qubits,
+    entropy_order,
+    fraction,
+    generator,
+    shot_count,
+    whole_number,
+)
+from quenc_tn.support.memory import require_memory
+from quenc_tn.support.numbers import density_entropy, entropy, from_logarithm
+from quenc_tn.support.types import Array, PathLike, Progress, Seed
+
+
+class _Shots(BitArray):
+    distance = 0.0
+    distance_error = 0.0
+
+
+class PEPS:
+    """A state with one tensor a qubit and a bond on each edge, from `simulate(circuit, method="peps")` or `load`.
+
+    Bit order is Qiskit's. An edge's weights are those of belief propagation. On a tree they are the Schmidt values of
+    the cut at that edge. On a graph with loops one edge cuts nothing, so its bond and entropy say how hard the state
+    is to hold there, and are not the entanglement of any cut: `region_entropy` is.
+    """
+
+    def __init__(self, contents: PepsData, budget: int) -> None:
+        self._contents, self._queries = contents, PepsQuantities(contents, budget)
+
+    @property
+    def num_qubits(self) -> int:
+        return self._contents.graph.num_qubits
+
+    @property
+    def edges(self) -> list[tuple[int, int]]:
+        """The pairs of qubits that share a gate, sorted, the lower qubit first."""
+        return list(self._contents.graph.edges)
+
+    @property
+    def fidelity_estimate(self) -> float:
+        """The product over all truncations of the weight that each kept: 1.0 when nothing was cut."""
+        return math.exp(self._contents.lattice.log_fidelity)
+
+    @property
+    def discarded_weight(self) -> float:
+        """The sum over all truncations of the squared weights that each dropped."""
+        return float(sum(self._contents.lattice.discarded.values()))
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of the tensors: real where all gates are."""
+        return self._contents.lattice.dtype
+
+    @property
+    def largest_bond(self) -> int:
+        return self._contents.lattice.largest_bond
+
+    def amplitude(self, bits: str) -> complex:
+        """The amplitude of a bitstring, with its phase, by exact contraction."""
+        return complex(from_logarithm(self.log_amplitude(bits)))
+
+    def log_amplitude(self, bits: str) -> complex:
+        """The natural logarithm of the amplitude, which never underflows. Its real part is -inf for zero."""
+        row = bits_by_qubit(bits, self.num_qubits)[None]
+        return complex(self._queries.log_amplitudes(row, self._queries.contraction())[0, 0])
+
+    def sample(
+        self,
+        shots: int,
+        seed: Seed = 0,
+        *,
+        boundary_bond: int | None = None,
+        max_seconds: float = SHOT_SECONDS,
+        executor: Any = None,
+        progress: Progress = None,
+    ) -> BitArray:
+        """Measure every qubit, `shots` times. The options are those of `run`.
+
+        Shots are approximate only with `boundary_bond`, or if the state is truncated and wide. They then come with a
+        warning. The result has their `distance` from this state's distribution, and its `distance_error`.
+        """
+        shots, rng, queries = shot_count(shots), generator(seed), self._queries
+        bond = None if boundary_bond is None else whole_number(boundary_bond, "boundary_bond")
+        require_memory(3 * shots * (self.num_qubits // 8 + 9), queries.budget, f"{shots:,} shots", "take fewer")
+        contraction = dataclasses.replace(queries.contraction(), max_seconds=max_seconds, executor=executor)
+        drawn = sample(queries, shots, rng, bond, contraction, progress, may_approximate=self._contents.is_cut)
+        warn_if_distant(drawn.distance, drawn.distance_error, stacklevel=2)
+        result = _Shots(drawn.packed, self.num_qubits)
+        result.distance, result.distance_error = drawn.distance, drawn.distance_error
+        return result
+
+    def expectation(self, observable: Any) -> float:
+        """The expectation value of a Hermitian `SparsePauliOp`, or of text such as "0.5 Z0 Z1 - X2".
+
+        It is exact for this state where that is in reach. Otherwise it is belief propagation's with corrections for
+        loops, and a warning gives their error. `estimate` gives an error that covers truncation too.
+        """
+        found = self._queries.expectation(as_observable(observable, self.num_qubits))
+        warn_if_approximate(found.error, stacklevel=2)
+        return found.value
+
+    def reduced_density_matrix(self, qubits: Sequence[int]) -> Array:
+        """The exact density matrix of a few qubits. `qubits[0]` is the lowest bit of the index."""
+        return self._queries.density_matrix(distinct_qubits(qubits, self.num_qubits)).astype(complex)
+
+    def region_entropy(self, qubits: Sequence[int], order: float = 1) -> float:
+        """The exact entanglement entropy of a few qubits with all the others, in bits."""
+        order = entropy_order(order)
+        return density_entropy(self._queries.density_matrix(distinct_qubits(qubits, self.num_qubits)), order)
+
+    def weights(self, edge: tuple[int, int], cutoff: float | None = None) -> Array:
+        """An edge's weights, largest first, down to `cutoff` times the largest (default 1e-12)."""
+        pair = distinct_qubits(edge, self.num_qubits)
+        if len(pair) != 2 or pair[1] not in self._contents.graph.neighbours[pair[0]]:
+            raise InputError(f"{edge!r} is not an edge of this state; they are listed in its edges")
+        values = self._queries.gauged.weights.get(edge_of(*pair), np.ones(1))
+        floor = self._queries.cutoff if cutoff is None else fraction(cutoff, "cutoff")
+        return values[values > floor * values[0]]
+
+    def bond_dimensions(self, cutoff: float | None = None) -> list[int]:
+        """The number of weights on each of `edges`, counting as `weights` does."""
+        return [len(self.weights(edge, cutoff)) for edge in self.edges]
+
+    def entropies(self, order: float = 1) -> Array:
+        """The entropy of the weights on each of `edges`, in bits. On a graph with loops it is not that of a cut."""
+        order = entropy_order(order)
+        return np.array([entropy(self.weights(edge), order) for edge in self.edges])
+
+    def to_statevector(self) -> Array:
+        """All amplitudes, indexed as in Qiskit's `Statevector`."""
+        job, queries = f"a statevector of {self.num_qubits} qubits", self._queries
+        require_memory(128 * 2 ** min(self.num_qubits, 900), queries.budget, job, "ask for amplitudes or samples")
+        vector = np.exp(queries.log_amplitudes(np.full((1, self.num_qubits), OPEN), queries.contraction())[0])
+        return vector / np.linalg.norm(vector)
+
+    def to_quimb(self) -> Any:
+        """A quimb `TensorNetworkGenVector`, with the tag `I{i}` and the outer index `k{i}` for qubit `i`."""
+        return to_quimb_network(
+            dataclasses.replace(self._contents, lattice=self._queries.lattice), math.exp(-self._queries.log_norm)
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write a `.npz` file that `load` reads."""
+        save_peps(path, self._contents)
+
+    def __repr__(self) -> str:
+        return (
+            f"PEPS(num_qubits={self.num_qubits}, edges={len(self.edges)}, largest_bond={self.largest_bond}, "
+            f"dtype={self.dtype}, fidelity_estimate={self.fidelity_estimate:.6g})"
+        )

@@ -1,0 +1,54 @@
+"""Shots from a finished lattice: exact where that is in reach, and approximate only with leave."""
+
+import numpy as np
+
+from quenc_tn.engines.contraction_options import ContractionOptions
+from quenc_tn.engines.peps.evolution import Truncation
+from quenc_tn.engines.peps.gate_by_gate_sampler import prepare
+from quenc_tn.engines.peps.lattice import Lattice
+from quenc_tn.engines.peps.quantities import PepsQuantities
+from quenc_tn.engines.peps.shot_batches import DEFAULT_BOUNDARY, Drawn, draw_approximate, draw_exact
+from quenc_tn.errors import BudgetError
+from quenc_tn.passes.light_cones import measured_cone
+from quenc_tn.support.types import Array, Progress
+
+ADVICE = (
+    f"take fewer shots, raise max_seconds, or take approximate ones with boundary_bond={DEFAULT_BOUNDARY}, and for a "
+    "deep circuit max_bond too"
+)
+
+
+def sample(
+    queries: PepsQuantities,
+    shots: int,
+    rng: np.random.Generator,
+    boundary_bond: int | None,
+    contraction: ContractionOptions,
+    progress: Progress,
+    *,
+    may_approximate: bool,
+) -> Drawn:
+    count, refusal = queries.num_qubits, "exact shots from this state need the circuit that made it"
+    if boundary_bond is None and queries.unitary:
+        operations = measured_cone(queries.unitary.operations, range(count))
+        truncation = Truncation(None, queries.cutoff, queries.budget)
+        held = queries.contents.lattice
+        zeros = Lattice.zeros(count, held.dtype, is_weighted=held.is_weighted)
+        try:
+            *_, sampler = prepare(operations, zeros, truncation, shots, contraction.max_seconds)
+        except BudgetError as error:
+            refusal = str(error)
+        else:
+            return draw_exact(sampler, shots, rng, contraction, progress)
+    if boundary_bond is None and queries.vector is not None:
+        return Drawn(_from_vector(queries.vector, count, shots, rng))
+    if boundary_bond is None and not may_approximate:
+        raise BudgetError(f"{refusal}; {ADVICE}")
+    bond, has_unit_norm = boundary_bond or DEFAULT_BOUNDARY, not queries.contents.is_cut
+    return draw_approximate(queries.gauged, bond, shots, rng, contraction, progress, has_unit_norm=has_unit_norm)
+
+
+def _from_vector(vector: Array, num_qubits: int, shots: int, rng: np.random.Generator) -> Array:
+    totals = np.cumsum(np.abs(vector).astype(float) ** 2)
+    indices = np.searchsorted(totals[:-1], rng.random(shots) * totals[-1], side="right")
+    return indices.astype(">u4").view(np.uint8).reshape(shots, 4)[:, (32 - num_qubits) // 8 :].copy()

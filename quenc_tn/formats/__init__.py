@@ -1,0 +1,1 @@
+"""Circuits and observables as users write them: OpenQASM, QPY, qsim and Pauli text."""

@@ -1,0 +1,106 @@
+"""From OpenQASM text to a circuit.
+
+Qiskit's quick parser reads standard OpenQASM 2. Version 3, and version 2 with Quantinuum's or Cirq's classical
+extensions, go through the syntax tree of the `openqasm3` package.
+"""
+
+import contextlib
+import io
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from qiskit import QuantumCircuit, qasm2
+from qiskit.circuit.library import C3SXGate
+
+from quenc_tn.errors import FileError
+from quenc_tn.formats.qasm.gate_libraries import INCLUDES, QUANTINUUM_INCLUDES
+from quenc_tn.formats.qasm.qiskit_repairs import repair_aliases, repair_loops, repair_state_preparation
+from quenc_tn.support import limits
+from quenc_tn.support.files import read_text
+from quenc_tn.support.types import PathLike
+
+_COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
+_INCLUDE = re.compile(r'\binclude\s*"([^"\n]*)"\s*;')
+_REGISTER = re.compile(r"\b([qc])reg\s+(\w+)\s*\[\s*(\d+)")
+_EXTENSION = re.compile(r"[<&|]|>(?<!->)|!=|\]\s*==|=(?<!==)(?!=)")
+_FUNCTIONS = ("asin", "acos", "atan")
+_DEEPEST_INCLUDE = 10
+
+
+def parse_qasm(text: str, path: PathLike) -> QuantumCircuit:
+    source = repair_state_preparation(_with_includes(Path(path), text))
+    if not source.strip():
+        raise FileError(f"{path}: the file holds no circuit")
+    if version := re.match(r"\s*OPENQASM\s+(\d)", source):
+        is_version_2 = version[1] != "3"
+    else:
+        is_version_2 = not re.search(r"stdgates\.inc|(?:^|;)\s*qubit\b", source)
+    is_extended = any(name in source for name in QUANTINUUM_INCLUDES) or _has_extension(source)
+    if is_version_2 and not is_extended:
+        return _parse_standard(source, path)
+    from quenc_tn.formats.qasm.statements import circuit_of
+
+    return circuit_of(_syntax_tree(repair_loops(repair_aliases(source))), str(path), is_version_2=is_version_2)
+
+
+def _has_extension(source: str) -> bool:
+    """The plain search first, since it is far quicker on a long file."""
+    is_possible = any(sign in source for sign in "<&|=") or source.count(">") > source.count("->")
+    return is_possible and _EXTENSION.search(source) is not None
+
+
+def _parse_standard(source: str, path: PathLike) -> QuantumCircuit:
+    """Qiskit writes gates that its own `qelib1.inc` lacks, but the file's own gates and registers must win."""
+    registers = _REGISTER.findall(source)
+    for kind, limit, what in (("q", limits.QUBITS, "qubits"), ("c", limits.CLBITS, "classical bits")):
+        total = sum(int(size[:30]) for letter, _, size in registers if letter == kind)
+        limits.check_limit(total, limit, f"{what} in {path}")  # the parser allocates a register as soon as it reads it
+    own = set(re.findall(r"\b(?:gate|opaque)\s+(\w+)", source)) - {"delay"}
+    own |= {name for _, name, _ in registers}
+    gates = [*qasm2.LEGACY_CUSTOM_INSTRUCTIONS, qasm2.CustomInstruction("c3sx", 0, 4, C3SXGate, builtin=True)]
+    return qasm2.loads(
+        source,
+        include_path=(),
+        custom_instructions=[gate for gate in gates if gate.name not in own],
+        custom_classical=[
+            qasm2.CustomClassical(name, 1, getattr(math, name)) for name in _FUNCTIONS if name not in own
+        ],
+    )
+
+
+def _syntax_tree(source: str) -> Any:
+    import openqasm3
+
+    complaints = io.StringIO()
+    try:
+        with contextlib.redirect_stderr(complaints):  # the lexer prints its errors, and raises an empty one
+            return openqasm3.parse(re.sub(r"^(\s*)OPENQASM\s+2[.\d]*\s*;", r"\1", source))
+    except Exception as error:
+        if str(error) and not complaints.getvalue():
+            raise
+        token = getattr(next(iter(getattr(error.__cause__, "args", ())), None), "offendingToken", None)
+        found = f"{token.line},{token.column}: unexpected {token.text!r}" if token else "invalid OpenQASM 3"
+        raise ValueError(complaints.getvalue().partition("\n")[0] or found) from error
+
+
+def _with_includes(path: Path, text: str, parents: tuple[Path, ...] = ()) -> str:
+    """Drop comments and put each included file in place, on one line, so that line numbers hold."""
+    seen = set()
+
+    def included(match: re.Match[str]) -> str:
+        if match[1] in INCLUDES:
+            return match[0]
+        if "\0" in match[1]:
+            raise FileError(f"{path}: the name of an included file has a NUL character")
+        child = (path.parent / match[1]).resolve()
+        if child in parents or child in seen or len(parents) > _DEEPEST_INCLUDE:
+            raise FileError(
+                f"{path}: {match[1]} is included more than once, or more than {_DEEPEST_INCLUDE} levels deep"
+            )
+        seen.add(child)
+        return _with_includes(child, read_text(child), (*parents, child)).replace("\n", " ")
+
+    code = _COMMENT.sub(lambda match: match[1] or " " + "\n" * match[0].count("\n"), text)
+    return _INCLUDE.sub(included, code)

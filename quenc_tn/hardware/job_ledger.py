@@ -1,0 +1,167 @@
+"""The jobs of a run on a device, kept so that none is lost or paid for twice.
+
+A job's tag is saved before it is sent, and its id and its cost as soon as it exists. A rerun that finds a tag with no
+id asks the service whether that job was made.
+"""
+
+import contextlib
+import secrets
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from quenc_tn.errors import DeviceError, FileError, QuencError
+from quenc_tn.hardware.devices import UNREADABLE, Device, JobFailed, described
+from quenc_tn.hardware.training_jobs import Measurement
+from quenc_tn.support.checkpoints import Checkpoint
+from quenc_tn.support.types import Array
+
+JOB_EXECUTIONS = 10_000_000
+"""IBM's limit on the parameter sets times the shots of one job."""
+
+
+class OutOfShots(Exception):
+    """The rest of a step would pass the budget."""
+
+
+@dataclass
+class JobRecord:
+    """All that a checkpoint holds.
+
+    `collected` has the current step's rows so far. Its open job has the id `pending`, the tag `tag`, and takes `price`
+    shots, which are in `spent` once there is an id.
+    """
+
+    angles: Array
+    moments: Array
+    best_angles: Array
+    best_row: Array = field(default_factory=lambda: np.zeros(0))
+    history: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    collected: Array = field(default_factory=lambda: np.zeros(0))
+    pending: str = ""
+    spent: int = 0
+    tag: str = ""
+    price: int = 0
+
+    def change(self, **values: Any) -> None:
+        """In one step, so that Ctrl-C cannot come between two fields."""
+        vars(self).update(values)
+
+
+@dataclass
+class Ledger:
+    record: JobRecord
+    checkpoint: Checkpoint
+    device: Device
+    measurement: Measurement
+    shots: int
+    max_shots: int
+
+    @property
+    def shots_per_set(self) -> int:
+        return self.shots * self.measurement.bases
+
+    @property
+    def sets_per_job(self) -> int:
+        return JOB_EXECUTIONS // self.shots_per_set
+
+    @property
+    def _has_open_job(self) -> bool:
+        return bool(self.record.pending) and self.device.service is not None
+
+    def unpaid(self, sets: int) -> int:
+        """How many of the current step's sets are still to be sent."""
+        return max(sets - len(self.record.collected) - (self.sets_per_job if self._has_open_job else 0), 0)
+
+    def save(self) -> None:
+        self.checkpoint.save_records([self.record], now=True)
+
+    def recover(self) -> None:
+        """Find the job of a run that ended between sending it and saving its id."""
+        if self.device.service is None or self.record.pending or not self.record.tag:
+            return
+        try:
+            job = self.device.tagged(self.record.tag)
+        except Exception as error:
+            raise DeviceError(
+                f"cannot ask whether the job tagged {self.record.tag} exists ({described(error)}); nothing was sent"
+            ) from None
+        if job is not None:
+            self._charge(job)
+
+    def open_job_note(self) -> str | None:
+        record = self.record
+        if self.device.service is None or not (record.pending or record.tag):
+            return None
+        if not record.pending:
+            return f"a job tagged {record.tag} may have been sent; the same call finds and collects it"
+        return (
+            f"job {record.pending} is still on {self.device.backend.name}; the same call collects it, and "
+            f"QiskitRuntimeService().job({record.pending!r}).cancel() cancels it"
+        )
+
+    def measure(self, sets: Array, seed: int) -> Array:
+        record = self.record
+        while (done := len(record.collected)) < len(sets):
+            if record.spent + self.unpaid(len(sets)) * self.shots_per_set > self.max_shots:
+                raise OutOfShots
+            batch = sets[done : done + self.sets_per_job]
+            job = None if self._has_open_job else self._send(batch, seed + done)
+            rows = self._collect(job, len(batch))
+            record.change(collected=np.concatenate([record.collected, rows]) if done else rows, pending="", tag="")
+            self.save()
+        return record.collected
+
+    def _send(self, sets: Array, seed: int) -> Any:
+        """A tag whose job was never found is used again, so that a job that turns up late is still ours."""
+        record, measurement = self.record, self.measurement
+        tag = record.tag or f"quenc-tn-{secrets.token_hex(10)}"
+        record.change(pending="", tag=tag, price=len(sets) * self.shots_per_set)
+        self.save()
+        try:
+            pubs = measurement.pubs(sets)
+            job = self.device.submit(pubs, is_estimator=measurement.is_estimator, shots=self.shots, seed=seed, tag=tag)
+        except QuencError:
+            raise
+        except Exception as error:
+            with contextlib.suppress(DeviceError):
+                self.recover()  # the job may exist, with only the reply lost
+            if not record.pending:
+                raise DeviceError(f"a job could not be sent ({described(error)}){self._kept()}") from None
+            return None
+        self._charge(job)
+        return job
+
+    def _charge(self, job: Any) -> None:
+        self.record.change(pending=job.job_id(), spent=self.record.spent + self.record.price)
+        try:
+            self.save()
+        except FileError as error:
+            raise FileError(f"{error}; {self.open_job_note() or 'its last job is not saved'}") from error
+
+    def _collect(self, job: Any, count: int) -> Array:
+        """A job is given up only if it can never give a result: a lost connection may leave it running."""
+        name = f"job {self.record.pending}"
+        try:
+            return self._rows(self.device.result(job or self.device.job(self.record.pending)), count)
+        except JobFailed as error:
+            self.record.change(pending="", tag="")
+            self.save()
+            raise DeviceError(f"{name} failed ({error}){self._kept()}") from None
+        except Exception as error:
+            raise DeviceError(f"{name} gave no result ({described(error)}){self._kept()}") from None
+
+    def _rows(self, result: Any, count: int) -> Array:
+        try:
+            rows = self.measurement.rows(result)
+        except UNREADABLE as error:
+            raise JobFailed(f"its result is empty or malformed: {described(error)}") from None
+        if len(rows) != count or not np.isfinite(rows).all():
+            raise JobFailed("its result is incomplete")
+        return rows
+
+    def _kept(self) -> str:
+        if not self.checkpoint.path:
+            return ""
+        return f"; {len(self.record.history)} steps are kept in {self.checkpoint.path}, and the same call resumes"

@@ -1,0 +1,130 @@
+"""A circuit in a device's own gates and qubits: along a chain, where its graph fits the device's, or routed."""
+
+import contextlib
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import rustworkx
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+from qiskit.transpiler import PassManager, generate_preset_pass_manager
+
+from quenc_tn.circuits.ansatz.device import NAME as DEVICE_ANSATZ
+from quenc_tn.circuits.ansatz.device import dead_qubits
+from quenc_tn.circuits.ansatz.recognition import edges_of
+from quenc_tn.circuits.pauli_evolution import warn_of_formulas
+from quenc_tn.errors import InputError
+from quenc_tn.hardware.commuting_routing import CommutingRouting, has_only_diagonal_pairs
+from quenc_tn.hardware.qubit_chains import best_chain, edge_costs, error_of, live_target, readout_costs
+
+_MOST_EMBEDDINGS, _MOST_CALLS = 2000, 3_000_000
+_LONGEST_NETWORK = 100
+"""The longest chain that is sought for a circuit that is no chain."""
+
+
+class Placed(NamedTuple):
+    """`swaps` counts those that routing added, also where one is joined with a gate."""
+
+    circuit: QuantumCircuit
+    swaps: int
+
+
+def on_device(circuit: QuantumCircuit, backend: Any) -> Placed:
+    """Only live qubits and edges are used."""
+    warn_of_formulas(circuit, "is transpiled")
+    try:
+        if backend.target.build_coupling_map() is None:
+            return _transpiled(circuit, backend.target, None)
+        return _placed(circuit, live_target(backend.target, has_open_angles=circuit.num_parameters > 0))
+    except QiskitError as error:
+        raise InputError(f"the circuit cannot be transpiled for {backend.name}: {error}") from error
+
+
+def used_qubits(circuit: QuantumCircuit) -> list[int]:
+    return sorted({circuit.find_bit(q).index for each in circuit.data if each.name != "barrier" for q in each.qubits})
+
+
+def _placed(circuit: QuantumCircuit, target: Any) -> Placed:
+    edges, per_edge = edges_of(circuit), circuit.num_nonlocal_gates() / max(circuit.num_qubits - 1, 1)
+    has_wide_gates = any(len(each.qubits) > 2 and each.name != "barrier" for each in circuit.data)
+    is_chain = all(second == first + 1 for first, second in edges) and circuit.name != DEVICE_ANSATZ
+    if is_chain or has_wide_gates:
+        return _transpiled(circuit, target, best_chain(target, circuit.num_qubits, per_edge))
+    if circuit.num_qubits > target.num_qubits:
+        raise InputError(f"the circuit has {circuit.num_qubits} qubits, but the device has {target.num_qubits}")
+    costs = edge_costs(target, circuit.num_nonlocal_gates() / max(len(edges), 1))
+    if layout := _own_numbers(circuit, edges, target, costs) or _embedding(circuit, edges, target, costs):
+        return _transpiled(circuit, target, layout)
+    chain = None
+    if circuit.num_qubits <= _LONGEST_NETWORK:
+        with contextlib.suppress(InputError):
+            chain = best_chain(target, circuit.num_qubits, per_edge)
+    found = []
+    if has_only_diagonal_pairs(circuit):
+        routing = CommutingRouting(circuit, _graph(target.num_qubits, list(costs)), chain)
+        found.append(_transpiled(circuit, target, routing.layout, routing))
+    found += [_transpiled(circuit, target, layout) for layout in ([None, chain] if chain else [None])]
+    return max(found, key=lambda placed: (success_of(placed.circuit, target), -placed.circuit.num_nonlocal_gates()))
+
+
+def success_of(circuit: QuantumCircuit, target: Any) -> float:
+    """The logarithm of the chance that no instruction fails."""
+    errors = [
+        error_of(target, each.name, tuple(circuit.find_bit(qubit).index for qubit in each.qubits))
+        for each in circuit.data
+    ]
+    return sum(math.log1p(-error) if error < 1 else -math.inf for error in errors)
+
+
+def _own_numbers(circuit: QuantumCircuit, edges: list[Any], target: Any, costs: dict[Any, float]) -> list[int] | None:
+    """For an ansatz that was built on this device."""
+    is_meant = circuit.name == DEVICE_ANSATZ or circuit.num_qubits == target.num_qubits
+    fits = set(edges) <= costs.keys() and dead_qubits(target).isdisjoint(used_qubits(circuit))
+    return list(range(circuit.num_qubits)) if is_meant and fits else None
+
+
+def _embedding(circuit: QuantumCircuit, edges: list[Any], target: Any, costs: dict[Any, float]) -> list[int] | None:
+    """The least faulty of some layouts that need no SWAP. Qubits on no edge take the best places that are left."""
+    readout = readout_costs(target).tolist()
+    for place in dead_qubits(target):
+        readout[place] = math.inf
+
+    def cost(places: dict[int, int]) -> float:
+        gates = sum(costs[tuple(sorted([places[first], places[second]]))] for first, second in edges)
+        return gates + sum(readout[place] for place in places.values())
+
+    wanted, device = _graph(circuit.num_qubits, edges), _graph(target.num_qubits, list(costs))
+    wanted.remove_nodes_from([qubit for qubit in wanted.node_indices() if not wanted.degree(qubit)])
+    mappings = rustworkx.vf2_mapping(
+        device, wanted, subgraph=True, induced=False, id_order=False, call_limit=_MOST_CALLS
+    )
+    found = [{qubit: place for place, qubit in each.items()} for each in itertools.islice(mappings, _MOST_EMBEDDINGS)]
+    if not found:
+        return None
+    places = min(found, key=cost)
+    spare = iter(sorted(set(range(target.num_qubits)) - set(places.values()), key=readout.__getitem__))
+    used = used_qubits(circuit)
+    for qubit in [*used, *range(circuit.num_qubits)]:
+        if qubit not in places:
+            places[qubit] = next(spare)
+    is_live = all(readout[places[qubit]] < math.inf for qubit in used)
+    return [places[qubit] for qubit in range(circuit.num_qubits)] if is_live else None
+
+
+def _graph(size: int, edges: list[Any]) -> rustworkx.PyGraph:
+    graph = rustworkx.PyGraph()
+    graph.add_nodes_from(range(size))
+    graph.add_edges_from_no_data(edges)
+    return graph
+
+
+def _transpiled(
+    circuit: QuantumCircuit, target: Any, layout: list[int] | None, routing: CommutingRouting | None = None
+) -> Placed:
+    manager = generate_preset_pass_manager(1, target=target, initial_layout=layout, seed_transpiler=0)
+    if routing:
+        manager.routing = PassManager([routing])
+    counts = [circuit.count_ops().get("swap", 0)]
+    result = manager.run(circuit, callback=lambda dag, **_: counts.append(dag.count_ops().get("swap", 0)))
+    return Placed(result, routing.swaps if routing else max(counts) - counts[0])

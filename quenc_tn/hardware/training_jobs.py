@@ -1,0 +1,126 @@
+"""What a training step sends to a device, and what it makes of the results.
+
+Each parameter set gives one row: an energy, or QuEnc's weights. Both are linear in the state, so both can be shifted.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from quenc_tn.circuits.pauli_rotations import as_rotations
+from quenc_tn.errors import InputError
+from quenc_tn.hardware.placement import on_device
+from quenc_tn.pretraining.pretrained import Pretrained
+from quenc_tn.quenc.cost import Cost
+from quenc_tn.quenc.solution import Solution
+from quenc_tn.support.types import Array
+
+_SOFTNESS = 0.15
+"""In units of a variable's mean weight. It keeps a variable that few shots hit from swamping the gradient."""
+
+
+class Measurement:
+    """`circuit` is transpiled once, with a parameter for each rotation. `bases` circuits run for each set."""
+
+    is_estimator: bool
+    bases, scale = 1, 1.0
+
+    def __init__(self, trained: Pretrained | Solution, backend: Any) -> None:
+        circuit, self.angles = as_rotations(trained.ansatz)
+        self.num_angles = circuit.num_parameters
+        if not self.is_estimator:
+            circuit.measure_all()
+        self.circuit = on_device(circuit, backend).circuit
+        self._columns = [parameter.index for parameter in self.circuit.parameters]
+
+    def pubs(self, sets: Array) -> list[Any]:
+        raise NotImplementedError
+
+    def rows(self, result: Any) -> Array:
+        raise NotImplementedError
+
+    def judged(self, row: Array) -> tuple[float, Array, float]:
+        """The cost, its gradient by the row, and the energy of the answer that the row stands for."""
+        raise NotImplementedError
+
+    def outcome(self, angles: Array, row: Array, history: Array, stop: str) -> Any:
+        raise NotImplementedError
+
+
+class EnergyMeasurement(Measurement):
+    is_estimator = True
+
+    def __init__(self, trained: Pretrained, backend: Any) -> None:
+        if trained.observable is None:
+            raise InputError("a fidelity cannot be measured on a device; give an observable to minimise")
+        is_constant = ~(trained.observable.paulis.x | trained.observable.paulis.z).any(axis=1)
+        if is_constant.all():
+            raise InputError("the observable is a constant, so there is nothing to train")
+        super().__init__(trained, backend)
+        self._trained, self._constant = trained, float(trained.observable.coeffs[is_constant].real.sum())
+        terms: SparsePauliOp = trained.observable[~is_constant]
+        self.scale = float(np.abs(terms.coeffs).max())
+        layout = self.circuit.layout
+        self._groups = [group.apply_layout(layout) / self.scale for group in terms.group_commuting(qubit_wise=True)]
+        self.bases = len(self._groups)
+
+    def pubs(self, sets: Array) -> list[Any]:
+        return [(self.circuit, group, sets[:, self._columns]) for group in self._groups]
+
+    def rows(self, result: Any) -> Array:
+        return self._constant + self.scale * np.sum([pub.data.evs for pub in result], axis=0).reshape(-1, 1)
+
+    def judged(self, row: Array) -> tuple[float, Array, float]:
+        return float(row[0]), np.ones(1), float(row[0])
+
+    def outcome(self, angles: Array, row: Array, history: Array, stop: str) -> Pretrained:
+        return dataclasses.replace(
+            self._trained,
+            parameters=angles,
+            value=float(row[0]),
+            history=history[:, 0],
+            stop=stop,
+            error=None,
+            method="device",
+        )
+
+
+class ShotMeasurement(Measurement):
+    is_estimator = False
+
+    def __init__(self, solution: Solution, backend: Any) -> None:
+        super().__init__(solution, backend)
+        self._solution, self._encoding = solution, solution._encoding
+        self._cost = Cost(self._encoding.substitution.reduced(solution.problem))
+        self.scale = self._cost.scale
+
+    def pubs(self, sets: Array) -> list[Any]:
+        return [(self.circuit, sets[:, self._columns])]
+
+    def rows(self, result: Any) -> Array:
+        bits = result[0].data.meas
+        return np.array([self._encoding.weights_of(bits.get_counts(index)).ravel() for index in range(bits.size)])
+
+    def judged(self, row: Array) -> tuple[float, Array, float]:
+        weights = row.reshape(2, -1)
+        cost, slope = self._cost.with_slope(weights, _SOFTNESS / weights.shape[1])
+        return cost, slope.ravel(), self._cost.energy(self._encoding.decoded(weights))
+
+    def outcome(self, angles: Array, row: Array, history: Array, stop: str) -> Solution:
+        bits, sign = (
+            self._encoding.substitution.expanded(self._encoding.decoded(row.reshape(2, -1))),
+            self._solution.problem._sign,
+        )
+        curves = {"cost": sign * history[:, 0], "value": sign * history[:, 1]}
+        return dataclasses.replace(
+            self._solution,
+            bits=bits,
+            quenc_bits=bits,
+            parameters=angles,
+            history=curves,
+            pass_probability=float(row.sum()),
+            _blocks=None,
+            stop=stop,
+        )

@@ -1,0 +1,59 @@
+"""The order of a table's gates: their layers, each one's successors, and an order that suits a chain."""
+
+import numpy as np
+
+from quenc_tn.circuits.program import Gates
+from quenc_tn.support.jit import kernel, once_built
+from quenc_tn.support.types import Array
+
+
+def sweep_order(gates: Gates, position: Array) -> Array:
+    """The gates as written, or layer by layer in zigzags, whichever moves the centre less."""
+    written = np.arange(gates.size)
+    if gates.size < 4:
+        return written
+    places = np.minimum.reduceat(position[gates.qubits], gates.starts[:-1])
+    is_joint = np.diff(gates.starts) > 1
+    layers = gate_layers(gates, len(position))
+    zigzag = np.lexsort((written, np.where(layers % 2, places, -places), ~is_joint, layers))
+    return min(written, zigzag, key=lambda order: np.abs(np.diff(places[order[is_joint[order]]])).sum())
+
+
+@kernel(once_built("gates"))
+def gate_layers(gates: Gates, num_qubits: int) -> Array:
+    """Each gate's depth in gates of two or more qubits. A single-qubit gate joins the layer before it."""
+    layers, depth = np.zeros(len(gates.starts) - 1, np.int64), np.zeros(num_qubits, np.int64)
+    for gate in range(len(layers)):
+        qubits = gates.qubits[gates.starts[gate] : gates.starts[gate + 1]]
+        for qubit in qubits:
+            layers[gate] = max(layers[gate], depth[qubit] + (len(qubits) > 1))
+        for qubit in qubits:
+            depth[qubit] = layers[gate]
+    return layers
+
+
+@kernel(once_built("gates"))
+def following_gates(gates: Gates, num_qubits: int) -> Array:
+    """For each operand, one more than the next gate of two or more qubits on its qubit, or 0."""
+    following, upcoming = np.zeros(len(gates.qubits), np.int64), np.zeros(num_qubits, np.int64)
+    for gate in range(len(gates.starts) - 2, -1, -1):
+        if gates.starts[gate + 1] - gates.starts[gate] > 1:
+            for operand in range(gates.starts[gate], gates.starts[gate + 1]):
+                following[operand] = upcoming[gates.qubits[operand]]
+                upcoming[gates.qubits[operand]] = gate + 1
+    return following
+
+
+@kernel(once_built("gates"))
+def alternating_stages(gates: Gates, is_marked: Array, num_qubits: int) -> Array:
+    """Each gate's first possible stage, if a stage has unmarked gates and then marked ones."""
+    stages, levels = np.zeros(len(is_marked), np.int64), np.zeros(num_qubits, np.int64)
+    for gate in range(len(stages)):
+        qubits, level = gates.qubits[gates.starts[gate] : gates.starts[gate + 1]], 0
+        for qubit in qubits:
+            level = max(level, levels[qubit])
+        level += (level + is_marked[gate]) & 1
+        for qubit in qubits:
+            levels[qubit] = level
+        stages[gate] = level // 2
+    return stages

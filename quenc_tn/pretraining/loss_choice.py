@@ -1,0 +1,79 @@
+"""The engine for a loss: the exact one that is predicted to be fastest, or else the PEPS."""
+
+import contextlib
+from collections.abc import Callable
+
+from quenc_tn.errors import BudgetError
+from quenc_tn.pretraining.contraction_loss import ContractionLoss, probe
+from quenc_tn.pretraining.loss_interface import Loss, Task
+from quenc_tn.pretraining.mps_loss import MpsLoss
+from quenc_tn.pretraining.peps_loss import MOST_PARAMETERS, PepsLoss
+from quenc_tn.pretraining.statevector_loss import MOST_QUBITS, StatevectorLoss
+
+METHODS = ("auto", "mps", "contract", "statevector", "peps")
+
+_MOST_PROBED_SECONDS = 120.0
+"""For a step on one core, by the probe. The full search then tends to find a much better plan."""
+
+_MOST_SECONDS = 3600.0
+_PROBE_MARGIN = 4
+
+_STEPS, _TERM_SETUP_SECONDS, _SETUP_SECONDS = 100, 1e-2, 0.5
+"""Light cones are planned only if so many steps could repay that."""
+
+
+def named_loss(task: Task, method: str, num_parameters: int, max_bond: int | None) -> Loss:
+    if method == "peps":
+        return PepsLoss(task, num_parameters, max_bond)
+    if method == "contract":
+        return ContractionLoss(task, _MOST_SECONDS)
+    return MpsLoss(task) if method == "mps" else StatevectorLoss(task)
+
+
+def choose(task: Task, num_parameters: int) -> Callable[[], Loss]:
+    """The choice is quick, and raises `BudgetError` with each engine's reason. Planning waits for the call."""
+    reasons: list[str] = []
+    ready: list[Loss] = []
+    engines: list[Callable[[Task], Loss]] = [MpsLoss]
+    if task.num_qubits <= MOST_QUBITS:
+        engines.append(StatevectorLoss)
+    for engine in engines:
+        try:
+            ready.append(engine(task))
+        except BudgetError as error:
+            reasons.append(str(error).partition(";")[0])
+    if ready:
+        return lambda: _or_cones(min(ready, key=lambda loss: loss.seconds), task)
+    if probe(task, _MOST_PROBED_SECONDS) <= _MOST_PROBED_SECONDS:
+        return lambda: _cones_or_lattice(task, num_parameters)
+    reasons.append("a step by contraction would take minutes or more")
+    try:
+        lattice = _lattice(task, num_parameters)
+    except BudgetError as error:
+        raise BudgetError("; ".join([*reasons, str(error)])) from None
+    return lambda: lattice
+
+
+def _or_cones(known: Loss, task: Task) -> Loss:
+    if _STEPS * known.seconds > _SETUP_SECONDS + _TERM_SETUP_SECONDS * len(task.strings):
+        most = _PROBE_MARGIN * known.seconds
+        with contextlib.suppress(BudgetError):
+            if probe(task, most) <= most:
+                return ContractionLoss(task, min(known.seconds, _MOST_SECONDS))
+    return known
+
+
+def _cones_or_lattice(task: Task, num_parameters: int) -> Loss:
+    """The probe may have missed the widest cones."""
+    try:
+        return ContractionLoss(task, _MOST_PROBED_SECONDS)
+    except BudgetError as error:
+        with contextlib.suppress(BudgetError):
+            return _lattice(task, num_parameters)
+        raise BudgetError(str(error).partition(";")[0]) from None
+
+
+def _lattice(task: Task, num_parameters: int) -> Loss:
+    if task.observable is None or num_parameters > MOST_PARAMETERS:
+        raise BudgetError(f"the PEPS trains only an energy of at most {MOST_PARAMETERS} parameters")
+    return PepsLoss(task, num_parameters, None)

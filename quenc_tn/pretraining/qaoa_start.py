@@ -1,0 +1,55 @@
+"""Where QAOA starts: one layer from a coarse scan, and each further layer by stretching the best angles so far.
+
+The stretching is that of Zhou et al. (arXiv:1812.01041). A schedule has a row of betas and a row of gammas.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from quenc_tn.circuits.ansatz.qaoa import padded
+from quenc_tn.pretraining.objectives import Objective
+from quenc_tn.pretraining.optimizer_runs import Descent, OptimizerRun
+from quenc_tn.support.types import Array
+
+REACH = 0.1
+"""A first step that stays in the same valley."""
+
+_BETAS = (-math.pi / 8, -math.pi / 4, math.pi / 8, math.pi / 4)
+_GAMMAS = (0.25, 0.5, 1.0)
+
+
+class Growth:
+    """`run` always holds the best so far, at its own depth, in case the growth is stopped."""
+
+    def __init__(self, function_at: Callable[[int], Objective], start: Array | None, layers: int) -> None:
+        self._function_at, self._layers = function_at, layers
+        if start is None:
+            first = function_at(1)._loss
+            loss, *angles = min((first.value(np.array(each)), *each) for each in itertools.product(_BETAS, _GAMMAS))
+            self.run = OptimizerRun.starting(np.array(angles), np.array(angles), loss)
+        else:
+            known = start.reshape(2, -1)[:, : used_layers(start)].ravel()
+            self.run = OptimizerRun.starting(known, known, function_at(layers)._loss.value(start))
+            self.run.stop = "converged"
+
+    def climb(self, descent: Descent) -> None:
+        """Train each depth short of the full one, and leave the start for that."""
+        while (depth := len(self.run.angles) // 2) < self._layers:
+            if not self.run.stop:
+                descent.finish(self._function_at(depth), self.run)
+            best = self.run.best_angles
+            self.run = OptimizerRun.starting(stretched(best), padded(best, depth + 1), self.run.best_loss)
+
+
+def used_layers(angles: Array) -> int:
+    """Without the last layers, if they are all zeros."""
+    return len(np.trim_zeros(np.abs(angles).reshape(2, -1).sum(axis=0), "b"))
+
+
+def stretched(angles: Array) -> Array:
+    depth = len(angles) // 2
+    rows, shares = np.pad(angles.reshape(2, -1), [(0, 0), (1, 1)]), np.arange(depth + 1) / depth
+    return (shares * rows[:, :-1] + (1 - shares) * rows[:, 1:]).ravel()

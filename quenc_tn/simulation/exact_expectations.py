@@ -1,0 +1,60 @@
+"""Exact values of observables for any circuit: one with noise or with random outcomes too."""
+
+import dataclasses
+
+from quenc_tn.engines.choice import NOISY_ENGINES, answer, candidates
+from quenc_tn.engines.interface import Answer, Request
+from quenc_tn.engines.mps.branching import RandomOutcome
+from quenc_tn.engines.mps.trajectory_averages import TrajectoryAverages
+from quenc_tn.engines.networks.noisy_engine import NoisyContractionEngine
+from quenc_tn.engines.questions import Expectations
+from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.passes.measurements import for_values
+from quenc_tn.passes.operations import obstacle
+
+
+class NeedsSampling(BudgetError):
+    """Only a mean over trajectories is within reach. `request` is the one to draw them for."""
+
+    def __init__(self, cause: str, request: Request) -> None:
+        super().__init__(cause)
+        self.request = request
+
+
+def exact_values(request: Request, method: str) -> Answer:
+    """They are exact but for the truncation that the options allow."""
+    if len(request.program.steps) > 1:
+        request = dataclasses.replace(request, program=for_values(request.program))
+    if obstacle(request.program) is None:
+        return answer(request, method)
+    if method != "contract" and not request.program.is_noisy:
+        try:
+            return answer(request, method)
+        except RandomOutcome:
+            pass
+        except BudgetError:
+            if method != "auto" or NoisyContractionEngine().declines(request):
+                raise
+    return _mixed_values(request, method)
+
+
+def _mixed_values(request: Request, method: str) -> Answer:
+    if method == "peps":
+        raise InputError("with noise, the PEPS gives only shots; use method='auto' for an observable")
+    engines = candidates(method, Expectations, request.settings, request.contraction, NOISY_ENGINES)
+    doubled = next((engine for engine in engines if isinstance(engine, NoisyContractionEngine)), None)
+    if engines == [doubled]:
+        return answer(request, "contract", NOISY_ENGINES)
+    cause = doubled.declines(request) if doubled else "the options ask for the MPS"
+    if doubled and not cause:
+        try:
+            return dataclasses.replace(doubled.answer(request), method=doubled.name, reason="the state is mixed")
+        except BudgetError as error:
+            cause = str(error).partition("; ")[0]
+    if found := TrajectoryAverages(request).over_branches():
+        return dataclasses.replace(found, method="mps", reason=f"{cause}, and its branches are few")
+    raise NeedsSampling(
+        f"the exact value is out of reach, since {cause}, and the state has too many branches; "
+        "use estimate, which averages trajectories and gives its error",
+        request,
+    )
