@@ -1,6 +1,7 @@
 """What is public is promised to keep working. Additions go into the sample; nothing leaves it."""
 
 import ast
+import graphlib
 import inspect
 import subprocess
 import sys
@@ -19,6 +20,9 @@ LEVELS = [
     ["circuits", "problems"],
     ["formats", "passes"],
     ["engines"],
+    ["engines.mps", "engines.networks"],
+    ["engines.peps"],
+    ["engines.choice"],
     ["simulation"],
     ["classical", "pretraining"],
     ["quenc"],
@@ -71,11 +75,26 @@ def imports(path):
             yield from (f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".") for alias in node.names)
 
 
+def package(parts):
+    nested = ".".join(parts[1:3])
+    return nested if any(nested in names for names in LEVELS) else [*parts, "__init__"][1]
+
+
+def test_no_two_files_import_each_other():
+    paths = [*ROOT.glob("quenc_tn/*/**/*.py"), *ROOT.glob("contraction/*.py")]
+    files = {".".join(path.relative_to(ROOT).with_suffix("").parts).removeprefix("quenc_tn."): path for path in paths}
+    used = {
+        name: {".".join(parts[1:stop]) for parts in imports(path) for stop in (-1, None)} & files.keys()
+        for name, path in files.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(used).static_order())) == len(files)
+
+
 def test_imports_point_one_way():
     level = {name: number for number, names in enumerate(LEVELS) for name in names}
     for path in ROOT.glob("quenc_tn/**/*.py"):
-        own = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        used = {[*parts, "__init__"][1] for parts in imports(path) if parts[0] == "quenc_tn"} - {own, "__version__"}
+        own = package(path.relative_to(ROOT).with_suffix("").parts)
+        used = {package(parts) for parts in imports(path) if parts[0] == "quenc_tn"} - {own, "__version__"}
         assert all(level[name] < level[own] or (own, name) == ("cli", "__init__") for name in used), path
     for path in ROOT.glob("contraction/*.py"):
         assert all(parts[1] == "contraction" for parts in imports(path) if parts[0] in ("quenc_tn", "qiskit")), path

@@ -9,7 +9,7 @@ from quenc_tn.circuits.lowering import lower
 from quenc_tn.contraction.path_search import Search
 from quenc_tn.engines.contraction_options import ContractionOptions
 from quenc_tn.engines.networks.density_matrices import cone_density
-from quenc_tn.passes.operations import unitary_of
+from quenc_tn.passes.unitary import unitary_of
 from quenc_tn.support.checks import distinct_qubits
 from quenc_tn.support.memory import memory_budget
 from quenc_tn.support.numbers import density_entropy

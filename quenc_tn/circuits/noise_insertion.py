@@ -1,4 +1,4 @@
-"""Walking a circuit with a noise model, whose errors become steps beside each instruction."""
+"""Lowering a circuit with a noise model, whose errors become steps beside each instruction."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -34,12 +34,8 @@ class NoisyProgramBuilder(ProgramBuilder):
         super().__init__(circuit, fresh)
         self._noise, self._is_inside = noise, False
         self._overlooked: dict[str, tuple[int, ...]] = {}
-        self._since_measured: dict[int, list[Noise]] = {}
 
     def finish(self) -> None:
-        """A schedule pads the end with delays, which must not make a final measurement a mid-circuit one."""
-        padding = {id(error) for errors in self._since_measured.values() for error in errors}
-        self._held = [step for step in self._held if id(step) not in padding]
         self.flush()
         if self._overlooked:
             gates = ", ".join(f"'{name}' on {list(qubits)}" for name, qubits in [*self._overlooked.items()][:4])
@@ -74,14 +70,11 @@ class NoisyProgramBuilder(ProgramBuilder):
             self._fresh.discard(qubit)
         self._held += steps
         self._held_qubits.add(qubit)
-        self._since_measured[qubit] = []
 
     def _add_errors(self, instruction: Any, errors: Sequence[Noise], qubits: tuple[int, ...]) -> None:
-        for error in errors:
-            self._add_step(error)
         name = instruction.name
-        if name == "delay":
-            self._since_measured.get(qubits[0], []).extend(errors)
+        for error in errors:
+            self._add_step(error._replace(cause="idle") if name == "delay" else error)
         if not errors and name not in (*_NEVER_OVERLOOKED, *self._overlooked) and self._noise.overlooks(name, qubits):
             self._overlooked[name] = qubits
 

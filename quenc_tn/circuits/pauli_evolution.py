@@ -1,4 +1,4 @@
-"""A `PauliEvolutionGate` means exp(-i t H). Out of reach of that, its product formula runs, with a warning."""
+"""A `PauliEvolutionGate` as exp(-i t H) where that is small enough, or else as its product formula, with a warning."""
 
 import functools
 import warnings

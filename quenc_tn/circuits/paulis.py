@@ -1,7 +1,7 @@
-"""The one-qubit factors of an observable's terms, as small numbers.
+"""Paulis and their projectors as small numbers, and observables as rows of those.
 
-A Pauli is x + 2 z. Adding `PLUS` or `MINUS` gives the projector onto its eigenvalue 1 or -1, so `letter & AXIS` is the
-Pauli that any letter commutes with.
+A Pauli is x + 2 z. Adding `PLUS` or `MINUS` gives the projector onto its eigenvalue 1 or -1, so `pauli & AXIS` is the
+Pauli that either commutes with.
 """
 
 from typing import TypeAlias
@@ -18,7 +18,7 @@ AXIS, PLUS, MINUS = 3, 4, 8
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 MATRICES = np.concatenate([PAULIS, (PAULIS[0] + PAULIS) / 2, (PAULIS[0] - PAULIS) / 2])
 _LABELS = "IXZY?+0r?-1l"
-"""Qiskit's name for each letter."""
+"""Qiskit's name for each of those numbers."""
 
 
 def pauli_rows(observable: Observable) -> Array:

@@ -1,4 +1,4 @@
-"""Walking a circuit's instructions: gates go into a table, and control flow becomes jumps."""
+"""Lowering a circuit instruction by instruction: gates go into a table, and control flow becomes jumps."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""The door that every circuit passes before it is copied or expanded."""
+"""Checking a circuit against the limits on its size, before it is copied or expanded."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any

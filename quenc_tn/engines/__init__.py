@@ -1,1 +1,1 @@
-"""What all engines share: the questions, the settings, and the interface that answers them."""
+"""The engines, a folder each; their shared interface; and the choice among them."""

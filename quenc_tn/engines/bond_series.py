@@ -1,4 +1,4 @@
-"""One observable at a rising bond: what an engine reports at each rung, and the clock that stops the climb."""
+"""One observable at a series of rising bonds: what an engine reports at each, and the clock that ends the series."""
 
 import time
 from dataclasses import dataclass
@@ -10,13 +10,13 @@ from quenc_tn.support.types import Array
 
 @dataclass(frozen=True)
 class BondResult:
-    """Rungs of one `method` form a series.
+    """Results of one `method` form a series.
 
     Attributes:
         parts: values that add up to the observable's, before `correction`.
-        loss: minus the logarithm of the fidelity estimate.
+        minus_log_fidelity: from the fidelity estimate.
         correction: what loops add, where the state is contracted by belief propagation.
-        loop_error: the error of that, for this truncated state; infinite where it could not be paid for.
+        loop_error: the error of that, for this truncated state; infinite where it did not fit the time.
         is_rough: whether the cutoff alone may cost digits, as it does on loops.
         seconds: the time of the part of the work that grows with the bond.
     """
@@ -34,7 +34,7 @@ class BondResult:
 
 @dataclass
 class Clock:
-    """Times are those of `time.monotonic`. The first rung may run over, so that there is always a value."""
+    """Times are those of `time.monotonic`. The first bond may run over, so that there is always a value."""
 
     began: float
     seconds: float
@@ -66,7 +66,7 @@ class LoopEffort(NamedTuple):
 
 
 class BondSeries(Protocol):
-    """`exponent` is the power of the bond that a rung's time grows by, at most."""
+    """`exponent` is the power of the bond that the time grows by, at most."""
 
     exponent: int
 
@@ -74,4 +74,4 @@ class BondSeries(Protocol):
         """Raises `Overrun` or `BudgetError` where the time or the memory does not suffice."""
 
     def with_operator(self) -> "BondSeries | None":
-        """A ladder that converges faster, for when this one is slow."""
+        """A series that evolves the operator too and so converges faster, if the observable allows that."""

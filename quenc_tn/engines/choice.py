@@ -1,8 +1,8 @@
-"""Choosing an engine.
+"""Choosing an engine by its predicted cost.
 
-An engine's cost is known only after work that another may not need, so each bids in stages, and only the lowest
-bidder goes on to its next stage. An engine whose price is just an upper bound gets a trial first, of a share of what
-would follow, and is stopped as soon as it falls behind that pace.
+An engine's cost is known only after planning that another may not need. So each gives rising lower bounds, and only
+the cheapest so far plans further. An engine whose cost is just an upper bound first gets a trial, for a share of the
+time that the other would take, and is stopped as soon as it falls behind that pace.
 """
 
 import dataclasses
@@ -20,22 +20,23 @@ from quenc_tn.engines.settings import Settings
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support.checks import one_of
 
-ENGINES: list[Engine] = [MpsEngine(), ContractionEngine(), PepsEngine()]
-NOISY_ENGINES: list[Engine] = [NoisyMpsEngine(), NoisyContractionEngine(), NoisyPepsEngine()]
+ENGINES: list[tuple[Engine, Engine]] = [
+    (MpsEngine(), NoisyMpsEngine()),
+    (ContractionEngine(), NoisyContractionEngine()),
+    (PepsEngine(), NoisyPepsEngine()),
+]
+"""Each engine's ideal form and its noisy form."""
 
 _TRIAL_SHARE = 0.3
 _LAST_TRIAL_SECONDS = 100.0
-"""Stands in for the time of a rival that is out of reach."""
+"""When every other engine is out of reach, a trial is timed as if one needed this long."""
 
 
 def candidates(
-    method: str,
-    kind: type[Question],
-    settings: Settings,
-    contraction: ContractionOptions,
-    among: list[Engine] = ENGINES,
+    method: str, kind: type[Question], settings: Settings, contraction: ContractionOptions, *, is_noisy: bool = False
 ) -> list[Engine]:
-    """The engines that take all the options, so that none is ignored. Leave to approximate goes to the first."""
+    """The engines that take all the options, so that none is ignored; only the first, if an option truncates."""
+    among = [noisy if is_noisy else ideal for ideal, noisy in ENGINES]
     taken = {engine: options for engine in among if (options := engine.options(kind)) is not None}
     one_of(method, "method", ["auto", *(engine.name for engine in taken)])
     chosen = chosen_options(settings, contraction)
@@ -49,29 +50,29 @@ def candidates(
     return engines if set(chosen).isdisjoint(APPROXIMATING) else engines[:1]
 
 
-def answer(request: Request, method: str, among: list[Engine] = ENGINES) -> Answer:
-    engines = candidates(method, type(request.question), request.settings, request.contraction, among)
+def answer(request: Request, method: str, *, is_noisy: bool = False) -> Answer:
+    engines = candidates(method, type(request.question), request.settings, request.contraction, is_noisy=is_noisy)
     if len(engines) == 1:
-        return _signed(engines[0].answer(request), engines[0], "the options ask for it")
-    excuses = {engine: engine.declines(request) for engine in engines}
-    willing = [engine for engine in engines if not excuses[engine]]
+        return _with_reason(engines[0].answer(request), engines[0], "the options ask for it")
+    objections = {engine: engine.declines(request) for engine in engines}
+    willing = [engine for engine in engines if not objections[engine]]
     if len(willing) == 1:
-        return _signed(willing[0].answer(request), willing[0], next(filter(None, excuses.values())))
-    return _Auction(request, willing).settle()
+        return _with_reason(willing[0].answer(request), willing[0], next(filter(None, objections.values())))
+    return _Selection(request, willing).cheapest_answer()
 
 
-def _signed(found: Answer, engine: Engine, reason: str) -> Answer:
+def _with_reason(found: Answer, engine: Engine, reason: str) -> Answer:
     return dataclasses.replace(found, method=engine.name, reason=reason)
 
 
-class _Auction:
+class _Selection:
     def __init__(self, request: Request, engines: list[Engine]) -> None:
         self._streams = {engine: engine.offers(request) for engine in engines}
         self._offers = {engine: next(stream) for engine, stream in self._streams.items()}
         self._last_trial = min(_LAST_TRIAL_SECONDS, request.contraction.max_seconds)
         self._tried = 0.0
 
-    def settle(self) -> Answer:
+    def cheapest_answer(self) -> Answer:
         while live := [engine for engine, offer in self._offers.items() if not offer.obstacle]:
             lowest = min(live, key=lambda engine: self._offers[engine].seconds)
             offer = self._offers[lowest]
@@ -81,7 +82,7 @@ class _Auction:
                 self._offers[lowest] = next(self._streams[lowest])
                 continue
             try:
-                return _signed(offer.run(), lowest, self._reason(lowest))
+                return _with_reason(offer.run(), lowest, self._reason(lowest))
             except BudgetError as error:
                 self._offers[lowest] = Offer(offer.seconds, obstacle=str(error))
         if found := self._by_trial(self._last_trial):
@@ -96,25 +97,25 @@ class _Auction:
         return f"{', and '.join(cause for cause, _, _ in causes)}; {advice}"
 
     def _by_trial(self, seconds: float) -> Answer | None:
-        hopefuls = {engine: offer.trial for engine, offer in self._offers.items() if offer.trial}
+        trials = {engine: offer.trial for engine, offer in self._offers.items() if offer.trial}
         if seconds <= 2 * self._tried:
             return None
         self._tried = seconds
-        for engine, trial in hopefuls.items():
+        for engine, trial in trials.items():
             try:
                 found = trial(_TRIAL_SHARE * seconds)
             except (Overrun, BudgetError):
                 continue
-            return _signed(found, engine, f"{engine.title} stayed small, and {self._rivals(engine)}")
+            return _with_reason(found, engine, f"{engine.title} stayed small, and {self._other_costs(engine)}")
         return None
 
     def _reason(self, winner: Engine) -> str:
-        return f"{self._price(winner)}, and {self._rivals(winner)}"
+        return f"{self._cost(winner)}, and {self._other_costs(winner)}"
 
-    def _rivals(self, winner: Engine) -> str:
-        return ", and ".join(self._price(engine) for engine in self._offers if engine is not winner)
+    def _other_costs(self, winner: Engine) -> str:
+        return ", and ".join(self._cost(engine) for engine in self._offers if engine is not winner)
 
-    def _price(self, engine: Engine) -> str:
+    def _cost(self, engine: Engine) -> str:
         offer = self._offers[engine]
         bound = "up to" if offer.trial else "about" if offer.run else "at least"
         return offer.obstacle or f"{engine.title} needs {bound} {offer.seconds:.2g} s"

@@ -1,4 +1,4 @@
-"""What the user chooses about a contraction."""
+"""The options of a contraction: its memory, time, path search and executor."""
 
 import math
 import time

@@ -16,7 +16,7 @@ APPROXIMATING = ("max_bond or cutoff", "boundary_bond")
 
 
 class Overrun(Exception):
-    """A run fell behind its allowance."""
+    """A trial fell behind the pace that its time allows."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class Offer:
-    """An engine's price, in rough seconds on one core.
+    """An engine's predicted cost, in rough seconds on one core.
 
     Attributes:
         run: gives the answer. Without it, `seconds` is a lower bound, and the next offer costs about that much.

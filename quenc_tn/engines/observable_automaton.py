@@ -1,9 +1,10 @@
-"""An observable as an automaton that reads the chain from the left, so that its terms share their environments.
+"""An observable as a finite-state automaton, which is a sparse MPO, so that its terms share their environments.
 
 Its states at a bond are `START` (only identities so far), `DONE` (the weighted sum of the finished terms), and one for
 each distinct beginning of an unfinished term.
 
-A move's letter is X^x Z^z, with x + 2 z as its number. Y is i X Z, with the i in a weight, so real states stay real.
+A transition's Pauli is X^x Z^z, with x + 2 z as its number. Y is i X Z, with the i in a weight, so that real states
+stay real.
 """
 
 import itertools
@@ -19,7 +20,7 @@ START, DONE = 0, 1
 
 
 class Transitions(NamedTuple):
-    """The automaton's moves over one site."""
+    """The automaton's transitions over one site."""
 
     sources: Array
     targets: Array
@@ -29,7 +30,7 @@ class Transitions(NamedTuple):
 
 
 class Automaton(NamedTuple):
-    """All moves in columns. Those from `bounds[place]` on are over that site, and `widths` has each bond's states."""
+    """All transitions in columns. Those from `bounds[place]` on are over that site; `widths` has each bond's states."""
 
     sources: Array
     targets: Array
@@ -69,35 +70,35 @@ def _automaton(paulis: Array, weights: Array) -> Automaton:
 
 
 class _Builder:
-    """A move is a source, a target, a letter and a weight. `_last_use` has the last place that reads each state."""
+    """A transition is a source, a target, a Pauli and a weight. `_last_use` has each state's last place."""
 
     def __init__(self, num_sites: int) -> None:
-        self._moves: list[list[tuple[int, int, int, complex]]] = [[] for _ in range(num_sites)]
+        self._transitions: list[list[tuple[int, int, int, complex]]] = [[] for _ in range(num_sites)]
         self._last_use = [num_sites, num_sites]
 
     def add_paulis(self, paulis: Array, weights: Array) -> None:
-        moves, last_use = self._moves, self._last_use
+        transitions, last_use = self._transitions, self._last_use
         weights = weights * np.array([1, 1j, -1, -1j])[np.count_nonzero(paulis == Y, axis=1) % 4]
-        terms, places = np.divmod(np.flatnonzero(paulis != 0), len(moves))
+        terms, places = np.divmod(np.flatnonzero(paulis != 0), len(transitions))
         is_last = np.diff(terms, append=-1) != 0
-        moves[0].append((START, DONE, 0, weights.sum(where=~paulis.any(axis=1))))
+        transitions[0].append((START, DONE, 0, weights.sum(where=~paulis.any(axis=1))))
         beginnings: dict[tuple[int, int, int], int] = {}
         state = START
         columns = places, paulis[terms, places], is_last, weights[terms]
         for place, pauli, ends, weight in zip(*(column.tolist() for column in columns), strict=True):
             last_use[state] = max(last_use[state], place)
             if ends:
-                moves[place].append((state, DONE, pauli, weight))
+                transitions[place].append((state, DONE, pauli, weight))
                 state = START
                 continue
             following = beginnings.setdefault((state, place, pauli), len(last_use))
             if following == len(last_use):
                 last_use.append(place)
-                moves[place].append((state, following, pauli, 1))
+                transitions[place].append((state, following, pauli, 1))
             state = following
 
     def add_product(self, row: Array, weight: float) -> None:
-        """A projector is two moves side by side. The parts with an even and an odd count of i have a state each."""
+        """A projector is two parallel transitions. Parts with an even and an odd count of i have a state each."""
         places = np.flatnonzero(row).tolist()
         states = {1 + 0j: START}
         for place in places:
@@ -107,19 +108,19 @@ class _Builder:
                 for pauli, share in _pauli_parts(int(row[place])):
                     factor = unit * share
                     if place == places[-1]:
-                        self._moves[place].append((state, DONE, pauli, weight * factor))
+                        self._transitions[place].append((state, DONE, pauli, weight * factor))
                         continue
                     next_unit = 1j if factor.imag else 1 + 0j
                     if next_unit not in following:
                         following[next_unit] = len(self._last_use)
                         self._last_use.append(place)
-                    self._moves[place].append((state, following[next_unit], pauli, factor / next_unit))
+                    self._transitions[place].append((state, following[next_unit], pauli, factor / next_unit))
             states = following
 
     def finished(self) -> Automaton:
         rows: list[tuple[int, int, int, complex]] = []
         slots, bounds, widths = {START: START, DONE: DONE}, [0], [2]
-        for place, here in enumerate(self._moves):
+        for place, here in enumerate(self._transitions):
             here = [(state, state, 0, 1) for state in slots if self._last_use[state] > place] + here
             after: dict[int, int] = {}
             rows += [(slots[a], after.setdefault(b, len(after)), pauli, weight) for a, b, pauli, weight in here]

@@ -18,7 +18,7 @@ OPEN = 2
 """In a row of bits, a qubit that is left open."""
 
 PauliString: TypeAlias = tuple[tuple[int, int], ...]
-"""Pairs of a qubit and its letter, a Pauli or a projector."""
+"""Pairs of a qubit and its Pauli or projector, as numbered in `circuits.paulis`."""
 
 
 class Amplitudes:

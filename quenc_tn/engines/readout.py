@@ -1,14 +1,14 @@
-"""From the outcomes of qubits to the clbits of a program that measures only at its end."""
+"""From the outcomes of qubits to the clbits of a program that measures only at its end, and their readout errors."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from quenc_tn.circuits.program import Measure, Program
+from quenc_tn.circuits.program import Measure, Program, ReadoutError
 from quenc_tn.support.bits import pack_bits, unpack_bits
 from quenc_tn.support.types import Array
 
-_PART_BYTES = 2**22
+_PART_BYTES, _NOISY_PART_BYTES = 2**22, 2**19
 
 
 def sources_of(program: Program) -> dict[int, int]:
@@ -27,3 +27,14 @@ def packed_as_clbits(program: Program, packed: Array) -> Array:
     """The same, from the outcomes of all qubits in such bytes."""
     parts = np.array_split(packed, 1 + packed.size // _PART_BYTES)
     return np.concatenate([as_clbits(program, unpack_bits(part), range(program.num_qubits)) for part in parts])
+
+
+def with_readout_errors(packed: Array, readout_errors: list[ReadoutError], rng: np.random.Generator) -> Array:
+    """`packed` has each shot's clbits, in the bytes of a `BitArray`."""
+    parts = []
+    for part in np.array_split(packed, 1 + packed.size // _NOISY_PART_BYTES):
+        bits = np.ascontiguousarray(unpack_bits(part).T)
+        for clbit, of_zero, of_one in readout_errors:
+            bits[clbit] ^= rng.random(len(part)) < np.where(bits[clbit], of_one, of_zero)
+        parts.append(pack_bits(bits.T))
+    return np.concatenate(parts)

@@ -1,4 +1,4 @@
-"""What the user chooses about a simulation."""
+"""The options of a state: its bond cap, cutoff, memory and precision."""
 
 from dataclasses import dataclass
 from typing import Any

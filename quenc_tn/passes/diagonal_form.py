@@ -1,10 +1,12 @@
 """Two-qubit gates as a diagonal gate between one-qubit gates, which CX, ECR and every Pauli rotation are."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from quenc_tn.passes.merging import merge_singles
+from quenc_tn.passes.operations import Operation
 from quenc_tn.support.numbers import ROUNDING
 from quenc_tn.support.types import Array
 
@@ -12,24 +14,54 @@ _GENERIC = 0.83 + 0.41j
 """Mixes commuting matrices into one that has their eigenvectors."""
 
 
-class DiagonalForm(NamedTuple):
-    """The high qubit comes first in each field. None stands for the identity."""
+_NO_ANGLE = 1e-10
+_HADAMARD = np.array([[1, 1], [1, -1]], complex) / np.sqrt(2)
+_TO_Z_BASIS = _HADAMARD, _HADAMARD @ np.diag([1, -1j]), np.eye(2, dtype=complex)
+"""From the bases of X, Y and Z."""
 
-    before: tuple[Array | None, Array | None]
-    diagonal: Array
-    after: tuple[Array | None, Array | None]
+DIAGONAL = [0, 1]
+"""The `sources` of a diagonal gate on two qubits."""
 
 
-def diagonal_form(matrix: Array) -> DiagonalForm | None:
-    """A real gate has a real form, or none."""
-    return _diagonal_form(matrix.tobytes())
+def with_diagonal_pairs(
+    operations: Iterable[Operation], unless: Callable[[Operation], bool] = lambda _: False
+) -> list[Operation]:
+    """With each two-qubit gate made diagonal where it can be, which undoes a transpiler's changes of basis."""
+    parts = []
+    for operation in operations:
+        qubits = operation.qubits
+        is_wanted = len(qubits) == 2 and not operation.controls and not operation.channel and not unless(operation)
+        if is_wanted and (form := _diagonal_form(operation.matrix.tobytes())):
+            before, diagonal, after = form
+            parts += [*_singles(qubits, before), Operation(qubits, [], diagonal, DIAGONAL), *_singles(qubits, after)]
+        else:
+            parts.append(operation)
+    return merge_singles(parts)
+
+
+def as_zz_rotations(gate: Operation) -> list[Operation]:
+    """Any two-qubit gate as up to three rotations about ZZ between one-qubit gates, by its Weyl decomposition."""
+    from qiskit.synthesis import TwoQubitWeylDecomposition
+
+    weyl, qubits = TwoQubitWeylDecomposition(gate.matrix, fidelity=1.0), gate.qubits
+    parts = _singles(qubits, [weyl.K2r, weyl.K2l])
+    for basis, angle in zip(_TO_Z_BASIS, (weyl.a, weyl.b, weyl.c), strict=True):
+        if abs(angle) > _NO_ANGLE:
+            rotation = Operation(qubits, [], np.diag(np.exp(1j * angle * np.array([1, -1, -1, 1]))))
+            parts += [*_singles(qubits, [basis] * 2), rotation, *_singles(qubits, [basis.conj().T] * 2)]
+    return parts + _singles(qubits, [weyl.K1r, weyl.K1l])
+
+
+def _singles(qubits: list[int], matrices: list[Array]) -> list[Operation]:
+    return [Operation([qubit], [], matrix) for qubit, matrix in zip(qubits, matrices, strict=False)]
 
 
 @functools.lru_cache(maxsize=1024)
-def _diagonal_form(matrix_bytes: bytes) -> DiagonalForm | None:
+def _diagonal_form(matrix_bytes: bytes) -> tuple[list[Array], Array, list[Array]] | None:
+    """The gates before, the diagonal gate, and the gates after. A real gate has a real form, or none."""
     matrix = np.frombuffer(matrix_bytes, complex).reshape(4, 4)
     if _is_diagonal(matrix):
-        return DiagonalForm((None, None), matrix.diagonal().reshape(2, 2), (None, None))
+        return [], matrix, []
     matrix = matrix if matrix.imag.any() else matrix.real
     u, values, vh = np.linalg.svd(matrix.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4))
     if values[2] > ROUNDING:
@@ -39,7 +71,8 @@ def _diagonal_form(matrix_bytes: bytes) -> DiagonalForm | None:
     middle = np.kron(high_out, low_out).conj().T @ matrix @ np.kron(high_in, low_in)
     if not _is_diagonal(middle):
         return None
-    return DiagonalForm((high_in.conj().T, low_in.conj().T), middle.diagonal().reshape(2, 2), (high_out, low_out))
+    before, after = [low_in.conj().T + 0j, high_in.conj().T + 0j], [low_out + 0j, high_out + 0j]
+    return before, np.diag(middle.diagonal()) + 0j, after
 
 
 def _bases(halves: Array, values: Array) -> tuple[Array, Array]:

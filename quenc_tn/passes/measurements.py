@@ -1,15 +1,116 @@
-"""Taking from a program what its measurements make needless, or what can wait until the shots are drawn."""
+"""Which measurements are final, and what a program can drop because of that.
 
-import numpy as np
+A measurement is final if, on every path after it, nothing acts on its qubit or reads its outcome. Any other is
+mid-circuit.
+"""
+
+import math
+from collections.abc import Collection, Iterable
 
 from quenc_tn.circuits.program import Jump, Measure, Noise, Program, ReadoutError, Step, Store
-from quenc_tn.support.bits import pack_bits, unpack_bits
-from quenc_tn.support.types import Array
-
-_PART_BYTES = 2**19
 
 
-def _conditional_end(program: Program) -> int:
+def mid_circuit_measurements(program: Program) -> set[int]:
+    """The numbers of the steps that are such measurements."""
+    return {number for number in _needed_steps(program, ()) if isinstance(program.steps[number], Measure)}
+
+
+def _needed_steps(program: Program, ignored_noise: Collection[str]) -> set[int]:
+    """The measurements, readout errors and ignored noise that a later step depends on.
+
+    This is a compiler's liveness analysis. `live` has a bit for each qubit that is used later, and above those for
+    each clbit that is read before it is written again. A loop needs the pass repeated until nothing changes.
+    """
+    steps, offset = program.steps, program.num_qubits
+    jumps = {number: step.target for number, step in enumerate(steps) if isinstance(step, Jump)}
+    targets, loop_starts = set(jumps.values()), [target for number, target in jumps.items() if target <= number]
+    first = next((number for number, step in enumerate(steps) if isinstance(step, Measure | ReadoutError)), len(steps))
+    while first and isinstance(earlier := steps[first - 1], Noise) and earlier.cause in ignored_noise:
+        first -= 1
+    live_at: dict[int, int] = {}
+    while True:
+        live, needed, known = 0, set(), dict(live_at)
+        for number in reversed(range(min([first, *loop_starts]), len(steps))):
+            step = steps[number]
+            if isinstance(step, Measure):
+                qubit, clbit = 1 << step.qubit, 1 << offset + step.clbit
+                if step.must_collapse or live & (qubit | clbit):
+                    needed.add(number)
+                    live = live & ~clbit | qubit
+            elif isinstance(step, ReadoutError):
+                needed.update([number] if live >> offset + step.clbit & 1 else [])
+            elif isinstance(step, Noise) and step.cause in ignored_noise:
+                needed.update([number] if live & _mask(step.qubits) else [])
+            elif isinstance(step, Store):
+                live = live & ~(_mask(step.clbits) << offset) | _mask(step.value.reads) << offset
+            elif isinstance(step, Jump):
+                falls_through = live | _mask(step.unless.reads) << offset if step.unless else 0
+                live = falls_through | live_at.get(step.target, 0)
+            else:
+                live |= _mask(program.qubits_of(step))
+            if number in targets:
+                live_at[number] = live
+        if not loop_starts or live_at == known:
+            return needed
+
+
+def _mask(bits: Iterable[int]) -> int:
+    return sum(1 << bit for bit in set(bits))
+
+
+def without_final_measurements(program: Program) -> Program:
+    """The program whose state an observable sees.
+
+    A final measurement goes with its errors, and with the delays that a schedule pads it with. Those that stay are
+    marked `must_collapse`.
+    """
+    if not any(isinstance(step, Measure | ReadoutError) for step in program.steps):
+        return program
+    needed, kept = _needed_steps(program, ("readout", "idle")), list[list[Step]]()
+    branch_end, measured_until = 0, dict[int, float]()
+    for number, step in enumerate(program.steps):
+        if isinstance(step, Jump):
+            branch_end = max(branch_end, step.target)
+        if number in needed:
+            kept.append([step._replace(must_collapse=True) if isinstance(step, Measure) else step])
+            continue
+        if isinstance(step, Measure):  # inside a branch, the qubit is sure to be measured only up to its end
+            until = branch_end if number < branch_end else math.inf
+            measured_until[step.qubit] = max(until, measured_until.get(step.qubit, 0))
+        is_padding = isinstance(step, Noise) and step.cause == "idle" and number < measured_until.get(step.qubits[0], 0)
+        is_readout = isinstance(step, ReadoutError) or (isinstance(step, Noise) and step.cause == "readout")
+        kept.append([] if isinstance(step, Measure) or is_readout or is_padding else [step])
+    return program.rewritten(kept)
+
+
+def without_unmeasured_noise(program: Program) -> tuple[Program, list[ReadoutError]]:
+    """The program for shots, and apart from it the last readout errors, which can be applied to the drawn bits."""
+    if not any(isinstance(step, Noise | ReadoutError) for step in program.steps):
+        return program, []
+    kept: list[list[Step]] = [[step] for step in program.steps]
+    readout_errors, written_later, used_later = [], set[int](), set[int]()
+    for number in reversed(range(_end_of_feedback(program), len(kept))):
+        step = program.steps[number]
+        if isinstance(step, ReadoutError):
+            kept[number] = []
+            if step.clbit not in written_later:
+                readout_errors.append(step)
+        elif isinstance(step, Noise) and used_later.isdisjoint(step.qubits):
+            kept[number] = []
+        else:
+            used_later.update(program.qubits_of(step))
+            if isinstance(step, Measure):
+                written_later.add(step.clbit)
+    return program.rewritten(kept), readout_errors[::-1]
+
+
+def start_of_readout(program: Program) -> int:
+    """The step from which every shot only measures."""
+    others = [number + 1 for number, step in enumerate(program.steps) if not isinstance(step, Measure)]
+    return max([_end_of_feedback(program), *others])
+
+
+def _end_of_feedback(program: Program) -> int:
     """The step from which no classical value is read, and no jump is under way."""
     ends = [
         max(number + 1, step.target if isinstance(step, Jump) else 0)
@@ -17,66 +118,3 @@ def _conditional_end(program: Program) -> int:
         if isinstance(step, Jump | Store)
     ]
     return max(ends, default=0)
-
-
-def for_shots(program: Program) -> tuple[Program, list[ReadoutError]]:
-    """The program without the noise that no measurement sees, and apart from it the last readout errors."""
-    if not any(isinstance(step, Noise | ReadoutError) for step in program.steps):
-        return program, []
-    groups: list[list[Step]] = [[step] for step in program.steps]
-    readout_errors, rewritten_later, seen = [], set[int](), set[int]()
-    for number in reversed(range(_conditional_end(program), len(groups))):
-        step = program.steps[number]
-        if isinstance(step, ReadoutError):
-            groups[number] = []
-            if step.clbit not in rewritten_later:
-                readout_errors.append(step)
-        elif isinstance(step, Noise) and seen.isdisjoint(step.qubits):
-            groups[number] = []
-        else:
-            seen.update(program.qubits_of(step))
-            if isinstance(step, Measure):
-                rewritten_later.add(step.clbit)
-    return program.rewritten(groups), readout_errors[::-1]
-
-
-def with_readout_errors(packed: Array, readout_errors: list[ReadoutError], rng: np.random.Generator) -> Array:
-    """`packed` has each shot's clbits, in the bytes of a `BitArray`."""
-    parts = []
-    for part in np.array_split(packed, 1 + packed.size // _PART_BYTES):
-        bits = np.ascontiguousarray(unpack_bits(part).T)
-        for clbit, of_zero, of_one in readout_errors:
-            bits[clbit] ^= rng.random(len(part)) < np.where(bits[clbit], of_one, of_zero)
-        parts.append(pack_bits(bits.T))
-    return np.concatenate(parts)
-
-
-def for_values(program: Program) -> Program:
-    """Without the final measurements and their errors, so that an observable sees the state before them."""
-    read = set[int]()
-    for step in program.steps:
-        value = step.unless if isinstance(step, Jump) else step.value if isinstance(step, Store) else None
-        read.update(value.reads if value else ())
-    last_uses, ended = _last_uses(program, read), set[int]()
-    groups: list[list[Step]] = []
-    for number, step in enumerate(program.steps):
-        qubits = program.qubits_of(step)
-        if isinstance(step, Measure) or (isinstance(step, Noise) and step.cause == "readout"):
-            ended.update(qubit for qubit in qubits if number > last_uses[qubit])
-        is_final = isinstance(step, Measure | Noise) and ended.issuperset(qubits)
-        is_unread = isinstance(step, ReadoutError) and step.clbit not in read
-        groups.append([] if is_final or is_unread else [step])
-    return program.rewritten(groups)
-
-
-def _last_uses(program: Program, read: set[int]) -> list[int]:
-    """For each qubit, the last step after which a measurement of it is final. A loop reaches to its end."""
-    last_uses = [-1] * program.num_qubits
-    for number, step in enumerate(program.steps):
-        if isinstance(step, Jump) and step.target <= number:
-            last_uses = [number if last >= step.target else last for last in last_uses]
-        is_readout = isinstance(step, Noise) and step.cause == "readout"
-        if not is_readout and not (isinstance(step, Measure) and step.clbit not in read):
-            for qubit in program.qubits_of(step):
-                last_uses[qubit] = number
-    return last_uses

@@ -1,98 +1,94 @@
-"""Gates and channels in blocks: each gate of several qubits with its own errors, and the single ones before it."""
+"""Merging neighbouring gates and channels into one.
 
-import functools
-from collections import defaultdict
+Runs on one qubit are merged, and so are runs on one pair. A pair takes in only the one-qubit operations between its
+own, so CX RZ CX becomes one diagonal gate, and a diagonal gate stays diagonal. A gate also takes in the errors that
+follow it on several qubits. A merged gate has at most one open angle.
+"""
+
+import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
 from quenc_tn.circuits.channels import Channel, embedded
-from quenc_tn.circuits.program import Apply, Gates, Noise, Program, Step
-from quenc_tn.passes.scheduling import sweep_order
-from quenc_tn.support.types import Array
+from quenc_tn.passes.operations import OpenRotation, Operation
 
 
-class Part(NamedTuple):
-    """A gate by its number in the table, or a channel."""
+class Block(NamedTuple):
+    """`members` can be merged, and the first has all their qubits. `before` has the merged singles ahead of them."""
 
-    qubits: tuple[int, ...]
-    action: int | Channel
-
-
-@dataclass
-class Block:
-    """`before` has the parts on each of its qubits alone, since the last block on that qubit."""
-
-    parts: list[Part]
-    before: dict[int, list[Part]] = field(default_factory=dict)
-
-    @property
-    def qubits(self) -> tuple[int, ...]:
-        return self.parts[0].qubits
+    before: list[Operation]
+    members: list[Operation]
 
 
-def parts_of(program: Program, step: Apply | Noise) -> list[Part]:
-    """A global phase has no part in a mixed state."""
-    if isinstance(step, Noise):
-        return [Part(step.qubits, step.channel)]
-    starts, qubits = program.gates.starts, program.gates.qubits
-    parts = [Part(tuple(qubits[starts[gate] : starts[gate + 1]].tolist()), gate) for gate in range(*step)]
-    return [part for part in parts if part.qubits]
+def merge_gates(operations: Iterable[Operation]) -> list[Operation]:
+    blocks, trailing = blocks_of(operations)
+    return [each for before, members in blocks for each in (*before, _product(members))] + trailing
 
 
-def in_blocks(parts: Iterable[Part]) -> tuple[list[Block], dict[int, list[Part]]]:
-    """The blocks, and each qubit's parts after its last block."""
-    blocks, last, waiting = list[Block](), dict[int, Block](), defaultdict[int, list[Part]](list)
-    for part in parts:
-        if len(part.qubits) == 1:
-            waiting[part.qubits[0]].append(part)
+def merge_singles(operations: Iterable[Operation]) -> list[Operation]:
+    """Merge only the runs on one qubit. Each then stands just before the next operation on its qubit, or at the end."""
+    blocks, trailing = blocks_of(operations)
+    return [each for before, members in blocks for each in (*before, *members)] + trailing
+
+
+def blocks_of(operations: Iterable[Operation]) -> tuple[list[Block], list[Operation]]:
+    """The blocks in order, and the merged singles that follow each qubit's last block."""
+    blocks, last, waiting = list[Block](), dict[int, Block](), dict[int, list[Operation]]()
+    for operation in operations:
+        qubits = operation.qubits
+        if len(qubits) == 1:
+            waiting.setdefault(qubits[0], []).append(operation)
             continue
-        block = last.get(part.qubits[0])
-        is_next = all(last.get(qubit) is block and qubit not in waiting for qubit in part.qubits)
-        if block and is_next and isinstance(part.action, Channel):
-            block.parts.append(part)
-            continue
-        blocks.append(Block([part], {qubit: waiting.pop(qubit) for qubit in part.qubits if qubit in waiting}))
-        last.update(dict.fromkeys(part.qubits, blocks[-1]))
-    return blocks, dict(waiting)
+        singles = [each for qubit in qubits if qubit in waiting for each in _merged_run(waiting.pop(qubit))]
+        block = last.get(qubits[0])
+        if (
+            block
+            and all(last.get(qubit) is block for qubit in qubits)
+            and _can_join(block.members[0], singles, operation)
+        ):
+            block.members.extend([*singles, operation])
+            if any(each.turn for each in singles):  # with an open angle, the block can take no more
+                del last[qubits[0]]
+        else:
+            blocks.append(Block(singles, [operation]))
+            last.update(dict.fromkeys(qubits, blocks[-1]))
+    return blocks, [each for run in waiting.values() for each in _merged_run(run)]
 
 
-def channel_of(part: Part, gates: Gates) -> Channel:
-    if isinstance(part.action, Channel):
-        return part.action
-    matrix = gates.dense_matrix(part.action)
-    return _unitary_channel(matrix.tobytes(), len(matrix)) if len(matrix) <= 4 else Channel(kraus=matrix[None])
+def _can_join(first: Operation, singles: list[Operation], operation: Operation) -> bool:
+    if operation.channel:
+        return not singles
+    return _is_fixed_pair(first) and _is_fixed_pair(operation) and sum(each.turn is not None for each in singles) <= 1
 
 
-@functools.lru_cache(maxsize=256)
-def _unitary_channel(matrix: bytes, size: int) -> Channel:
-    """A transpiled circuit has few distinct gates but its rotations."""
-    return Channel(kraus=np.frombuffer(matrix, complex).reshape(1, size, size))
+def _is_fixed_pair(operation: Operation) -> bool:
+    return len(operation.qubits) == 2 and not operation.controls and not operation.turn
 
 
-def transfer_of(parts: Sequence[Part], gates: Gates) -> Array:
-    """Of parts in turn, on the qubits of the first."""
-    qubits, transfer = parts[0].qubits, channel_of(parts[0], gates).transfer
-    for part in parts[1:]:
-        own = channel_of(part, gates).transfer
-        if part.qubits != qubits:
-            own = embedded(own, [qubits.index(qubit) for qubit in part.qubits], len(qubits), base=4)
-        transfer = own @ transfer
-    return transfer
+def _merged_run(singles: list[Operation]) -> list[Operation]:
+    """A rotation with an open angle stays apart, so that it keeps its axis."""
+    if len(singles) == 1:
+        return singles
+    runs = itertools.groupby(singles, lambda each: each.turn is not None)
+    return [each for is_open, run in runs for each in (run if is_open else [_product(list(run))])]
 
 
-def in_sweeps(blocks: Sequence[Block], num_qubits: int) -> list[Block]:
-    """In an order that moves a chain's centre little, for qubits that are numbered along the chain."""
-    qubits = np.array([qubit for block in blocks for qubit in block.qubits], np.int64)
-    starts = np.cumsum([0, *[len(block.qubits) for block in blocks]])
-    outline = Gates(starts, qubits, np.zeros_like(qubits), np.zeros_like(starts), np.zeros(0, complex))
-    return [blocks[number] for number in sweep_order(outline, np.arange(num_qubits)).tolist()]
-
-
-def as_steps(parts: Sequence[Part], gates: Gates) -> list[Step]:
-    """Parts on one qubit become one channel, unless they are all gates."""
-    if len(parts) > 1 and len(parts[0].qubits) == 1 and any(isinstance(part.action, Channel) for part in parts):
-        return [Noise(Channel(transfer=transfer_of(parts, gates)), parts[0].qubits)]
-    return [Noise(each, on) if isinstance(each, Channel) else Apply(each, each + 1) for on, each in parts]
+def _product(operations: Sequence[Operation]) -> Operation:
+    """With any channel among them, it is the product of their Pauli transfer matrices."""
+    if len(operations) == 1:
+        return operations[0]
+    qubits, is_noisy = operations[0].qubits, any(each.channel for each in operations)
+    product, angle = None, None
+    for each in operations:
+        factor = each.as_channel().transfer if is_noisy else each.matrix
+        if each.turn:
+            angle, factor = each.turn
+        if each.qubits != qubits:
+            factor = embedded(factor, [qubits.index(qubit) for qubit in each.qubits], len(qubits), 4 if is_noisy else 2)
+        product = factor if product is None else factor @ product
+    assert product is not None
+    if is_noisy:
+        return Operation.of_channel(qubits, Channel(transfer=product))
+    return (
+        Operation(qubits, [], product) if angle is None else Operation.of_rotation(qubits, OpenRotation(angle, product))
+    )

@@ -1,21 +1,24 @@
-"""A unitary program as merged gates, with the structure that makes a network small."""
+"""A program with no feedback as a list of operations, each a gate or a channel. The other passes work on these."""
 
 import functools
 import itertools
+import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from quenc_tn.circuits.paulis import PAULIS
-from quenc_tn.circuits.program import TARGET, Apply, Gates, Measure, Program, Step
-from quenc_tn.errors import InputError
+from quenc_tn.circuits.channels import DEPHASING, MOST_QUBITS, RESET, Channel
+from quenc_tn.circuits.program import TARGET, Apply, Gates, Measure, Noise, Program, Reset, Step, with_controls
+from quenc_tn.passes.measurements import mid_circuit_measurements
 from quenc_tn.support.numbers import ROUNDING
 from quenc_tn.support.types import Array
 
-_IDENTITY = np.eye(2, dtype=complex)
-EXCHANGE = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
+_NO_MATRIX = np.zeros((0, 0), complex)
+_GENERIC_HALF_ANGLE = 0.7310585
+"""At this angle a gate has no structure that it lacks at other angles."""
 
 _STEP_NAMES = {
     "Reset": "'reset'",
@@ -37,7 +40,7 @@ class OpenRotation(NamedTuple):
 
 @dataclass(slots=True)
 class Operation:
-    """`qubits` lists the controls, which must have the values in `controls`, and then the targets."""
+    """`qubits` lists the controls, which must have the values in `controls`, and then the targets of `matrix`."""
 
     qubits: list[int]
     controls: list[int]
@@ -45,91 +48,96 @@ class Operation:
     sources: list[int] = field(default_factory=list)
     """For each target, the target whose input value it always puts out, or -1."""
     commutes: list[int] = field(default_factory=list)
-    """For each qubit, the Paulis on it that the gate commutes with, as a mask with bits for X, Z and Y."""
+    """For each qubit, the Paulis on it that the operation commutes with, as a mask with bits for X, Z and Y."""
     turn: OpenRotation | None = None
-    """For a gate whose angle is open. `matrix` is then that of a generic angle."""
+    """For a gate whose angle is unbound. `matrix` is then that of a generic angle."""
+    channel: Channel | None = None
+    """For noise, which has no `matrix`."""
+
+    @classmethod
+    def of_channel(cls, qubits: Sequence[int], channel: Channel) -> "Operation":
+        return cls(list(qubits), [], _NO_MATRIX, commutes=[0] * len(qubits), channel=channel)
+
+    @classmethod
+    def of_rotation(cls, qubits: list[int], rotation: OpenRotation) -> "Operation":
+        cosine, sine = rotation.parts
+        matrix = math.cos(_GENERIC_HALF_ANGLE) * cosine + math.sin(_GENERIC_HALF_ANGLE) * sine
+        return cls(qubits, [], matrix, turn=rotation)
+
+    def as_channel(self) -> Channel:
+        if self.channel:
+            return self.channel
+        matrix = with_controls(self.matrix, self.controls)
+        return unitary_channel(matrix.tobytes()) if len(matrix) <= 4 else Channel(kraus=matrix[None])
 
 
-@dataclass(frozen=True)
-class Unitary:
-    num_qubits: int
-    operations: list[Operation]
-    phase: complex
-    is_real: bool
+@functools.lru_cache(maxsize=256)
+def unitary_channel(matrix_bytes: bytes) -> Channel:
+    """Cached, since a transpiled circuit has few distinct gates but its rotations."""
+    entries = np.frombuffer(matrix_bytes, complex)
+    return Channel(kraus=entries.reshape(1, math.isqrt(len(entries)), -1))
 
 
-def obstacle(program: Program) -> str | None:
-    """The name of an instruction that keeps the program from being one unitary."""
-    measured: set[int] = set()
+def unsupported_step(program: Program, *, takes_channels: bool = False) -> str | None:
+    """What keeps the program from being one unitary, or one channel, that is measured only at its end."""
+    if takes_channels and np.diff(program.gates.starts).max(initial=0) > MOST_QUBITS:
+        return f"a gate on more than {MOST_QUBITS} qubits"
+    supported = (Apply, Measure, Noise, Reset) if takes_channels else (Apply, Measure)
     for step in program.steps:
-        if isinstance(step, Measure):
-            measured.add(step.qubit)
-        elif not isinstance(step, Apply):
-            return step_name(step)
-        elif measured and measured.intersection(program.qubits_of(step)):
+        if not isinstance(step, supported):
+            return _STEP_NAMES[type(step).__name__]
+    for number in mid_circuit_measurements(program):
+        if not (takes_channels and _is_dephasing(program.steps[number])):
             return "a mid-circuit 'measure'"
     return None
 
 
-def step_name(step: Step) -> str:
-    return _STEP_NAMES[type(step).__name__]
+def _is_dephasing(step: Step) -> bool:
+    """With no feedback, a measurement that an observable is averaged over is this channel."""
+    return isinstance(step, Measure) and step.must_collapse
 
 
-def unitary_of(program: Program) -> Unitary:
-    if found := obstacle(program):
-        raise InputError(f"contraction needs a unitary circuit, but this one has {found}; use method='mps'")
-    operations, phase = _merged(program.gates)
-    return Unitary(program.num_qubits, operations, phase, described(operations))
+def gate_operations(gates: Gates) -> list[Operation]:
+    """One for each gate of the table. A global phase has no qubit."""
+    starts, offsets, qubits, roles = (c.tolist() for c in (gates.starts, gates.offsets, gates.qubits, gates.roles))
+    operations = []
+    for (first, stop), (low, high) in zip(itertools.pairwise(starts), itertools.pairwise(offsets), strict=True):
+        controls = [role for role in roles[first:stop] if role != TARGET] if stop - first > 1 else []
+        matrix = gates.entries[low:high].reshape(1 << stop - first - len(controls), -1)
+        operations.append(Operation(qubits[first:stop], controls, matrix))
+    return operations
 
 
-def described(operations: list[Operation]) -> bool:
-    """Fill in each gate's structure, and say whether all are real."""
+def step_operations(step: Step, gates: Sequence[Operation]) -> list[Operation]:
+    """`gates` is from `gate_operations`. Global phases and final measurements give none."""
+    if isinstance(step, Apply):
+        return [gate for gate in gates[step.start : step.stop] if gate.qubits]
+    if isinstance(step, Noise):
+        return [Operation.of_channel(step.qubits, step.channel)]
+    assert isinstance(step, Measure | Reset)
+    channel = RESET if isinstance(step, Reset) else DEPHASING if _is_dephasing(step) else None
+    return [Operation.of_channel([step.qubit], channel)] if channel else []
+
+
+def noisy_operations(program: Program) -> list[Operation]:
+    """The gates and channels of a program that has no `unsupported_step`, with their structure."""
+    gates = gate_operations(program.gates)
+    find_structure(gates)
+    return [operation for step in program.steps for operation in step_operations(step, gates)]
+
+
+def find_structure(gates: list[Operation]) -> bool:
+    """Fill in each gate's `sources` and `commutes`, and say whether all the gates are real."""
     by_size = defaultdict(list)
-    for operation in operations:
-        by_size[len(operation.matrix)].append(operation)
+    for gate in gates:
+        by_size[len(gate.matrix)].append(gate)
     is_real = True
     for alike in by_size.values():
-        matrices = np.array([operation.matrix for operation in alike])
+        matrices = np.array([gate.matrix for gate in alike])
         is_real = is_real and not matrices.imag.any()
-        for operation, sources, commutes in zip(alike, *_structure(matrices), strict=True):
-            operation.sources, operation.commutes = sources, [0b010] * len(operation.controls) + commutes
+        for gate, sources, commutes in zip(alike, *_structure(matrices), strict=True):
+            gate.sources, gate.commutes = sources, [0b010] * len(gate.controls) + commutes
     return is_real
-
-
-def _merged(gates: Gates) -> tuple[list[Operation], complex]:
-    """Join runs of gates on one qubit, and on one pair. A pair takes in only the single gates between its own.
-
-    So CX RZ CX becomes one diagonal gate, and a diagonal gate stays diagonal.
-    """
-    operations: list[Operation] = []
-    singles: dict[int, Array] = {}
-    last: dict[int, Operation] = {}
-    phase = 1 + 0j
-    starts, offsets, all_qubits, roles = (c.tolist() for c in (gates.starts, gates.offsets, gates.qubits, gates.roles))
-    for (first, stop), (low, high) in zip(itertools.pairwise(starts), itertools.pairwise(offsets), strict=True):
-        qubits, entries = all_qubits[first:stop], gates.entries[low:high]
-        if not qubits:
-            phase *= entries[0]
-            continue
-        if len(qubits) == 1:
-            earlier = singles.get(qubits[0])
-            singles[qubits[0]] = entries.reshape(2, 2) if earlier is None else entries.reshape(2, 2) @ earlier
-            continue
-        controls = [role for role in roles[first:stop] if role != TARGET]
-        matrix, pair = entries.reshape(1 << len(qubits) - len(controls), -1), last.get(qubits[0])
-        if (
-            pair
-            and pair is last.get(qubits[1])
-            and len(qubits) == len(pair.qubits) == 2
-            and not controls + pair.controls
-        ):
-            between = np.kron(singles.pop(pair.qubits[1], _IDENTITY), singles.pop(pair.qubits[0], _IDENTITY))
-            pair.matrix = (matrix if qubits == pair.qubits else matrix[EXCHANGE]) @ between @ pair.matrix
-            continue
-        operations += [Operation([qubit], [], singles.pop(qubit)) for qubit in qubits if qubit in singles]
-        operations.append(Operation(qubits, controls, matrix))
-        last.update(dict.fromkeys(qubits, operations[-1]))
-    return operations + [Operation([qubit], [], matrix) for qubit, matrix in singles.items()], phase
 
 
 def _structure(matrices: Array) -> tuple[list[list[int]], list[list[int]]]:
@@ -146,20 +154,3 @@ def _structure(matrices: Array) -> tuple[list[list[int]], list[list[int]]]:
         for bit, image in enumerate((by_x, matrices * np.outer(signs, signs), by_x * np.outer(signs, signs))):
             commutes[:, out] |= (np.abs(image - matrices).max(axis=(1, 2)) <= ROUNDING) << bit
     return sources.tolist(), commutes.tolist()
-
-
-@functools.lru_cache(maxsize=4096)
-def pauli_image(matrix_bytes: bytes, paulis: tuple[int, ...]) -> tuple[int, tuple[int, ...]] | None:
-    """The sign and letters of G^dagger P G, if that is one Pauli string, as it always is for a Clifford gate."""
-    strings, basis = _pauli_basis(len(paulis))
-    matrix = np.frombuffer(matrix_bytes, complex).reshape(basis.shape[1:])
-    image = matrix.conj().T @ basis[strings.index(paulis)] @ matrix
-    weights = np.einsum("kij,ji->k", basis, image).real / len(matrix)
-    (present,) = np.nonzero(np.abs(weights) > ROUNDING)
-    return (round(weights[present[0]]), strings[present[0]]) if len(present) == 1 else None
-
-
-@functools.cache
-def _pauli_basis(width: int) -> tuple[list[tuple[int, ...]], Array]:
-    strings = list(itertools.product(range(4), repeat=width))
-    return strings, np.array([functools.reduce(np.kron, PAULIS[list(paulis[::-1])]) for paulis in strings])

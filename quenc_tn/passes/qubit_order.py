@@ -1,8 +1,11 @@
-"""Choosing the order of the chain from the circuit's interaction graph."""
+"""Choosing the order of the qubits on a chain, from the circuit's interaction graph."""
+
+import dataclasses
+from collections.abc import Iterable
 
 import numpy as np
 
-from quenc_tn.circuits.program import HUB, Gates
+from quenc_tn.circuits.program import HUB, Gates, Measure, Noise, Program, Reset, Save, SetState, Step
 from quenc_tn.support.types import Array
 
 _SPECTRAL_UP_TO = 500
@@ -86,3 +89,37 @@ def _by_components(edges: Array, pairs: Array, num_qubits: int, *, spectral: boo
             fiedler = np.linalg.eigh(laplacian[np.ix_(members, members)])[1][:, 1].round(9)
             rank[members] = fiedler if fiedler[0] <= fiedler[-1] else -fiedler
     return np.lexsort((rank, component, first_use[component]))
+
+
+def along_a_chain(program: Program, wanted: Iterable[int] = ()) -> tuple[Program, Array]:
+    """The program with its qubits renumbered along a chain, and the old number of each. The result is cached.
+
+    Qubits that it never uses are left out, unless they are `wanted`.
+    """
+    key = "along a chain", frozenset(wanted)
+    if key not in program.derived:
+        program.derived[key] = _along_a_chain(program, key[1])
+    return program.derived[key]
+
+
+def _along_a_chain(program: Program, wanted: frozenset[int]) -> tuple[Program, Array]:
+    if any(isinstance(step, SetState | Save) for step in program.steps):
+        return program, np.arange(program.num_qubits)
+    used = {*wanted, *program.gates.qubits.tolist()}
+    used.update(qubit for step in program.steps for qubit in program.qubits_of(step))
+    kept = np.array(sorted(used) or [0])
+    packed = program.gates._replace(qubits=np.searchsorted(kept, program.gates.qubits))
+    qubit_at = kept[choose_order(packed, len(kept))]
+    place = np.zeros(program.num_qubits, np.int64)
+    place[qubit_at] = np.arange(len(qubit_at))
+    gates, places = program.gates._replace(qubits=place[program.gates.qubits]), place.tolist()
+    steps = tuple(_moved(step, places) for step in program.steps)
+    return dataclasses.replace(program, num_qubits=len(kept), gates=gates, steps=steps), qubit_at
+
+
+def _moved(step: Step, places: list[int]) -> Step:
+    if isinstance(step, Noise):
+        return Noise(step.channel, tuple([places[qubit] for qubit in step.qubits]), step.cause)
+    if isinstance(step, Measure | Reset):
+        return step._replace(qubit=places[step.qubit])
+    return step

@@ -7,8 +7,7 @@ from typing import Any, Protocol
 from quenc_tn.circuits.parameter_binding import Angles, Template
 from quenc_tn.circuits.paulis import Observable
 from quenc_tn.engines.questions import PauliString, weighted_strings
-from quenc_tn.passes.open_rotations import open_unitary
-from quenc_tn.passes.operations import Unitary
+from quenc_tn.passes.unitary import Unitary, open_unitary
 from quenc_tn.support.types import Array
 
 LEAST_OVERLAP = 1e-150

@@ -12,7 +12,7 @@ from quenc_tn.engines.peps.evolution import Truncation, evolve
 from quenc_tn.engines.peps.final_state import lattice_unitary
 from quenc_tn.engines.peps.graph import Graph
 from quenc_tn.engines.peps.lattice import Lattice
-from quenc_tn.engines.peps.loop_corrections import Reader
+from quenc_tn.engines.peps.loop_corrections import LoopCorrections
 from quenc_tn.engines.settings import DEFAULT_CUTOFF
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.pretraining.loss_interface import Task
@@ -57,7 +57,7 @@ class PepsLoss:
         if state.capped:
             regauge(state, _GAUGE_TOLERANCE)
         return float(
-            Reader(state, task.strings, self._contraction_options)
+            LoopCorrections(state, task.strings, self._contraction_options)
             .read(math.inf, self._contraction_options)
             .values.sum()
         )

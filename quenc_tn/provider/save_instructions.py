@@ -16,6 +16,7 @@ from quenc_tn.engines.mps.conversion import vidal_form
 from quenc_tn.engines.mps.site_tensors import SiteTensors
 from quenc_tn.engines.mps.state import State
 from quenc_tn.errors import InputError
+from quenc_tn.passes.measurements import mid_circuit_measurements
 from quenc_tn.support.extras import optional
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Array
@@ -112,13 +113,8 @@ def _size_of(value: Any) -> int:
 
 def _is_one_run(program: Program) -> bool:
     """Aer runs a circuit once, and not once a shot, if only its final measurements are random."""
-    measured = set[int]()
-    for step in program.steps:
-        if isinstance(step, Measure):
-            measured.add(step.qubit)
-        elif not isinstance(step, Apply | Save | SetState) or not measured.isdisjoint(program.qubits_of(step)):
-            return False
-    return True
+    is_deterministic = all(isinstance(step, Apply | Save | SetState | Measure) for step in program.steps)
+    return is_deterministic and not mid_circuit_measurements(program)
 
 
 def _value(state: State, step: Save) -> Any:

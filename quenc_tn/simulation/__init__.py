@@ -1,1 +1,1 @@
-"""From a circuit to an answer: picks a method and keeps to the budget."""
+"""The public calls that simulate a circuit, and their error bars."""

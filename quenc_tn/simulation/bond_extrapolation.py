@@ -1,6 +1,6 @@
 """Raising the bond until a tolerance is met, or something else stops it.
 
-Loop corrections cost a higher power of the bond than the state does, so they come from lower rungs. Once they are the
+Loop corrections cost a higher power of the bond than the state does, so they come from lower bonds. Once they are the
 larger part of the error, the time that is left goes to them.
 """
 
@@ -35,7 +35,7 @@ class BondExtrapolation:
         self._corrected: dict[int, BondResult] = {}
 
     def run(self, bond_series: BondSeries) -> tuple[ErrorBar, str]:
-        """The value with the least error, and what stopped the climb."""
+        """The value with the least error, and what stopped the bond from rising."""
         try:
             stop = self._raise_bond(bond_series)
         except (Overrun, BudgetError) as error:

@@ -1,9 +1,9 @@
-"""A value and its error from the rungs of a rising bond.
+"""A value and its error bar, extrapolated from the results at rising bonds.
 
-The step from one bond to the next understates the error where convergence is slow. The loss, minus the logarithm of
-the fidelity estimate, shows how slow: the error falls about in proportion to it. So each of the last steps is scaled
-by the loss that is left over the loss that the step removed, and the largest counts. Loop corrections are treated
-alike, but they settle far more slowly than the loss falls.
+The step from one bond to the next understates the error where convergence is slow. With F the fidelity estimate,
+-log F shows how slow: the error falls about in proportion to it. So each of the last steps is scaled by the -log F
+that is left over that which the step removed, and the largest counts. Loop corrections are treated alike, but they
+settle far more slowly than -log F falls.
 
 The constants were fitted on seeded patches of heavy-hex and square lattices. The benchmark `error_bars` checks them
 on other seeds.
@@ -22,7 +22,7 @@ from quenc_tn.support.types import Array
 _LEAST_RESULTS, _STEPS_BACK = 3, 3
 _STATE_POWER, _STATE_MARGIN = 0.9, 2.2
 _LOOP_POWER, _LOOP_MARGIN = 0.3, 1.4
-_LOSS_SHARE, _LOOP_SHARE, _MOST_LOSS = 0.3, 1.5, 0.4
+_FIDELITY_SHARE, _LOOP_SHARE, _MOST_MINUS_LOG_FIDELITY = 0.3, 1.5, 0.4
 """Floors for values that stand still by chance."""
 
 _LEAST_PROGRESS = 0.9
@@ -31,7 +31,7 @@ _CUTOFF_ERROR = 1e-6
 
 
 class ErrorBar(NamedTuple):
-    """The two parts of the error are infinite where the rungs cannot tell."""
+    """The two parts of the error are infinite where the results cannot tell."""
 
     result: BondResult
     value: float
@@ -44,7 +44,7 @@ class ErrorBar(NamedTuple):
 
 
 def error_bar(series: Sequence[BondResult], corrected: Sequence[BondResult], scale: float) -> ErrorBar:
-    """For the last rung of a series. `corrected` has the rungs that could pay for loop corrections, by rising bond.
+    """For the last result of a series. `corrected` has the results that had time for loop corrections, by rising bond.
 
     `scale` is the root of the sum of the observable's squared weights.
     """
@@ -55,14 +55,16 @@ def error_bar(series: Sequence[BondResult], corrected: Sequence[BondResult], sca
         remainder = _remainder(
             [result.parts for result in series], [result.minus_log_fidelity for result in series], _STATE_POWER
         )
-        truncation = _STATE_MARGIN * remainder + _LOSS_SHARE * scale * min(last.minus_log_fidelity, _MOST_LOSS)
+        truncation = _STATE_MARGIN * remainder + _FIDELITY_SHARE * scale * min(
+            last.minus_log_fidelity, _MOST_MINUS_LOG_FIDELITY
+        )
     correction, loops = _loop_part(corrected)
     floor = _CUTOFF_ERROR * scale if last.is_rough else 0.0
     return ErrorBar(last, float(last.parts.sum()) + correction, truncation, loops + floor)
 
 
 def _loop_part(known: Sequence[BondResult]) -> tuple[float, float]:
-    """The correction and its error, from the better of the last two rungs that could pay for one."""
+    """The correction and its error, from the better of the last two results that had time for one."""
     if not known:
         return 0.0, math.inf
     choices = []
@@ -79,11 +81,11 @@ def _loop_part(known: Sequence[BondResult]) -> tuple[float, float]:
     return correction, error
 
 
-def _remainder(values: list[Array], losses: list[float], power: float) -> float:
-    """How far the last value is from the limit, if that distance goes as a power of the loss."""
+def _remainder(values: list[Array], minus_log_fidelities: list[float], power: float) -> float:
+    """How far the last value is from the limit, if that distance goes as a power of -log F."""
     found = []
-    for value, minus_log_fidelity in list(zip(values, losses, strict=True))[-1 - _STEPS_BACK : -1]:
-        ratio = (max(losses[-1], 0) / minus_log_fidelity) ** power if minus_log_fidelity > 0 else 1
+    for value, minus_log_fidelity in list(zip(values, minus_log_fidelities, strict=True))[-1 - _STEPS_BACK : -1]:
+        ratio = (max(minus_log_fidelities[-1], 0) / minus_log_fidelity) ** power if minus_log_fidelity > 0 else 1
         if ratio < _LEAST_PROGRESS:
             found.append(spread(values[-1] - value) * ratio / (1 - ratio))
     return max(found, default=math.inf)

@@ -27,7 +27,7 @@ from quenc_tn.engines.questions import Expectations, PauliString, weighted_strin
 from quenc_tn.engines.settings import make_settings
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.formats.observables import as_observable
-from quenc_tn.passes.measurements import for_values
+from quenc_tn.passes.measurements import without_final_measurements
 from quenc_tn.simulation.bond_extrapolation import BondExtrapolation
 from quenc_tn.simulation.error_bars import ErrorBar
 from quenc_tn.simulation.exact_expectations import exact_values
@@ -56,16 +56,28 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class Estimate:
-    """An expectation value, which should lie within `error` of the true one.
+    """What `estimate` returns: an expectation value with its error bar.
 
     Attributes:
+        value: the estimate, which should lie within `error` of the true value.
         error: 0 where the value is exact. Otherwise an estimate, made to cover the truth at least 19 times in 20.
         method: "contract", "mps", "peps", "peps+operator" where the operator was evolved backwards too, or
             "trajectories".
         stopped_by: "exact", "tolerance", "time", "max_bond", "memory" or "loops".
         is_informative: false where it cannot tell the error, which then spans all that the observable could be.
-        reason: the same in words.
-        standard_error: of a mean over so many `trajectories`. `error` has 2.5 of these, and what truncation may add.
+        reason: `stopped_by` and `is_informative` in words.
+        largest_bond: the bond that the value came from.
+        seconds: the time that it took.
+        standard_error: of a mean over trajectories. `error` has 2.5 of these, and what truncation may add.
+        trajectories: how many were averaged, or 0.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
+        >>> found = qt.estimate(circuit, "Z2")
+        >>> found.stopped_by, found.error, found.is_informative
+        ('exact', 0.0, True)
     """
 
     value: float
@@ -101,11 +113,30 @@ def estimate(
     rest of the package, the result can depend on the speed of the machine.
 
     Args:
-        method: "peps" or "mps" skips the exact attempt, and raises the bond of that engine.
-        max_bond: the highest bond to try.
+        circuit: a Qiskit circuit. Final measurements are ignored.
+        observable: a Hermitian `SparsePauliOp` or `SparseObservable`, or text such as "0.5 Z0 Z1 - X2".
+        tolerance: the error that is good enough.
+        max_seconds: about how long to go on. The lowest bond is always finished.
         parameters, max_memory, progress: as in `simulate`.
-        noise: as in `run`. Where a mixed state is too dear to contract, the value is a mean over trajectories.
+        method: "auto"; or "peps" or "mps", which skip the exact attempt and raise the bond of that engine.
+        max_bond: the highest bond to try.
+        noise: as in `run`. Where the mixed state is too large to contract, the value is a mean over trajectories.
         seed, executor: for those trajectories, as in `run`. The executor also takes an exact contraction's slices.
+
+    Returns:
+        An `Estimate`.
+
+    Raises:
+        InputError: an option or the observable is invalid, a parameter is unbound, or `method` cannot run this circuit.
+        BudgetError: not even the lowest bond fits `max_memory`.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
+        >>> found = qt.estimate(circuit, "X0 X2", tolerance=0.01)
+        >>> round(found.value, 4), found.error
+        (0.8415, 0.0)
     """
     clock = Clock(time.monotonic(), positive_number(max_seconds, "max_seconds"))
     tolerance, most = positive_number(tolerance, "tolerance"), math.inf
@@ -113,7 +144,7 @@ def estimate(
         most = whole_number(max_bond, "max_bond")
     one_of(method, "method", ("auto", "mps", "peps"))
     settings, rng = make_settings(max_memory=max_memory), generator(seed)
-    program = for_values(lower(circuit, noise=as_noise(noise)).bind(parameters))
+    program = without_final_measurements(lower(circuit, noise=as_noise(noise)).bind(parameters))
     operator = as_observable(observable, program.num_qubits)
     contraction = ContractionOptions(settings.budget, "double", Search(), executor=executor)
     request = Request(program, Expectations([operator]), settings, contraction, progress)
@@ -124,11 +155,11 @@ def estimate(
     terms = weighted_strings(operator) or {(): 0.0}
     if not program.is_noisy:
         with contextlib.suppress(RandomOutcome):
-            return _evaluated(request, terms, method, tolerance, most, clock)
+            return _extrapolated(request, terms, method, tolerance, most, clock)
     return _sampled(request, terms, tolerance, max_bond, clock, rng)
 
 
-def _evaluated(
+def _extrapolated(
     request: Request, terms: dict[PauliString, float], method: str, tolerance: float, most: float, clock: Clock
 ) -> Estimate:
     progress = request.progress
@@ -163,9 +194,9 @@ def _sampled(
     found = averages.until(tolerance / _STANDARD_ERRORS, rng, is_late)
     assert found.standard_errors is not None
     value, standard_error = float(found.values[0]), float(found.standard_errors[0])
-    minus_log_fidelity = 1 - found.fidelity_estimate
+    infidelity = 1 - found.fidelity_estimate
     error = _STANDARD_ERRORS * standard_error + (
-        2 * _reach(terms) * math.sqrt(minus_log_fidelity) if minus_log_fidelity > _NOTHING_CUT else 0
+        2 * _reach(terms) * math.sqrt(infidelity) if infidelity > _NOTHING_CUT else 0
     )
     stop = "tolerance" if error <= tolerance else "max_bond" if bond == max_bond and not is_late() else "time"
     reason = f"{_TRAJECTORY_REASONS[stop]} {found.trajectories:,} trajectories, at bond {found.largest_bond}"
@@ -187,7 +218,7 @@ def _exact(request: Request, clock: Clock) -> Estimate | None:
 
 
 def _bond_series(request: Request, terms: dict[PauliString, float], method: str, clock: Clock) -> list[BondSeries]:
-    """The lattice where the graph is sparse, and the chain for when not even its first rung can be read."""
+    """The PEPS where the graph is sparse, and the MPS for when not even its lowest bond can be contracted."""
     assert isinstance(request.question, Expectations)
     chain = MpsBondSeries(request.program, request.question.observables[0], request.settings, clock)
     if method == "mps":

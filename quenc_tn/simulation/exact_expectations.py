@@ -2,15 +2,15 @@
 
 import dataclasses
 
-from quenc_tn.engines.choice import NOISY_ENGINES, answer, candidates
+from quenc_tn.engines.choice import answer, candidates
 from quenc_tn.engines.interface import Answer, Request
 from quenc_tn.engines.mps.branching import RandomOutcome
 from quenc_tn.engines.mps.trajectory_averages import TrajectoryAverages
 from quenc_tn.engines.networks.noisy_engine import NoisyContractionEngine
 from quenc_tn.engines.questions import Expectations
 from quenc_tn.errors import BudgetError, InputError
-from quenc_tn.passes.measurements import for_values
-from quenc_tn.passes.operations import obstacle
+from quenc_tn.passes.measurements import without_final_measurements
+from quenc_tn.passes.operations import unsupported_step
 
 
 class NeedsSampling(BudgetError):
@@ -23,9 +23,8 @@ class NeedsSampling(BudgetError):
 
 def exact_values(request: Request, method: str) -> Answer:
     """They are exact but for the truncation that the options allow."""
-    if len(request.program.steps) > 1:
-        request = dataclasses.replace(request, program=for_values(request.program))
-    if obstacle(request.program) is None:
+    request = dataclasses.replace(request, program=without_final_measurements(request.program))
+    if unsupported_step(request.program) is None:
         return answer(request, method)
     if method != "contract" and not request.program.is_noisy:
         try:
@@ -41,14 +40,16 @@ def exact_values(request: Request, method: str) -> Answer:
 def _mixed_values(request: Request, method: str) -> Answer:
     if method == "peps":
         raise InputError("with noise, the PEPS gives only shots; use method='auto' for an observable")
-    engines = candidates(method, Expectations, request.settings, request.contraction, NOISY_ENGINES)
-    doubled = next((engine for engine in engines if isinstance(engine, NoisyContractionEngine)), None)
-    if engines == [doubled]:
-        return answer(request, "contract", NOISY_ENGINES)
-    cause = doubled.declines(request) if doubled else "the options ask for the MPS"
-    if doubled and not cause:
+    engines = candidates(method, Expectations, request.settings, request.contraction, is_noisy=True)
+    contraction = next((engine for engine in engines if isinstance(engine, NoisyContractionEngine)), None)
+    if engines == [contraction]:
+        return answer(request, "contract", is_noisy=True)
+    cause = contraction.declines(request) if contraction else "the options ask for the MPS"
+    if contraction and not cause:
         try:
-            return dataclasses.replace(doubled.answer(request), method=doubled.name, reason="the state is mixed")
+            return dataclasses.replace(
+                contraction.answer(request), method=contraction.name, reason="the state is mixed"
+            )
         except BudgetError as error:
             cause = str(error).partition("; ")[0]
     if found := TrajectoryAverages(request).over_branches():

@@ -5,17 +5,33 @@ from dataclasses import dataclass, field
 from quenc_tn.engines.contraction_jobs import ContractionJob
 from quenc_tn.engines.interface import Request
 from quenc_tn.engines.mps.engine import predicted
-from quenc_tn.engines.networks.engine import formulation
-from quenc_tn.passes.operations import unitary_of
+from quenc_tn.engines.networks.engine import networks_for
+from quenc_tn.passes.unitary import unitary_of
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """What `plan` finds. Times are rough, and for one core.
+    """What `plan` returns: the predicted costs of the MPS and of contraction. Times are rough, and for one core.
 
-    `bond_bound` and `mps_seconds` are upper bounds. `space_cost` is the size S of the largest intermediate tensor,
-    `time_cost` the number C of multiplications, and `peak_bytes` the memory of one slice. `paths` has each distinct
-    network's path in opt_einsum's format.
+    Attributes:
+        method: "mps" or "contract", whichever is predicted to be faster; or "neither".
+        reason: why, in words.
+        bond_bound: an upper bound on the bond of the MPS.
+        mps_seconds: an upper bound on its time.
+        contract_seconds: the time of contraction.
+        space_cost: the size S of its largest intermediate tensor.
+        time_cost: the number C of its multiplications.
+        slices: the most slices that one network is cut into.
+        peak_bytes: the memory of one slice.
+        paths: each distinct network's contraction path, in opt_einsum's format.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
+        >>> costs = qt.plan(circuit)
+        >>> costs.bond_bound, costs.slices
+        (2, 1)
     """
 
     method: str
@@ -32,7 +48,7 @@ class Comparison:
 
 def compare(request: Request) -> Comparison:
     bonds, expected, is_exact = predicted(request)
-    unitary, networks = unitary_of(request.program), formulation(request.question)
+    unitary, networks = unitary_of(request.program), networks_for(request.question)
     job = ContractionJob(networks.build(unitary, request.contraction)[0], request.contraction)
     seconds, found = job.seconds + networks.setup_seconds(unitary), job.obstacle()
     if found and expected > request.contraction.max_seconds:

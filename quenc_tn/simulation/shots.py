@@ -10,25 +10,38 @@ from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.noise_models import NoiseSource, as_noise, measurement_steps
 from quenc_tn.circuits.program import Measure, Program
 from quenc_tn.contraction.path_search import Search
-from quenc_tn.engines.choice import ENGINES, NOISY_ENGINES, answer, candidates
+from quenc_tn.engines.choice import answer, candidates
 from quenc_tn.engines.contraction_options import SHOT_SECONDS, ContractionOptions
 from quenc_tn.engines.interface import Answer, Request
 from quenc_tn.engines.mps.shots import OnSave, draw_shots
 from quenc_tn.engines.questions import Shots
+from quenc_tn.engines.readout import with_readout_errors
 from quenc_tn.engines.settings import Settings, make_settings
 from quenc_tn.errors import InputError
-from quenc_tn.passes.measurements import for_shots, with_readout_errors
+from quenc_tn.passes.measurements import without_unmeasured_noise
 from quenc_tn.support.checks import generator, shot_count
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Array, Memory, Progress, Seed
 
 
 class Counts(dict[str, int]):
-    """How often each outcome came, keyed as Qiskit keys it, with the engine and the error of the run.
+    """What `run` returns: a dictionary of how often each outcome came, keyed as Qiskit keys it.
 
-    `fidelity_estimate` and `discarded_weight` are what truncation cost the state, as means over the shots. `distance`
-    is the measured total variation between the distribution that was drawn from and the state's, and
-    `distance_error` its standard error; both are 0 for exact shots.
+    Attributes:
+        method: the engine that drew the shots.
+        fidelity_estimate: what truncation left of the state's fidelity, as a mean over the shots.
+        discarded_weight: the squared Schmidt values that truncation dropped, as a mean over the shots.
+        largest_bond: the largest bond that the state reached.
+        distance: the measured total variation between the shots' distribution and the state's; 0 for exact shots.
+        distance_error: the standard error of `distance`.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
+        >>> counts = qt.run(circuit, 1000)
+        >>> sorted(counts.int_outcomes()), counts.method, counts.distance
+        ([0, 5], 'mps', 0.0)
     """
 
     method = "mps"
@@ -39,9 +52,11 @@ class Counts(dict[str, int]):
     distance_error = 0.0
 
     def most_frequent(self) -> str:
+        """The outcome that came most often."""
         return max(self, key=self.__getitem__)
 
     def int_outcomes(self) -> dict[int, int]:
+        """The same counts, keyed by whole numbers whose lowest bit is clbit 0."""
         return {int(key.replace(" ", ""), 2): count for key, count in self.items()}
 
 
@@ -55,16 +70,16 @@ class Sampling:
     has_noise: bool
 
     def check(self, settings: Settings) -> None:
-        among = NOISY_ENGINES if self.has_noise and self.method == "contract" else ENGINES
-        candidates(self.method, Shots, settings, self._contraction_options(settings), among)
+        is_noisy = self.has_noise and self.method == "contract"
+        candidates(self.method, Shots, settings, self._contraction_options(settings), is_noisy=is_noisy)
 
     def draw(
         self, program: Program, settings: Settings, shots: int, rng: np.random.Generator, progress: Progress = None
     ) -> Answer:
-        program, readout_errors = for_shots(program)
+        program, readout_errors = without_unmeasured_noise(program)
         request = self._request(program, settings, shots, rng, progress)
         is_noisy = program.is_noisy or (self.has_noise and self.method == "contract")
-        drawn = answer(request, self.method, NOISY_ENGINES if is_noisy else ENGINES)
+        drawn = answer(request, self.method, is_noisy=is_noisy)
         return (
             replace(drawn, values=with_readout_errors(drawn.values, readout_errors, rng)) if readout_errors else drawn
         )
@@ -113,16 +128,32 @@ def run(
 ) -> Counts:
     """Run a circuit with its measurements, resets and control flow, and count the outcomes.
 
-    A circuit with no measurement has every qubit measured at its end.
-
     Args:
+        circuit: a Qiskit circuit. If it has no measurement, every qubit is measured at its end.
+        shots: how often to run it.
+        seed: a whole number, a NumPy generator, or None for fresh randomness.
         parameters, max_bond, cutoff, max_memory, float_precision, progress: as in `simulate`.
         method: "mps", "peps", or "auto" to choose by predicted cost. "auto" never approximates, and `max_bond` alone
             selects the MPS. With noise there is also "contract".
-        boundary_bond: draw approximate shots from the PEPS, through a boundary of this bond. Try 16.
+        boundary_bond: draw approximate shots from the PEPS, through a boundary MPS of this bond. Try 16.
         max_seconds: shots from the PEPS that are predicted to take longer on one core are refused.
         executor: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, for batches of shots.
         noise: an Aer `NoiseModel`, or a backend whose calibration gives one. Transpile the circuit for it first.
+
+    Returns:
+        The `Counts`, with the engine that ran and its error.
+
+    Raises:
+        InputError: an option is invalid, a parameter is unbound, or `method` cannot run this circuit.
+        BudgetError: no engine can draw the shots within the memory and the time.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
+        >>> counts = qt.run(circuit, 1000)
+        >>> sorted(counts), counts.most_frequent()
+        (['000', '101'], '000')
     """
     settings = make_settings(
         max_bond=max_bond,

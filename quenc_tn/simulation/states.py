@@ -73,6 +73,7 @@ def simulate(
     """Return the state that a circuit prepares. Final measurements are ignored.
 
     Args:
+        circuit: a Qiskit circuit. Any reset or mid-circuit measurement must have a certain outcome.
         parameters: values in the order of `circuit.parameters`, or a mapping from parameters or their names.
         max_bond: the most Schmidt values kept at a cut or an edge. With none, the state is exact to the cutoff.
         cutoff: Schmidt values below this share of the largest are dropped. The default is 1e-12.
@@ -82,7 +83,22 @@ def simulate(
         build: "exact" (no SVD), "sweep", or "auto" to choose from the circuit.
         reorder: whether qubits may change places inside the chain. By default they may, unless `max_bond` cuts.
         progress: called with the work done and the work in all.
-        method: "mps" for a `State` on a chain, or "peps" for a `PEPS` on the circuit's own graph.
+        method: "mps" for a state on a chain, or "peps" for one on the circuit's own graph.
+
+    Returns:
+        A `State`, or with `method="peps"` a `PEPS`.
+
+    Raises:
+        InputError: an option is invalid, a parameter is unbound, or the circuit has no single final state.
+        BudgetError: the state is too entangled for `max_memory`.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
+        >>> state = qt.simulate(circuit)
+        >>> round(state.amplitude("101").real, 4), state.bond_dimensions()
+        (0.4794, [2, 2])
     """
     settings = make_settings(
         max_bond=max_bond,

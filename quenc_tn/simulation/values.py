@@ -16,7 +16,7 @@ from quenc_tn.engines.questions import Amplitudes, Expectations, Question
 from quenc_tn.engines.settings import make_settings
 from quenc_tn.errors import InputError, warn_if_approximate, warn_if_truncated
 from quenc_tn.formats.observables import as_observable
-from quenc_tn.passes.operations import unitary_of
+from quenc_tn.passes.unitary import unitary_of
 from quenc_tn.simulation.exact_expectations import exact_values
 from quenc_tn.simulation.plans import Comparison, compare
 from quenc_tn.support.checks import one_of
@@ -41,18 +41,38 @@ class Options(TypedDict, total=False):
 
 
 def amplitude(circuit: QuantumCircuit, bits: Any, method: str = "auto", **options: Unpack[Options]) -> Any:
-    """The amplitude of a bitstring, as a complex number.
+    """The amplitude of a bitstring, with its phase. It warns if the state was truncated.
 
     Args:
-        bits: a bitstring, or a list of them for an array of amplitudes. `*` leaves a qubit open, which adds an
-            axis over the values of the open qubits, the lowest qubit as the lowest bit.
+        circuit: a Qiskit circuit with one final state. Final measurements are ignored.
+        bits: a bitstring with qubit 0 on the right, or a list of them. `*` leaves a qubit open.
         method: "mps", "contract", "peps", or "auto" to choose by predicted cost.
-        parameters, max_bond, cutoff, max_memory, float_precision, progress: as in `simulate`.
-        search: a `Search`, which says how the contraction path is found.
-        max_seconds: a contraction that is predicted to take longer is refused. The default is an hour.
-        executor: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, for slices and batches.
-        array_library: "numpy", or another that autoray knows, such as "jax".
-        checkpoint: a file that keeps finished slices. The same call resumes from it.
+        **options: any of these keywords.
+
+            - `parameters`, `max_bond`, `cutoff`, `max_memory`, `float_precision`, `progress`: as in `simulate`.
+            - `search`: a `Search`, which says how the contraction path is found.
+            - `max_seconds`: a contraction that is predicted to take longer is refused. The default is an hour.
+            - `executor`: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, for slices.
+            - `array_library`: "numpy", or another that autoray knows, such as "jax".
+            - `checkpoint`: a file that keeps finished slices. The same call resumes from it.
+
+    Returns:
+        A complex number; or an array, with an axis for a list of bitstrings, and one over the values of any open
+        qubits, the lowest qubit as the lowest bit.
+
+    Raises:
+        InputError: an argument is invalid, a parameter is unbound, or `method` cannot run this circuit.
+        BudgetError: no engine can answer within the memory and the time.
+        FileError: the checkpoint cannot be read or written.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
+        >>> round(qt.amplitude(circuit, "101").real, 4)
+        0.4794
+        >>> abs(qt.amplitude(circuit, "*0*")).round(4).tolist()
+        [0.8776, 0.0, 0.0, 0.4794]
     """
     check_width(circuit)
     question = Amplitudes(bits, circuit.num_qubits)
@@ -60,7 +80,27 @@ def amplitude(circuit: QuantumCircuit, bits: Any, method: str = "auto", **option
 
 
 def log_amplitude(circuit: QuantumCircuit, bits: Any, method: str = "auto", **options: Unpack[Options]) -> Any:
-    """The natural logarithm of `amplitude`, which never underflows."""
+    """The natural logarithm of `amplitude`, which never underflows.
+
+    Args:
+        circuit, bits, method: as in `amplitude`.
+        **options: as in `amplitude`.
+
+    Returns:
+        A complex number or an array, shaped as by `amplitude`. The real part is -inf for an amplitude of zero.
+
+    Raises:
+        InputError: an argument is invalid, a parameter is unbound, or `method` cannot run this circuit.
+        BudgetError: no engine can answer within the memory and the time.
+        FileError: the checkpoint cannot be read or written.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3000)
+        >>> _ = circuit.h(range(3000))
+        >>> round(qt.log_amplitude(circuit, "0" * 3000).real, 2)
+        -1039.72
+    """
     check_width(circuit)
     question = Amplitudes(bits, circuit.num_qubits)
     return question.shaped(_exact_or_warned(ask(circuit, question, method, options)))
@@ -69,10 +109,32 @@ def log_amplitude(circuit: QuantumCircuit, bits: Any, method: str = "auto", **op
 def expectation(
     circuit: QuantumCircuit, observable: Any, method: str = "auto", *, noise: Any = None, **options: Unpack[Options]
 ) -> float:
-    """The expectation value of a `SparsePauliOp`, or of text such as "Z0 Z1". The options are `amplitude`'s.
+    """The expectation value of an observable. It warns if the value is not exact.
 
-    It is the mean over the outcomes of mid-circuit measurements and of `noise`, which is as in `run`. Final
-    measurements are ignored, and so are readout errors.
+    It is the mean over the outcomes of mid-circuit measurements and of the noise. Final measurements are ignored, and
+    so are their readout errors.
+
+    Args:
+        circuit: a Qiskit circuit.
+        observable: a Hermitian `SparsePauliOp` or `SparseObservable`, or text such as "0.5 Z0 Z1 - X2".
+        method: "mps", "contract", "peps", or "auto" to choose by predicted cost.
+        noise: as in `run`.
+        **options: as in `amplitude`.
+
+    Returns:
+        A real number.
+
+    Raises:
+        InputError: an argument is invalid, a parameter is unbound, or `method` cannot run this circuit.
+        BudgetError: no engine can answer within the memory and the time.
+        FileError: the checkpoint cannot be read or written.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
+        >>> round(qt.expectation(circuit, "X0 X2 + 2 Z1"), 4)
+        2.8415
     """
     check_width(circuit)
     question = Expectations([as_observable(observable, circuit.num_qubits)])
@@ -80,7 +142,28 @@ def expectation(
 
 
 def plan(circuit: QuantumCircuit, bits: Any = None, observable: Any = None, **options: Unpack[Options]) -> Comparison:
-    """Predict each engine's cost for an observable, or for amplitudes (of all zeros by default). Nothing is run."""
+    """Predict what the MPS and contraction would cost, for amplitudes or for an observable. Nothing is run.
+
+    Args:
+        circuit: a unitary Qiskit circuit. Final measurements are ignored.
+        bits: as in `amplitude`. The default is all zeros.
+        observable: as in `expectation`, in place of `bits`.
+        **options: as in `amplitude`.
+
+    Returns:
+        A `Comparison`.
+
+    Raises:
+        InputError: an argument is invalid, both `bits` and `observable` are given, or the circuit is not unitary.
+        BudgetError: even the networks or their results would not fit the memory.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
+        >>> qt.plan(circuit, observable="Z2").method
+        'mps'
+    """
     check_width(circuit)
     if observable is None:
         question: Question = Amplitudes("0" * circuit.num_qubits if bits is None else bits, circuit.num_qubits)
@@ -92,7 +175,25 @@ def plan(circuit: QuantumCircuit, bits: Any = None, observable: Any = None, **op
 
 
 def to_network(circuit: QuantumCircuit, parameters: Any = None) -> Any:
-    """The circuit's final state as a quimb tensor network, with the outer index `k{i}` for qubit `i`."""
+    """The circuit's final state as an uncontracted tensor network.
+
+    Args:
+        circuit: a unitary Qiskit circuit. Final measurements are ignored.
+        parameters: as in `simulate`.
+
+    Returns:
+        A quimb `TensorNetworkGenVector`, with the outer index `k{i}` for qubit `i`.
+
+    Raises:
+        InputError: a parameter is unbound, or the circuit is not unitary.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
+        >>> sorted(qt.to_network(circuit).outer_inds())
+        ['k0', 'k1', 'k2']
+    """
     return quimb_network(unitary_of(lower(circuit).bind(parameters)))
 
 

@@ -96,6 +96,6 @@ def test_a_wide_fourier_transform_has_its_closed_form():
 
 @given(st.integers(0, 10**6))
 def test_whichever_order_wins_the_race_is_right(monkeypatch, seed):
-    monkeypatch.setattr(gate_sweeps, "_RACE_FROM_SECONDS", 1e-5)
+    monkeypatch.setattr(gate_sweeps, "_ALTERNATIVE_FROM_SECONDS", 1e-5)
     circuit = mixed_circuit(7, 5, seed, 3)
     assert_close(qt.simulate(circuit).to_statevector(), Statevector(circuit).data)

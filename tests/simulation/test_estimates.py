@@ -72,7 +72,7 @@ def test_meeting_through_wide_gates_and_real_states():
     from quenc_tn.engines.peps import operator_evolution, operator_expectation
     from quenc_tn.engines.peps.edge_gates import edge_gates_of
     from quenc_tn.engines.peps.evolution import Truncation
-    from quenc_tn.passes.operations import unitary_of
+    from quenc_tn.passes.unitary import unitary_of
     from tests.lattices import ry_cz
 
     early, late = ry_cz(TREE, 2), layered(TREE[1:5], 1, 3)

@@ -1,4 +1,4 @@
-"""Running a program's steps. Shots stay together, and split only where a measurement or a channel has two outcomes.
+"""Running a program's steps on the MPS, with shots split into branches at measurements and channels.
 
 A measurement is put off until something depends on it: a gate or reset on its qubit, or a read of its clbit.
 Those still open at the end are sampled together.
@@ -104,6 +104,7 @@ class Interpreter:
         if isinstance(step, Measure):
             branch.awaited[step.clbit] = step.qubit
             branch.measured.add(step.qubit)
+            self._settle(branch, [step.qubit] if step.must_collapse else [])
         elif isinstance(step, Apply):
             self._apply(branch, step)
         elif isinstance(step, Reset):

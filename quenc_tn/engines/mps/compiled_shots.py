@@ -1,4 +1,4 @@
-"""Handing the branches of a run to the compiled loop, on all cores, once its shots are seen to part ways."""
+"""Running the branches of a dynamic or noisy circuit in the compiled loop, on all cores, once they are many."""
 
 import contextlib
 import itertools
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quenc_tn.circuits.program import Apply, Classical, Gates, Jump, Measure, Noise, Program, ReadoutError, Reset, Step
+from quenc_tn.circuits.program import Apply, Classical, Gates, Jump, Measure, Noise, Program, ReadoutError, Reset
 from quenc_tn.contraction.tasks import in_order
 from quenc_tn.engines.mps import kraus_tables
 from quenc_tn.engines.mps.branching import Branch
@@ -24,6 +24,7 @@ from quenc_tn.engines.mps.kernels.trajectories import (
     EventTable,
     run_shots,
 )
+from quenc_tn.passes.measurements import start_of_readout
 from quenc_tn.passes.scheduling import following_gates, sweep_order
 from quenc_tn.passes.simplifying import simplified
 from quenc_tn.support.executors import open_executor
@@ -73,7 +74,7 @@ def run_branches(
     diverging: float = 1.0,
     reader: StateReader | None = None,
 ) -> Iterator[ShotBatch]:
-    """`diverging` is the share of the shots that go their own way.
+    """`diverging` is the share of the shots that leave the likeliest path.
 
     Each batch has its own seed, so the workers do not change the result.
     """
@@ -125,7 +126,7 @@ def _run(job: _Job, shots: int, seed: int) -> ShotBatch:
 
 def _event_table(program: Program, position: Array) -> tuple[EventTable, bool]:
     """One event for each step, and whether the state stays real."""
-    steps, tail = program.steps, _tail(program.steps)
+    steps, tail = program.steps, start_of_readout(program)
     blocks = [simplified(program, step) for step in steps if isinstance(step, Apply)]
     channels = [kraus_tables.outcomes_of(program, step) for step in steps if isinstance(step, Noise)]
     tables = [block.gates for block in blocks]
@@ -161,16 +162,6 @@ def _event_table(program: Program, position: Array) -> tuple[EventTable, bool]:
         readout_errors=np.array(readout_errors, float).reshape(-1, 2),
     )
     return table, not channels and all(block.is_real for block in blocks)
-
-
-def _tail(steps: Sequence[Step]) -> int:
-    """Where the measurements begin that every shot ends with."""
-    ends = [
-        step.target if isinstance(step, Jump) else number + 1
-        for number, step in enumerate(steps)
-        if not isinstance(step, Measure)
-    ]
-    return max(ends, default=0)
 
 
 def _tabulated(condition: Classical | None) -> list[int]:

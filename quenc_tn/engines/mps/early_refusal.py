@@ -1,4 +1,4 @@
-"""Telling, a few seconds into an exact run, that it is hopeless.
+"""Refusing an exact MPS early, when its bonds are heading past the memory budget.
 
 The gates' ranks bound the bonds, but a structured circuit stays far below that bound. So a run is given up only if
 its bonds have kept pace with the bound so far, and even the entropy that the coming gates can add, which is less than
@@ -34,7 +34,7 @@ _NEGLIGIBLE, _MOST_BITS = 1e-9, 60
 
 
 class MpsGrowthCheck:
-    """`gates` are fused, and run in `order`."""
+    """`gates` are merged, and run in `order`."""
 
     def __init__(self, gates: Gates, order: Array, settings: Settings) -> None:
         self._gates, self._order, self._budget = gates, order, settings.budget
@@ -85,7 +85,7 @@ class MpsGrowthCheck:
 
     @functools.cached_property
     def _pairs(self) -> tuple[Array, Array, Array, Array]:
-        """For each two-qubit gate: its turn, its qubits, the entropy that counts, and whether it fused to nothing."""
+        """For each two-qubit gate: its number, its qubits, the entropy that counts, and whether it cancelled."""
         gates = self._gates.take(self._order)
         numbers = np.flatnonzero((np.diff(gates.starts) == 2) & (np.diff(gates.offsets) == 16))
         pairs = gates.qubits[gates.starts[numbers, None] + np.arange(2)]

@@ -65,24 +65,24 @@ class Evolution:
         return replace(self, chain=copy_chain(self.chain))
 
     def apply(self, merged_gates: MergedGates, on_pause: Callable[[float], None] = lambda _: None) -> None:
-        """Apply gates. `on_pause` hears the share that is done, and also as soon as the bond cap first cuts."""
+        """Apply gates. `on_pause` is called with the share that is done, at times and when the bond cap first cuts."""
         self.phase *= merged_gates.phase
         if not merged_gates.gates.size:
             return
-        rival = None
+        alternative = None
         if self.is_untouched:
             self.is_untouched, self.is_real = False, merged_gates.is_real
             if self._start(merged_gates.gates):
                 return
             if self.settings.reorder is None and self.settings.max_bond is None:
-                rival = self._unmoved_zeros
+                alternative = self._unmoved_zeros
         elif self.settings.build == "exact":
             raise InputError("build='exact' needs a unitary circuit that starts from all zeros")
         if not merged_gates.is_real:
             self.make_complex()
         self.canonicalise()
         self.build = "sweep"
-        for chain, share in sweep(self.chain, merged_gates.gates, self.settings, rival):
+        for chain, share in sweep(self.chain, merged_gates.gates, self.settings, alternative):
             self.chain = chain
             on_pause(share)
 

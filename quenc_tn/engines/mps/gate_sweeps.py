@@ -1,8 +1,8 @@
-"""Gates applied by sweeps, in slices of work, and the race between two orders of the chain.
+"""Applying gates to the MPS in sweeps, with pauses, and trying two orders of its qubits side by side.
 
 Moving qubits can save orders of magnitude, or cost them, and no estimate tells which. So a run that has reordered its
-chain and is not over at once gets a rival in the user's order, on another core. The slices are counted in modelled
-work, so the winner does not depend on the machine.
+chain and is not over at once is also tried in the user's order, on another core. Progress is counted in modelled
+work, so which finishes first does not depend on the machine.
 """
 
 import functools
@@ -13,7 +13,7 @@ import numpy as np
 from quenc_tn.circuits.program import Gates
 from quenc_tn.engines.interface import Overrun
 from quenc_tn.engines.mps.early_refusal import SECONDS_PER_WORK, MpsGrowthCheck
-from quenc_tn.engines.mps.kernels.canonical_form import Chain, at_full_speed
+from quenc_tn.engines.mps.kernels.canonical_form import Chain, compiled_if_built
 from quenc_tn.engines.mps.kernels.gate_loop import apply_gates
 from quenc_tn.engines.settings import Settings
 from quenc_tn.errors import BudgetError
@@ -25,16 +25,16 @@ from quenc_tn.support.types import Array
 _PAUSE_SECONDS = 0.15
 """How often the compiled loop hands back to Python, for progress and Ctrl-C."""
 
-_RACE_FROM_SECONDS, _SLICE_SHARE = 0.005, 0.25
+_ALTERNATIVE_FROM_SECONDS, _SLICE_SHARE = 0.005, 0.25
 
 _SLIGHT_DISPLACEMENT = 8
-"""The sum of the qubits' distances from home up to which a rival would only do the same work again."""
+"""The sum of the qubits' distances from the user's order up to which a second attempt would repeat the first."""
 
 _LOSING_SIZE = 4
-"""A runner that is behind, with this many times the other's numbers, gives up."""
+"""An attempt that is behind, with this many times the other's memory, is dropped."""
 
 
-class _Runner:
+class _Attempt:
     def __init__(self, chain: Chain, gates: Gates, following: Array, settings: Settings) -> None:
         self.chain, self._gates, self._following, self._settings = chain, gates, following, settings
         self._order = sweep_order(gates, chain.position)
@@ -49,7 +49,7 @@ class _Runner:
     def run_until(self, seconds: float) -> None:
         if seconds <= self.seconds:
             return
-        self.chain = at_full_speed(self.chain)
+        self.chain = compiled_if_built(self.chain)
         status, pause = self.chain.status[0], (seconds - self.seconds) / SECONDS_PER_WORK
         with blas_threads_for(status["largest_bond"]):
             stop = len(self._order)
@@ -66,26 +66,26 @@ class _Runner:
 
 
 def sweep(
-    chain: Chain, gates: Gates, settings: Settings, rival: Callable[[], Chain] | None
+    chain: Chain, gates: Gates, settings: Settings, alternative: Callable[[], Chain] | None
 ) -> Iterator[tuple[Chain, float]]:
     """Yield the leading chain and the share that is done, at each pause and at the end."""
     start = functools.partial(
-        _Runner, gates=gates, following=following_gates(gates, len(chain.position)), settings=settings
+        _Attempt, gates=gates, following=following_gates(gates, len(chain.position)), settings=settings
     )
-    runners, budget = [start(chain)], float(chain.status["budget"][0])
+    attempts, budget = [start(chain)], float(chain.status["budget"][0])
     allowance, clock = settings.allowance or np.inf, 0.0
-    while runners[0].done < gates.size:
+    while attempts[0].done < gates.size:
         pause = min(_PAUSE_SECONDS, allowance / 30)
-        if rival or len(runners) > 1:
-            pause = min(pause, max(_RACE_FROM_SECONDS, _SLICE_SHARE * clock))
-        _advance(runners, clock + pause, budget)
-        runners = _survivors(runners)
-        leader, clock = runners[0], min(runner.seconds for runner in runners)
+        if alternative or len(attempts) > 1:
+            pause = min(pause, max(_ALTERNATIVE_FROM_SECONDS, _SLICE_SHARE * clock))
+        _advance(attempts, clock + pause, budget)
+        attempts = _survivors(attempts)
+        leader, clock = attempts[0], min(attempt.seconds for attempt in attempts)
         share = leader.done / gates.size
         if share < 1 and leader.seconds > allowance * max(share, 0.1):
             raise Overrun
-        if rival and share < 1 and _displacement(leader.chain) > _SLIGHT_DISPLACEMENT:
-            runners, rival = [leader, start(rival())], None
+        if alternative and share < 1 and _displacement(leader.chain) > _SLIGHT_DISPLACEMENT:
+            attempts, alternative = [leader, start(alternative())], None
         leader.chain.status["budget"] = budget
         yield leader.chain, share
 
@@ -94,15 +94,17 @@ def _displacement(chain: Chain) -> int:
     return int(np.abs(chain.qubit_at - np.arange(len(chain.qubit_at))).sum())
 
 
-def _advance(runners: list[_Runner], until: float, budget: float) -> None:
-    for runner in runners:
-        runner.chain.status["budget"] = budget / len(runners)
-    list(map_on_cores(lambda runner: runner.run_until(until), runners))
+def _advance(attempts: list[_Attempt], until: float, budget: float) -> None:
+    for attempt in attempts:
+        attempt.chain.status["budget"] = budget / len(attempts)
+    list(map_on_cores(lambda attempt: attempt.run_until(until), attempts))
 
 
-def _survivors(runners: list[_Runner]) -> list[_Runner]:
+def _survivors(attempts: list[_Attempt]) -> list[_Attempt]:
     """The leader first. Of two that half the budget stopped, the leader goes on with all of it."""
-    leader, *others = sorted(runners, key=lambda runner: (runner.refusal is not None, -runner.done, runner.seconds))
+    leader, *others = sorted(
+        attempts, key=lambda attempt: (attempt.refusal is not None, -attempt.done, attempt.seconds)
+    )
     if leader.refusal and not others:
         raise leader.refusal
     if leader.refusal:

@@ -1,4 +1,4 @@
-"""Values with their gradients by every site, from one sweep in each direction.
+"""An energy or a fidelity with its gradient by every site, from one sweep in each direction.
 
 Each function adds to `duals`, so that the value changes by Re <duals, change of the sites>.
 """

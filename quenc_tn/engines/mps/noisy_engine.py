@@ -4,11 +4,11 @@ import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from quenc_tn.circuits.program import Apply, Jump, Measure, Noise, Program, Reset, Step
+from quenc_tn.circuits.program import Apply, Jump, Noise, Program, Reset
 from quenc_tn.engines.interface import Answer, Offer, Overrun, Request
 from quenc_tn.engines.mps.compiled_shots import can_compile
 from quenc_tn.engines.mps.cost_model import predicted_cost
@@ -16,8 +16,9 @@ from quenc_tn.engines.mps.final_state import final_state
 from quenc_tn.engines.mps.shots import draw_compiled_shots, draw_shots
 from quenc_tn.engines.questions import Question, Shots
 from quenc_tn.errors import BudgetError
-from quenc_tn.passes.merging import Part, as_steps, in_blocks, in_sweeps, parts_of
-from quenc_tn.passes.renumbering import along_a_chain
+from quenc_tn.passes.measurements import mid_circuit_measurements
+from quenc_tn.passes.qubit_order import along_a_chain
+from quenc_tn.passes.simplifying import simplified_with_noise
 
 _STEP_SECONDS, _EVENT_SECONDS = 5e-5, 3e-6
 """What each step costs once, and on each path."""
@@ -40,15 +41,15 @@ class NoisyMpsEngine:
         paths = 1 + request.question.shots * diverging_share(request.program)
         least = len(request.program.steps) * (_STEP_SECONDS + _EVENT_SECONDS * paths / 4)
         yield Offer(least)
-        pilot = _pilot(request.program)
+        ideal = _gates_alone(request.program)
         swept = dataclasses.replace(request.settings, build="sweep")
 
         def trial(allowance: float) -> Answer:
-            final_state(pilot, dataclasses.replace(swept, allowance=allowance / paths))
+            final_state(ideal, dataclasses.replace(swept, allowance=allowance / paths))
             return _shots(request)
 
         yield Offer(
-            least + paths * predicted_cost(pilot, swept).seconds, functools.partial(self.answer, request), trial
+            least + paths * predicted_cost(ideal, swept).seconds, functools.partial(self.answer, request), trial
         )
 
     def answer(self, request: Request) -> Answer:
@@ -58,46 +59,40 @@ class NoisyMpsEngine:
 
 def _shots(request: Request) -> Answer:
     assert isinstance(request.question, Shots)
-    program = merged(along_a_chain(request.program)[0])
+    program = simplified_with_noise(along_a_chain(request.program)[0])
     own = dataclasses.replace(request, program=program)
     if can_compile(program):
         return draw_compiled_shots(own, request.question, diverging_share(request.program))
     return draw_shots(own, request.question)
 
 
-def _pilot(program: Program) -> Program:
+def _gates_alone(program: Program) -> Program:
     """The gates alone, which cost about what one trajectory does, unless measurements undo their entanglement."""
     chained = along_a_chain(program)[0]
     return Program(chained.num_qubits, 0, chained.gates, (Apply(0, chained.gates.size),))
 
 
 def check_one_trajectory(request: Request) -> None:
-    """A trajectory cannot be stopped midway. So one that may be long follows a pilot, which is refused if hopeless."""
+    """A trajectory cannot be stopped midway. So if it may be long, the gates first run alone, which can be refused."""
     if not _is_dynamic(request.program):
-        pilot = _pilot(request.program)
-        if predicted_cost(pilot, request.settings).seconds > _SCREENED_SECONDS:
-            final_state(pilot, request.settings)
+        ideal = _gates_alone(request.program)
+        if predicted_cost(ideal, request.settings).seconds > _SCREENED_SECONDS:
+            final_state(ideal, request.settings)
 
 
 def affordable_bond(request: Request, most: int | None, seconds: float) -> int | None:
     """`most`, or the highest power of two below it at which a trajectory takes about so long."""
-    pilot = _pilot(request.program)
+    ideal = _gates_alone(request.program)
     for bond in [most, *[each for each in _BONDS if most is None or each < most]]:
         settings = dataclasses.replace(request.settings, max_bond=bond, allowance=max(seconds, _LEAST_SECONDS))
         with contextlib.suppress(Overrun, BudgetError):
-            final_state(pilot, dataclasses.replace(settings, build="sweep"))
+            final_state(ideal, dataclasses.replace(settings, build="sweep"))
             break
     return bond
 
 
 def _is_dynamic(program: Program) -> bool:
-    measured = set[int]()
-    for step in program.steps:
-        if isinstance(step, Measure):
-            measured.add(step.qubit)
-        elif isinstance(step, Reset | Jump) or (measured and not measured.isdisjoint(program.qubits_of(step))):
-            return True
-    return False
+    return any(isinstance(step, Reset | Jump) for step in program.steps) or bool(mid_circuit_measurements(program))
 
 
 def diverging_share(program: Program) -> float:
@@ -107,34 +102,3 @@ def diverging_share(program: Program) -> float:
     transfers = [step.channel.transfer for step in program.steps if isinstance(step, Noise)]
     purities = [np.vdot(transfer, transfer) / len(transfer) for transfer in transfers]
     return max(1 - math.sqrt(math.prod(purities)), 0.0)
-
-
-def merged(program: Program) -> Program:
-    """With each run of gates and channels in few steps, and in an order that suits the chain."""
-    landings = {step.target for step in program.steps if isinstance(step, Jump)}
-    groups: list[list[Step]] = [[] for _ in program.steps]
-    first, parts = 0, list[Part]()
-    for number, step in enumerate([*program.steps, None]):
-        if parts and (number in landings or not isinstance(step, Apply | Noise)):
-            groups[first], parts = _run_of(parts, program), []
-        if isinstance(step, Apply | Noise):
-            first = first if parts else number
-            parts += parts_of(program, step)
-        elif step is not None:
-            groups[number] = [step]
-    return program.rewritten(groups)
-
-
-def _run_of(parts: Sequence[Part], program: Program) -> list[Step]:
-    """A channel needs the centre on its qubit, so of those that are due, the nearest to the last gate goes first."""
-    blocks, after = in_blocks(parts)
-    runs, center = [], 0.0
-    for block in in_sweeps(blocks, program.num_qubits):
-        runs += [*_nearest_first(block.before, center), block.parts]
-        center = sum(block.qubits) / len(block.qubits)
-    ends = sorted(after, reverse=2 * center > program.num_qubits)
-    return [step for run in (*runs, *map(after.__getitem__, ends)) for step in as_steps(run, program.gates)]
-
-
-def _nearest_first(waiting: dict[int, list[Part]], center: float) -> list[list[Part]]:
-    return [waiting[qubit] for qubit in sorted(waiting, key=lambda qubit: abs(qubit - center))]

@@ -1,4 +1,4 @@
-"""Numbers from a list of sites. Sweeps rescale as they go and carry the logarithm, so nothing underflows."""
+"""Amplitudes, overlaps, Schmidt values and density matrices of an MPS, rescaled so that nothing underflows."""
 
 import cmath
 import math

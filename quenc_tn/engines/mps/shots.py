@@ -76,7 +76,7 @@ def draw_shots(request: Request, question: Shots, on_save: OnSave | None = None)
 
 
 def draw_compiled_shots(request: Request, question: Shots, diverging: float) -> Answer:
-    """For a program whose shots are known to part ways: about the share `diverging` of them."""
+    """For a program whose shots are known to branch. About the share `diverging` of them leave the likeliest path."""
     program, tally = request.program, _Tally(request, question.shots)
     start = Branch(Evolution.of_zeros(program.num_qubits, request.settings), question.shots)
     tally.add_batches(

@@ -1,4 +1,4 @@
-"""The state that users get back."""
+"""`State`: the matrix product state that users get back."""
 
 import cmath
 import contextlib
@@ -45,6 +45,16 @@ class State:
 
     Bit order is Qiskit's: qubit 0 is the rightmost character and the lowest bit. Cut `k` lies between qubits
     `k` and `k + 1`.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
+        >>> state = qt.simulate(circuit)
+        >>> round(state.expectation("Z2"), 4), state.entropies().round(3).tolist()
+        (0.5403, [0.778, 0.778])
+        >>> state.sample(100).num_shots, state.fidelity_estimate
+        (100, 1.0)
     """
 
     def __init__(self, tensors: SiteTensors, budget: int) -> None:
@@ -53,6 +63,7 @@ class State:
 
     @property
     def num_qubits(self) -> int:
+        """The number of qubits."""
         return len(self._tensors.sites)
 
     @property
@@ -81,17 +92,41 @@ class State:
         return max(site.shape[2] for site in self._tensors.sites)
 
     def amplitude(self, bits: str) -> complex:
-        """The amplitude of a bitstring, with its phase."""
+        """The amplitude of a bitstring, with its phase.
+
+        Args:
+            bits: a bitstring with qubit 0 on the right.
+
+        Raises:
+            InputError: it does not have a 0 or 1 for each qubit.
+        """
         return complex(from_logarithm(self.log_amplitude(bits)))
 
     def log_amplitude(self, bits: str) -> complex:
-        """The natural logarithm of the amplitude, which never underflows. Its real part is -inf for zero."""
+        """The natural logarithm of the amplitude, which never underflows. Its real part is -inf for zero.
+
+        Args:
+            bits: a bitstring with qubit 0 on the right.
+
+        Raises:
+            InputError: it does not have a 0 or 1 for each qubit.
+        """
         values = bits_by_qubit(bits, self.num_qubits)[self._tensors.qubit_at]
         with blas_threads_for(self.largest_bond):
             return self._with_phase(quantities.log_amplitude(self._tensors.sites, values), self._tensors.phase)
 
     def sample(self, shots: int, seed: Seed = 0, *, progress: Progress = None) -> BitArray:
-        """Measure every qubit, `shots` times."""
+        """Measure every qubit.
+
+        Args:
+            shots, seed, progress: as in `run`.
+
+        Returns:
+            A Qiskit `BitArray`.
+
+        Raises:
+            BudgetError: so many shots do not fit the memory budget.
+        """
         shots, rng = shot_count(shots), generator(seed)
         require_memory(2 * shots * -(-self.num_qubits // 8), self._budget, f"{shots:,} shots", "take fewer")
         packed, done = [], 0
@@ -103,7 +138,14 @@ class State:
         return as_bit_array(packed, self.num_qubits)
 
     def expectation(self, observable: Any) -> float:
-        """The expectation value of a Hermitian `SparsePauliOp`, or of text such as "0.5 Z0 Z1 - X2"."""
+        """The expectation value of an observable.
+
+        Args:
+            observable: a Hermitian `SparsePauliOp` or `SparseObservable`, or text such as "0.5 Z0 Z1 - X2".
+
+        Raises:
+            InputError: it is malformed, not Hermitian, or for another number of qubits.
+        """
         operator = as_observable(observable, self.num_qubits)
         max_width = min(self._budget // 2, 2**28) // (8 * self.largest_bond**2 * self.dtype.itemsize)
         with blas_threads_for(self.largest_bond):
@@ -113,15 +155,43 @@ class State:
             )
 
     def marginal(self, qubits: Sequence[int]) -> Array:
-        """The probabilities of the outcomes of a few qubits. `qubits[0]` is the lowest bit of the index."""
+        """The probabilities of the outcomes of a few qubits.
+
+        Args:
+            qubits: distinct qubits. The first is the lowest bit of the index.
+
+        Returns:
+            A real vector of length `2 ** len(qubits)`.
+
+        Raises:
+            BudgetError: so many qubits do not fit the memory budget.
+        """
         return self._reduced(qubits, diagonal=True).astype(float)
 
     def reduced_density_matrix(self, qubits: Sequence[int]) -> Array:
-        """The density matrix of a few qubits. `qubits[0]` is the lowest bit of the index."""
+        """The density matrix of a few qubits.
+
+        Args:
+            qubits: distinct qubits. The first is the lowest bit of the index.
+
+        Returns:
+            A complex matrix of size `2 ** len(qubits)`.
+
+        Raises:
+            BudgetError: so many qubits do not fit the memory budget.
+        """
         return self._reduced(qubits, diagonal=False).astype(complex)
 
     def overlap(self, other: "State") -> complex:
-        """The inner product <self|other>."""
+        """The inner product `<self|other>`.
+
+        Args:
+            other: a `State` of as many qubits.
+
+        Raises:
+            InputError: it is not one.
+            BudgetError: the two cannot be brought into one order of qubits within the memory budget.
+        """
         if not isinstance(other, State) or other.num_qubits != self.num_qubits:
             given = other if isinstance(other, State) else type(other).__name__
             raise InputError(f"an overlap needs another State of {self.num_qubits} qubits, not {given}")
@@ -131,7 +201,15 @@ class State:
         return cmath.exp(self._with_phase(logarithm, other._tensors.phase / self._tensors.phase))
 
     def schmidt_values(self, cut: int, cutoff: float | None = None) -> Array:
-        """The Schmidt values at a cut, largest first, down to `cutoff` times the largest (default 1e-12)."""
+        """The Schmidt values at a cut, largest first.
+
+        Args:
+            cut: `k` for the cut between qubits `k` and `k + 1`.
+            cutoff: values below this share of the largest are left out. The default is 1e-12.
+
+        Raises:
+            InputError: there is no such cut.
+        """
         if self.num_qubits == 1:
             raise InputError("a state of one qubit has no cut")
         values = self._spectra[whole_number(cut, "cut", 0, self.num_qubits - 2)]
@@ -139,16 +217,28 @@ class State:
         return values[values > floor * values[0]]
 
     def bond_dimensions(self, cutoff: float | None = None) -> list[int]:
-        """The Schmidt rank at each cut, counting as `schmidt_values` does."""
+        """The Schmidt rank at each cut.
+
+        Args:
+            cutoff: values below this share of the largest are left out. The default is 1e-12.
+        """
         return [len(self.schmidt_values(cut, cutoff)) for cut in range(self.num_qubits - 1)]
 
     def entropies(self, order: float = 1) -> Array:
-        """The entanglement entropy at each cut in bits: von Neumann's, or Renyi's of another order."""
+        """The entanglement entropy at each cut, in bits.
+
+        Args:
+            order: 1 for von Neumann's entropy, or another order for Renyi's.
+        """
         order = entropy_order(order)
         return np.array([entropy(self.schmidt_values(cut), order) for cut in range(self.num_qubits - 1)])
 
     def to_statevector(self) -> Array:
-        """All amplitudes, indexed as in Qiskit's `Statevector`."""
+        """All amplitudes, indexed as in Qiskit's `Statevector`.
+
+        Raises:
+            BudgetError: they do not fit the memory budget.
+        """
         job = f"a statevector of {self.num_qubits} qubits"
         require_memory(48 * 2 ** min(self.num_qubits, 900), self._budget, job, "ask for amplitudes or samples")
         return np.complex128(self._tensors.phase) * quantities.dense_vector(self._tensors.sites, self._tensors.qubit_at)
@@ -158,7 +248,14 @@ class State:
         return to_quimb(self._sites_in(np.arange(self.num_qubits)), self._tensors.phase)
 
     def save(self, path: PathLike) -> None:
-        """Write a `.npz` file that `load` reads."""
+        """Write a `.npz` file that `load` reads.
+
+        Args:
+            path: the file. An old one is replaced only once the new one is whole.
+
+        Raises:
+            FileError: it cannot be written.
+        """
         save_tensors(path, self._tensors)
 
     def __repr__(self) -> str:

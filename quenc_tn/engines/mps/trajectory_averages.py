@@ -15,11 +15,12 @@ from quenc_tn.engines.mps import compiled_shots
 from quenc_tn.engines.mps.branching import Branch, Interpreter, ShotSplitter
 from quenc_tn.engines.mps.evolution import Evolution
 from quenc_tn.engines.mps.kernels.canonical_form import Chain, as_list
-from quenc_tn.engines.mps.noisy_engine import diverging_share, merged
+from quenc_tn.engines.mps.noisy_engine import diverging_share
 from quenc_tn.engines.mps.site_tensors import SiteTensors
 from quenc_tn.engines.mps.state import State
 from quenc_tn.engines.questions import Expectations
-from quenc_tn.passes.renumbering import along_a_chain
+from quenc_tn.passes.qubit_order import along_a_chain
+from quenc_tn.passes.simplifying import simplified_with_noise
 from quenc_tn.support.types import Array
 
 _WHOLE = 2**60
@@ -50,7 +51,7 @@ class TrajectoryAverages:
         self._request, self._settings = request, request.settings
         observed = {qubit for string in request.question.strings for qubit, _ in string}
         chained, qubit_at = along_a_chain(request.program, observed)
-        self._program: Program = merged(chained) if chained.is_noisy else chained
+        self._program: Program = simplified_with_noise(chained) if chained.is_noisy else chained
         self._diverging = diverging_share(chained)
         observables = request.question.observables
         moved = [of_rows(pauli_rows(each)[:, qubit_at], weights_of(each)) for each in observables]

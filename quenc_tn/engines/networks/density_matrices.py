@@ -7,8 +7,8 @@ from quenc_tn.engines.contraction_jobs import ContractionJob
 from quenc_tn.engines.contraction_options import ContractionOptions
 from quenc_tn.engines.networks.gate_tensors import cone_density_network
 from quenc_tn.errors import BudgetError
-from quenc_tn.passes.light_cones import shared_cone
-from quenc_tn.passes.operations import Unitary
+from quenc_tn.passes.light_cones import region_cone
+from quenc_tn.passes.unitary import Unitary
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Array
 
@@ -18,7 +18,7 @@ _MOST_SECONDS = 60.0
 def cone_density(unitary: Unitary, qubits: Sequence[int], contraction: ContractionOptions) -> Array:
     """`qubits[0]` is the lowest bit of the index."""
     require_room(len(qubits), contraction.budget)
-    cone = shared_cone(unitary.operations, [[(qubit, 1), (qubit, 2)] for qubit in qubits])
+    cone = region_cone(unitary.operations, qubits)
     network = cone_density_network(cone, qubits, unitary.is_real, contraction.real_type)
     return contracted_density(network, qubits, contraction, "their light cone is too wide")
 

@@ -15,7 +15,8 @@ from quenc_tn.engines.interface import Answer, Offer, Request
 from quenc_tn.engines.networks.gate_tensors import amplitude_network, expectation_network
 from quenc_tn.engines.questions import Amplitudes, Expectations, PauliString, Question, Shots, with_phase
 from quenc_tn.passes.light_cones import LightCones
-from quenc_tn.passes.operations import Unitary, obstacle, unitary_of
+from quenc_tn.passes.operations import unsupported_step
+from quenc_tn.passes.unitary import Unitary, unitary_of
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Array
 
@@ -37,11 +38,11 @@ class ContractionEngine:
         return None if kind is Shots else {"search", "executor", "array_library", "checkpoint"}
 
     def declines(self, request: Request) -> str | None:
-        found = obstacle(request.program)
+        found = unsupported_step(request.program)
         return found and f"the circuit has {found}"
 
     def offers(self, request: Request) -> Iterator[Offer]:
-        networks = formulation(request.question)
+        networks = networks_for(request.question)
         yield Offer(networks.least_seconds(request.program.gates.size))
         unitary = unitary_of(request.program)
         setup = networks.setup_seconds(unitary)
@@ -56,7 +57,7 @@ class ContractionEngine:
             yield Offer(job.seconds, lambda: Answer(combine(job.run(request.progress))), None, job.obstacle(), _ADVICE)
 
     def answer(self, request: Request) -> Answer:
-        built, combine = formulation(request.question).build(unitary_of(request.program), request.contraction)
+        built, combine = networks_for(request.question).build(unitary_of(request.program), request.contraction)
         return Answer(combine(ContractionJob(built, request.contraction).run(request.progress)))
 
 
@@ -125,6 +126,6 @@ class ConeNetworks:
         return [stacked([member[0] for member in members]) for members in alike.values()], combine
 
 
-def formulation(question: Question) -> AmplitudeNetworks | ConeNetworks:
+def networks_for(question: Question) -> AmplitudeNetworks | ConeNetworks:
     assert not isinstance(question, Shots)
     return AmplitudeNetworks(question) if isinstance(question, Amplitudes) else ConeNetworks(question)

@@ -11,7 +11,8 @@ from quenc_tn.circuits.paulis import AXIS, MATRICES, MINUS, PLUS, Y, Z
 from quenc_tn.contraction.network import Network
 from quenc_tn.engines.questions import OPEN
 from quenc_tn.passes.light_cones import LightCone
-from quenc_tn.passes.operations import OpenRotation, Operation, Unitary
+from quenc_tn.passes.operations import OpenRotation, Operation
+from quenc_tn.passes.unitary import Unitary
 from quenc_tn.support.numbers import ROUNDING
 from quenc_tn.support.types import Array
 
@@ -128,7 +129,7 @@ def amplitude_network(unitary: Unitary, bits: Array, real_type: Any) -> Network:
 
 
 def expectation_network(cone: LightCone, is_real: bool, real_type: Any) -> Network | None:
-    """<0| cone^dagger letters cone |0>, less the cone's sign; or nothing where that is plainly 0."""
+    """<0| cone^dagger P cone |0>, without the cone's sign; or nothing where that is plainly 0."""
     return sandwich_network(Ket(cone.operations), cone.paulis, is_real, real_type)
 
 

@@ -19,7 +19,8 @@ from quenc_tn.engines.contraction_options import TimeLimitError
 from quenc_tn.engines.networks.gate_tensors import Ket, overlap_network, sandwich_network
 from quenc_tn.engines.questions import PauliString
 from quenc_tn.passes.light_cones import LightCones
-from quenc_tn.passes.operations import OpenRotation, Unitary
+from quenc_tn.passes.operations import OpenRotation
+from quenc_tn.passes.unitary import Unitary
 from quenc_tn.support.files import cache_folder
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.threads import core_count

@@ -1,4 +1,4 @@
-"""The doubled network of a shallow circuit, contracted along the chain, one qubit's wire at a time.
+"""The density matrix of a shallow noisy circuit, contracted along the chain, one qubit's wire at a time.
 
 left --[piece]-- right      A transfer matrix is split into a piece (left, out, in, right) for each wire.
           |                 A wire's pieces are in time order, and the earliest is the highest digit of its bonds.
@@ -14,12 +14,13 @@ import numpy as np
 
 from quenc_tn.circuits.paulis import Observable
 from quenc_tn.contraction.tasks import in_order
-from quenc_tn.engines.networks.transfer_matrices import OUTCOME_ROWS, ZERO_STATE, Transfer, split_tensor
+from quenc_tn.engines.networks.transfer_matrices import OUTCOME_ROWS, ZERO_STATE, split_tensor
 from quenc_tn.engines.observable_automaton import DONE, START, automata
+from quenc_tn.passes.operations import Operation
 from quenc_tn.support.types import Array
 
-_MOVE_ROWS = np.diag([1, 1, 1, -1j])
-"""An automaton's letters on the four Paulis. Its last is XZ."""
+_TRANSITION_ROWS = np.diag([1, 1, 1, -1j])
+"""The four operators of an automaton's transitions, in the Pauli basis. The last is XZ."""
 
 _PIECE_SECONDS, _ELEMENT_SECONDS, _PRODUCT_SECONDS, _SHOT_SITE_SECONDS = 2e-5, 4e-8, 8e-11, 1e-7
 _USUAL_STATES, _MOST_STATES = 4, 64
@@ -29,8 +30,8 @@ _COPIES, _BATCH_SHOTS, _MOST_BOND = 3, 1024, 1e100
 class NoisyChain:
     """For qubits that are numbered along the chain. Its costs are known from the start."""
 
-    def __init__(self, transfers: Sequence[Transfer], num_qubits: int) -> None:
-        self._split = [_pieces(each) for each in transfers]
+    def __init__(self, operations: Sequence[Operation], num_qubits: int) -> None:
+        self._split = [_pieces(each) for each in operations]
         self._num_qubits, logarithms, counts = num_qubits, np.zeros(num_qubits + 1), np.zeros(num_qubits)
         for pieces in self._split:
             for (qubit, piece), (following, _) in itertools.pairwise(pieces):
@@ -53,10 +54,12 @@ class NoisyChain:
                 carried = np.zeros((2, 1))
                 carried[START] = 1
                 for wire, step in zip(wires, automaton.by_site(), strict=True):
-                    moves = np.zeros((step.width, len(carried), 4), complex)
-                    np.add.at(moves, (step.targets, step.sources), step.weights[:, None] * _MOVE_ROWS[step.paulis])
-                    moves = moves if moves.imag.any() else moves.real
-                    carried = np.tensordot(moves, _carried(carried, wire), 2)
+                    transitions = np.zeros((step.width, len(carried), 4), complex)
+                    np.add.at(
+                        transitions, (step.targets, step.sources), step.weights[:, None] * _TRANSITION_ROWS[step.paulis]
+                    )
+                    transitions = transitions if transitions.imag.any() else transitions.real
+                    carried = np.tensordot(transitions, _carried(carried, wire), 2)
                 values[number] += carried[DONE, 0].real
         return values
 
@@ -87,15 +90,14 @@ class NoisyChain:
         return wires
 
 
-def _pieces(transfer: Transfer) -> list[tuple[int, Array]]:
+def _pieces(operation: Operation) -> list[tuple[int, Array]]:
     """With their qubits, from the left."""
-    width, qubits = len(transfer.qubits), sorted(transfer.qubits)
+    width, qubits = len(operation.qubits), sorted(operation.qubits)
+    transfer = operation.as_channel().transfer
     if width == 1:
-        return [(qubits[0], transfer.matrix.reshape(1, 4, 4, 1))]
-    outs = [width - 1 - transfer.qubits.index(qubit) for qubit in qubits]
-    rest = transfer.matrix.reshape([4] * 2 * width).transpose([axis + side for axis in outs for side in (0, width)])[
-        None
-    ]
+        return [(qubits[0], transfer.reshape(1, 4, 4, 1))]
+    outs = [width - 1 - operation.qubits.index(qubit) for qubit in qubits]
+    rest = transfer.reshape([4] * 2 * width).transpose([axis + side for axis in outs for side in (0, width)])[None]
     pieces = []
     for _ in qubits[1:]:
         piece, rest = split_tensor(rest, 3)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from quenc_tn.circuits.paulis import AXIS
-from quenc_tn.engines.networks.transfer_matrices import OUTCOME_ROWS, PAULI_WEIGHTS, ZERO_STATE, Transfer
+from quenc_tn.engines.networks.transfer_matrices import OUTCOME_ROWS, PAULI_WEIGHTS, ZERO_STATE
 from quenc_tn.engines.questions import PauliString
+from quenc_tn.passes.operations import Operation
 from quenc_tn.support.types import Array
 
 _STEP_SECONDS, _ELEMENT_SECONDS = 2e-5, 5e-9
@@ -16,12 +17,12 @@ _MOST_QUBITS, _COPIES = 40, 3
 class DenseMixedState:
     """The state has a leg for each qubit that is used or `wanted`."""
 
-    def __init__(self, transfers: Sequence[Transfer], wanted: Sequence[int]) -> None:
-        self._transfers = transfers
-        self._qubits = sorted({*wanted, *(qubit for each in transfers for qubit in each.qubits)})
+    def __init__(self, operations: Sequence[Operation], wanted: Sequence[int]) -> None:
+        self._transfers = [(each.qubits, each.as_channel().transfer) for each in operations]
+        self._qubits = sorted({*wanted, *(qubit for each in operations for qubit in each.qubits)})
         elements = 4.0 ** min(len(self._qubits), _MOST_QUBITS)
         self.nbytes = 8 * _COPIES * elements
-        self.seconds = (1 + len(transfers)) * (_STEP_SECONDS + _ELEMENT_SECONDS * elements)
+        self.seconds = (1 + len(operations)) * (_STEP_SECONDS + _ELEMENT_SECONDS * elements)
 
     def values(self, strings: Sequence[PauliString]) -> Array:
         state, values = self._evolved(), []
@@ -46,7 +47,7 @@ class DenseMixedState:
     def _evolved(self) -> Array:
         """A qubit joins when it is first needed, and each step leaves its own legs in front."""
         state, legs = np.ones(()), list[int]()
-        for qubits, matrix in [*self._transfers, *[Transfer((qubit,), np.eye(4)) for qubit in self._qubits]]:
+        for qubits, matrix in [*self._transfers, *[([qubit], np.eye(4)) for qubit in self._qubits]]:
             for qubit in qubits:
                 if qubit not in legs:
                     state, legs = np.multiply.outer(ZERO_STATE, state), [qubit, *legs]

@@ -1,4 +1,4 @@
-"""Exact answers from the doubled network, which is contracted in the cheapest of three orders.
+"""Exact contraction of a noisy circuit's density matrix in the Pauli basis, in the cheapest of three orders.
 
 They are by time, for a few qubits; along the chain, for a shallow circuit on one; and by light cones, for values.
 """
@@ -16,11 +16,13 @@ from quenc_tn.engines.interface import Answer, Offer, Request
 from quenc_tn.engines.networks.noisy_chain import NoisyChain
 from quenc_tn.engines.networks.noisy_cones import NoisyConeNetworks
 from quenc_tn.engines.networks.noisy_dense import DenseMixedState
-from quenc_tn.engines.networks.transfer_matrices import Transfer, obstacle, transfers_seen
 from quenc_tn.engines.questions import Expectations, PauliString, Question, Shots
 from quenc_tn.engines.readout import as_clbits, sources_of
 from quenc_tn.errors import BudgetError, InputError
-from quenc_tn.passes.renumbering import along_a_chain
+from quenc_tn.passes.light_cones import measured_cone, region_cone
+from quenc_tn.passes.merging import merge_gates
+from quenc_tn.passes.operations import Operation, noisy_operations, unsupported_step
+from quenc_tn.passes.qubit_order import along_a_chain
 from quenc_tn.support.executors import open_executor
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.threads import blas_threads_for
@@ -42,7 +44,7 @@ class NoisyContractionEngine:
         return {"executor"} if kind is Shots else {"search", "executor", "array_library", "checkpoint"}
 
     def declines(self, request: Request) -> str | None:
-        found = obstacle(request.program, for_shots=isinstance(request.question, Shots))
+        found = unsupported_step(request.program, takes_channels=True)
         return found and f"the circuit has {found}"
 
     def offers(self, request: Request) -> Iterator[Offer]:
@@ -84,22 +86,22 @@ def _cheapest(
 def _shots_route(request: Request, question: Shots) -> _Route:
     program, shots, rng = along_a_chain(request.program)[0], question.shots, question.rng
     measured = sorted(set(sources_of(program).values()))
-    transfers = transfers_seen(program, measured, for_shots=True)
-    dense, wires = DenseMixedState(transfers, measured), NoisyChain(transfers, program.num_qubits)
+    operations = merge_gates(measured_cone(noisy_operations(program), measured))
+    dense, chain = DenseMixedState(operations, measured), NoisyChain(operations, program.num_qubits)
 
     def from_dense() -> Array:
         with blas_threads_for(1):
             return as_clbits(program, dense.sample(measured, shots, rng), measured)
 
-    def from_wires() -> Array:
+    def along_chain() -> Array:
         parts, everyone = [], range(program.num_qubits)
         with blas_threads_for(1), open_executor(request.contraction.executor, -(-shots // _SHOTS_PER_WORKER)) as pool:
-            for bits in wires.sample(shots, rng, pool):
+            for bits in chain.sample(shots, rng, pool):
                 parts.append(as_clbits(program, bits, everyone))
                 request.report(sum(map(len, parts)) / shots)
         return np.concatenate(parts)
 
-    along = wires.table_seconds + shots * wires.shot_seconds, wires.table_bytes, from_wires
+    along = chain.table_seconds + shots * chain.shot_seconds, chain.table_bytes, along_chain
     if route := _cheapest([(dense.seconds, dense.nbytes, from_dense), along], request.contraction):
         return route
     raise BudgetError(f"the noisy state is too large to contract for shots; {_ADVICE}")
@@ -112,24 +114,24 @@ def _values_route(request: Request, question: Expectations) -> _Route:
     place = dict(zip(qubit_at.tolist(), range(len(qubit_at)), strict=True))
     strings = [tuple([(place[qubit], pauli) for qubit, pauli in string]) for string in question.strings]
     wanted = [place[qubit] for qubit in observed]
-    transfers = transfers_seen(program, wanted, for_shots=False)
-    dense, wires = DenseMixedState(transfers, wanted), NoisyChain(transfers, program.num_qubits)
+    operations = merge_gates(region_cone(noisy_operations(program), wanted))
+    dense, chain = DenseMixedState(operations, wanted), NoisyChain(operations, program.num_qubits)
 
     def from_dense() -> Array:
         with blas_threads_for(1):
             return _weighted(question, dense.values(strings))
 
-    def from_wires() -> Array:
+    def along_chain() -> Array:
         with blas_threads_for(1):
-            return wires.values(question.observables, qubit_at, settings.budget)
+            return chain.values(question.observables, qubit_at, settings.budget)
 
-    along = len(question.observables) * wires.value_seconds, 4 * wires.state_bytes, from_wires
+    along = len(question.observables) * chain.value_seconds, 4 * chain.state_bytes, along_chain
     whole = None if settings.is_customised else _cheapest([(dense.seconds, dense.nbytes, from_dense), along], settings)
     if whole and whole[0] < _QUICK_SECONDS + _CONE_SECONDS * len(strings):
         return whole
     try:
         limits = settings.within(whole[0], settings.deadline) if whole else settings
-        seconds, run = _by_cones(transfers, strings, limits, request)
+        seconds, run = _by_cones(operations, strings, limits, request)
     except BudgetError:
         if whole is None:
             raise
@@ -138,9 +140,9 @@ def _values_route(request: Request, question: Expectations) -> _Route:
 
 
 def _by_cones(
-    transfers: Sequence[Transfer], strings: Sequence[PauliString], settings: ContractionOptions, request: Request
+    operations: Sequence[Operation], strings: Sequence[PauliString], settings: ContractionOptions, request: Request
 ) -> _Route:
-    cones, alike, tensors = NoisyConeNetworks(transfers, settings.real_type), defaultdict(list), 0
+    cones, alike, tensors = NoisyConeNetworks(operations, settings.real_type), defaultdict(list), 0
     for number, string in enumerate(strings):
         settings.check_time()
         network = cones.network(string)

@@ -1,1 +1,1 @@
-"""One tensor a qubit, on the circuit's own interaction graph."""
+"""The PEPS engine: one tensor a qubit, on the circuit's own interaction graph."""

@@ -34,12 +34,12 @@ def regauge(lattice: Lattice, tolerance: float, on_pause: Callable[[], None] = l
         for _ in range(_MOST_SWEEPS):
             order.reverse()
             for wave in parallel_groups([EdgeGate(*edge, _NO_GATE) for edge in order]):
-                due = batches(lattice, [move for move in wave if move[:2] in stale])
-                for move, result in run_batches(restore, due, lattice, pool):
+                due = batches(lattice, [gate for gate in wave if gate[:2] in stale])
+                for gate, result in run_batches(restore, due, lattice, pool):
                     if result is not None:
-                        lattice.replace_edge(move, result)
-                        stale.update(edge_of(site, other) for site in move[:2] for other in lattice.legs[site])
-                    stale.remove(edge_of(move.first, move.second))
+                        lattice.replace_edge(gate, result)
+                        stale.update(edge_of(site, other) for site in gate[:2] for other in lattice.legs[site])
+                    stale.remove(edge_of(gate.first, gate.second))
                 on_pause()
             if not stale:
                 return True

@@ -1,4 +1,4 @@
-"""An observable on the lattice at a rising bond: from the state alone, or with the operator evolved to meet it.
+"""An observable on the PEPS at a rising bond: from the state alone, or with the operator evolved backwards too.
 
 Only the observable's light cone is evolved. In its last layers the state is at its most entangled, and the operator
 at its simplest, so those go to the operator for as long as it stays a tree and loses much less than the state does.
@@ -20,16 +20,17 @@ from quenc_tn.engines.peps.evolution import Truncation, evolve
 from quenc_tn.engines.peps.graph import Graph, layers_of
 from quenc_tn.engines.peps.graph_loops import Loops
 from quenc_tn.engines.peps.lattice import Lattice
-from quenc_tn.engines.peps.loop_corrections import Reader
+from quenc_tn.engines.peps.loop_corrections import LoopCorrections
 from quenc_tn.engines.peps.operator_evolution import LARGEST_GATE, evolved_backwards, pauli_operator
 from quenc_tn.engines.peps.operator_expectation import operator_expectation
 from quenc_tn.engines.questions import PauliString
 from quenc_tn.engines.settings import DEFAULT_CUTOFF
-from quenc_tn.passes.light_cones import shared_cone
-from quenc_tn.passes.operations import Operation, Unitary
+from quenc_tn.passes.light_cones import LightCones
+from quenc_tn.passes.operations import Operation
+from quenc_tn.passes.unitary import Unitary
 
 _SINGLE_FROM = 0.05
-"""The loss beside which single precision's rounding is negligible."""
+"""The value of minus the log fidelity beside which single precision's rounding is negligible."""
 
 _GAUGE_SHARE, _LOOSEST_GAUGE = 1e-2, 1e-3
 _LOOP_STEPS, _SEARCH_SECONDS = 3, 0.5
@@ -43,14 +44,14 @@ class PepsBondSeries:
         self, unitary: Unitary, terms: dict[PauliString, float], contraction: ContractionOptions, clock: Clock
     ) -> None:
         self.unitary, self.terms, self.contraction, self.clock = unitary, terms, contraction, clock
-        self.cone = shared_cone(unitary.operations, terms)
+        self.cone = LightCones(unitary.operations).of_all(terms)
         self.graph = Graph.of(unitary.num_qubits, self.cone)
         self.exponent = max(self.graph.degree + 1, 3)
         self.minus_log_fidelity = 0.0
 
     def at_bond(self, bond: int, effort: LoopEffort) -> BondResult:
         began, state = time.monotonic(), self.state(self.cone, bond)
-        reader = Reader(state, self.terms, self.in_time())
+        reader = LoopCorrections(state, self.terms, self.in_time())
         seconds, allowed = time.monotonic() - began, effort.time_share * self.clock.left
         correcting = self.contraction.within(allowed, time.monotonic() + _LOOP_STEPS * allowed)
         plain, values, error = reader.read(effort.tolerance, correcting)
@@ -78,7 +79,7 @@ class PepsBondSeries:
         return bond_series if bond_series.operators(_OPERATOR_BOND)[1] >= _OPERATOR_LAYERS else None
 
     def state(self, operations: list[Operation], bond: int) -> Lattice:
-        """In gauge. Its loss is kept, to judge the next rung by."""
+        """The state in gauge. Its fidelity is kept, to choose the precision at the next bond."""
         real = np.float32 if self.minus_log_fidelity > _SINGLE_FROM else np.float64
         dtype = np.dtype(real) if self.unitary.is_real else np.result_type(real, np.complex64)
         state = Lattice.zeros(self.unitary.num_qubits, dtype)
@@ -98,7 +99,7 @@ class PepsBondSeries:
 
 
 class OperatorBondSeries:
-    """Its values are belief propagation's, and take their loop corrections from the rungs before it."""
+    """Its values are belief propagation's, and take their loop corrections from the series before it."""
 
     def __init__(self, base: PepsBondSeries) -> None:
         self._base, self.exponent = base, base.exponent
@@ -141,10 +142,10 @@ class OperatorBondSeries:
         operators = [pauli_operator(string, base.unitary.num_qubits) for string in base.terms]
         for layer in reversed(self._layers):
             base.clock.check()
-            moves = edge_gates_of(layer)
-            if any(move.tensor.size > LARGEST_GATE for move in moves.pairs):
+            edge_gates = edge_gates_of(layer)
+            if any(gate.tensor.size > LARGEST_GATE for gate in edge_gates.pairs):
                 break
-            earlier = [evolved_backwards(operator, moves, truncation) for operator in operators]
+            earlier = [evolved_backwards(operator, edge_gates, truncation) for operator in operators]
             minus_log_fidelity = -min(operator.log_fidelity for operator in earlier)
             if minus_log_fidelity > _OPERATOR_LOSS_SHARE * min(base.minus_log_fidelity, 1) + _ROUNDING_LOSS:
                 break

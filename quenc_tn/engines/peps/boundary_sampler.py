@@ -81,24 +81,24 @@ def boundary_shots(lattice: Lattice, bond: int, lookahead: int) -> BoundaryShots
     graph = lattice.graph
     places = planar_layout(graph)
     order = np.lexsort((places[:, 1], places[:, 0], places[:, 1] < 0)).tolist()
-    turn = {qubit: number for number, qubit in enumerate(order)}
+    rank = {qubit: number for number, qubit in enumerate(order)}
     measured: list[list[int]] = [[] for _ in order]
     for qubit in order:
-        measured[max(turn[other] for other in graph.distances([qubit], lookahead))].append(qubit)
+        measured[max(rank[other] for other in graph.distances([qubit], lookahead))].append(qubit)
     heights: dict[Leg, float] = {qubit: places[qubit, 1] for qubit in order}
-    heights.update({edge: places[max(edge, key=turn.__getitem__), 1] for edge in graph.edges})
+    heights.update({edge: places[max(edge, key=rank.__getitem__), 1] for edge in graph.edges})
     sites = []
     for qubit, due in zip(order, measured, strict=True):
         legs: list[Leg] = [qubit, *[edge_of(qubit, other) for other in lattice.legs[qubit]]]
-        earlier = [other for other in lattice.legs[qubit] if turn[other] < turn[qubit]]
+        earlier = [other for other in lattice.legs[qubit] if rank[other] < rank[qubit]]
         tensor = lattice.scaled(qubit, dict.fromkeys(earlier, -1))
         behind: list[Leg] = [edge_of(qubit, other) for other in earlier]
         ahead = [leg for leg in legs if leg not in behind]
         tensor = tensor.transpose([legs.index(leg) for leg in behind + ahead])
         sizes = list(tensor.shape[len(behind) :])
         sites.append(_Site(tensor.reshape(-1, math.prod(sizes)), behind, ahead, sizes, due))
-    rehearsal = BoundaryShots(sites, heights, bond)._swept(np.zeros((0, len(order))), is_forced=False)
-    return BoundaryShots(sites, heights, bond, rehearsal.seconds, rehearsal.peak * lattice.dtype.itemsize)
+    dry_run = BoundaryShots(sites, heights, bond)._swept(np.zeros((0, len(order))), is_forced=False)
+    return BoundaryShots(sites, heights, bond, dry_run.seconds, dry_run.peak * lattice.dtype.itemsize)
 
 
 @dataclass
@@ -206,12 +206,12 @@ class _Front:
         weight = tensor.reshape(self._shots, math.prod(staying), math.prod(moving))
         if cell.legs:
             isometry, weight = self._split(weight)
-            cell.tensor = _turned(isometry.reshape(self._shots, *staying, weight.shape[1]), is_mirrored)
-        ahead = _turned(following.tensor, is_mirrored)
+            cell.tensor = _mirrored(isometry.reshape(self._shots, *staying, weight.shape[1]), is_mirrored)
+        ahead = _mirrored(following.tensor, is_mirrored)
         rows, columns = weight.shape[1] * math.prod(moving[:-1]), math.prod(ahead.shape[2:])
         joined = weight.reshape(self._shots, rows, moving[-1]) @ ahead.reshape(self._shots, moving[-1], columns)
         joined = joined.reshape(self._shots, weight.shape[1], *moving[:-1], *ahead.shape[2:])
-        following.tensor, following.legs = _turned(joined, is_mirrored), carried + following.legs
+        following.tensor, following.legs = _mirrored(joined, is_mirrored), carried + following.legs
         if cell.legs:
             self._center += direction
         else:
@@ -242,5 +242,5 @@ class _Front:
             self.peak = max(self.peak, sum(sizes) + 4 * sizes[self._center])
 
 
-def _turned(tensor: Array, is_mirrored: bool) -> Array:
+def _mirrored(tensor: Array, is_mirrored: bool) -> Array:
     return tensor.swapaxes(1, -1) if is_mirrored else tensor

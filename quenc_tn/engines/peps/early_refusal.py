@@ -1,4 +1,4 @@
-"""Telling early that an exact lattice will run out of memory, from its having grown as fast as its gates allow."""
+"""Refusing an exact PEPS early, when it has grown as fast as its gates allow and is heading past the budget."""
 
 import functools
 
@@ -18,14 +18,14 @@ _PACE, _MARGIN = 0.7, 100
 
 
 class PepsGrowthCheck:
-    def __init__(self, lattice: Lattice, moves: EdgeGates, budget: int) -> None:
-        self._lattice, self._start, self._moves, self._budget = lattice, lattice.copy(), moves, budget
+    def __init__(self, lattice: Lattice, edge_gates: EdgeGates, budget: int) -> None:
+        self._lattice, self._start, self._edge_gates, self._budget = lattice, lattice.copy(), edge_gates, budget
 
     def check(self, share: float) -> None:
         held = self._lattice.nbytes
         if held < _FIRST_LOOK_BYTES:
             return
-        bounds, done = self._bounds, round(share * len(self._moves.pairs))
+        bounds, done = self._bounds, round(share * len(self._edge_gates.pairs))
         if done < len(bounds) and held > _PACE * bounds[done - 1] and max(bounds[done:]) > _MARGIN * self._budget:
             raise BudgetError(
                 f"the circuit is too entangled for an exact PEPS: its bond is {self._lattice.largest_bond} after "
@@ -35,24 +35,24 @@ class PepsGrowthCheck:
 
     @functools.cached_property
     def _bounds(self) -> list[int]:
-        """The most bytes after each move, up to the first that undoes an earlier one or until that is hopeless."""
+        """The most bytes after each gate, up to the first that undoes an earlier one or until that is hopeless."""
         start = self._start
         sizes, bonds = [tensor.size for tensor in start.tensors], {edge: start.bond(*edge) for edge in start.weights}
         total, bounds = sum(sizes), []
-        for move in (move for wave in parallel_groups(self._moves.pairs) for move in wave):
-            if _is_undoing(move) or total > _MARGIN * self._budget:
+        for gate in (gate for wave in parallel_groups(self._edge_gates.pairs) for gate in wave):
+            if _is_undoing(gate) or total > _MARGIN * self._budget:
                 break
-            edge, (first_out, second_out, first_in, second_in) = edge_of(move.first, move.second), move.shape
+            edge, (first_out, second_out, first_in, second_in) = edge_of(gate.first, gate.second), gate.shape
             bond = bonds.get(edge, 1)
-            rows = sizes[move.first] // (bond * first_in) * first_out
-            columns = sizes[move.second] // (bond * second_in) * second_out
-            rank = bonds[edge] = min(rows, columns, bond * move.growth)
-            total += (rows + columns) * rank - sizes[move.first] - sizes[move.second]
-            sizes[move.first], sizes[move.second] = rows * rank, columns * rank
+            rows = sizes[gate.first] // (bond * first_in) * first_out
+            columns = sizes[gate.second] // (bond * second_in) * second_out
+            rank = bonds[edge] = min(rows, columns, bond * gate.growth)
+            total += (rows + columns) * rank - sizes[gate.first] - sizes[gate.second]
+            sizes[gate.first], sizes[gate.second] = rows * rank, columns * rank
             bounds.append(total * start.dtype.itemsize)
         return bounds
 
 
-def _is_undoing(move: EdgeGate) -> bool:
+def _is_undoing(gate: EdgeGate) -> bool:
     """A gate and its inverse were merged into one that entangles nothing."""
-    return move.tensor.ndim == 2 and bool(abs(np.linalg.det(move.tensor)) < 10 * ROUNDING)
+    return gate.tensor.ndim == 2 and bool(abs(np.linalg.det(gate.tensor)) < 10 * ROUNDING)

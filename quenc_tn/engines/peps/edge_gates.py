@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quenc_tn.passes.diagonal_form import diagonal_form
+from quenc_tn.passes.diagonal_form import DIAGONAL, with_diagonal_pairs
 from quenc_tn.passes.operations import Operation
 from quenc_tn.support.types import Array
 
@@ -34,7 +34,7 @@ class EdgeGate(NamedTuple):
 
     @property
     def growth(self) -> int:
-        """The most that the move can multiply its bond by."""
+        """The most that the gate can multiply its bond by."""
         first_out, second_out, first_in, second_in = self.shape
         return first_in if self.tensor.ndim == 2 else min(first_in * first_out, second_in * second_out)
 
@@ -61,31 +61,21 @@ class EdgeGates(NamedTuple):
 
 
 def edge_gates_of(operations: Iterable[Operation]) -> EdgeGates:
-    """A one-qubit gate joins the next move on its qubit."""
+    """A one-qubit gate joins the next gate on an edge of its qubit."""
     pairs: list[EdgeGate] = []
     singles: dict[int, Array] = {}
-    for operation in operations:
+    for operation in with_diagonal_pairs(operations):
         if len(operation.qubits) == 1:
-            push_single(singles, operation.qubits[0], operation.matrix)
-            continue
-        form = diagonal_form(operation.matrix) if len(operation.qubits) == 2 and not operation.controls else None
-        if form is None:
-            for move in _along_operands(operation):
-                joined = move._replace(before=(singles.pop(move.first, None), singles.pop(move.second, None)))
-                pairs.append(move._replace(tensor=joined.dense()))
-            continue
-        low, high = operation.qubits
-        push_single(singles, high, form.before[0])
-        push_single(singles, low, form.before[1])
-        pairs.append(EdgeGate(high, low, form.diagonal, before=(singles.pop(high, None), singles.pop(low, None))))
-        push_single(singles, high, form.after[0])
-        push_single(singles, low, form.after[1])
+            singles[operation.qubits[0]] = operation.matrix
+        elif operation.sources == DIAGONAL and not operation.controls:
+            low, high = operation.qubits
+            before = singles.pop(high, None), singles.pop(low, None)
+            pairs.append(EdgeGate(high, low, operation.matrix.diagonal().reshape(2, 2), before=before))
+        else:
+            for gate in _along_operands(operation):
+                joined = gate._replace(before=(singles.pop(gate.first, None), singles.pop(gate.second, None)))
+                pairs.append(gate._replace(tensor=joined.dense()))
     return EdgeGates(pairs, singles)
-
-
-def push_single(singles: dict[int, Array], qubit: int, matrix: Array | None) -> None:
-    if matrix is not None:
-        singles[qubit] = matrix @ singles[qubit] if qubit in singles else matrix
 
 
 def _along_operands(operation: Operation) -> list[EdgeGate]:
@@ -106,9 +96,9 @@ def _along_operands(operation: Operation) -> list[EdgeGate]:
         EdgeGate(first, second, tensor, is_final=False)
         for (first, second), tensor in zip(itertools.pairwise(qubits), _handovers(controls), strict=False)
     ]
-    back = [EdgeGate(move.first, move.second, move.tensor.transpose(2, 3, 0, 1)) for move in reversed(there)]
-    turning = np.einsum("abcd,de,cefg->abfg", back[0].tensor, acting, there[-1].tensor, optimize=True)
-    return [*there[:-1], back[0]._replace(tensor=turning), *back[1:]]
+    back = [EdgeGate(gate.first, gate.second, gate.tensor.transpose(2, 3, 0, 1)) for gate in reversed(there)]
+    applied = np.einsum("abcd,de,cefg->abfg", back[0].tensor, acting, there[-1].tensor, optimize=True)
+    return [*there[:-1], back[0]._replace(tensor=applied), *back[1:]]
 
 
 def _handovers(controls: Sequence[int]) -> Iterator[Array]:
@@ -124,14 +114,14 @@ def _handovers(controls: Sequence[int]) -> Iterator[Array]:
         size *= 2
 
 
-def parallel_groups(moves: Sequence[EdgeGate]) -> list[list[EdgeGate]]:
-    """Groups in which no two moves share a site. Each site keeps the order of its own moves."""
+def parallel_groups(edge_gates: Sequence[EdgeGate]) -> list[list[EdgeGate]]:
+    """Groups in which no two gates share a site. Each site keeps the order of its own gates."""
     waves: list[list[EdgeGate]] = []
     reached: dict[int, int] = {}
-    for move in moves:
-        wave = max(reached.get(move.first, 0), reached.get(move.second, 0))
+    for gate in edge_gates:
+        wave = max(reached.get(gate.first, 0), reached.get(gate.second, 0))
         if wave == len(waves):
             waves.append([])
-        waves[wave].append(move)
-        reached[move.first] = reached[move.second] = wave + 1
+        waves[wave].append(gate)
+        reached[gate.first] = reached[gate.second] = wave + 1
     return waves

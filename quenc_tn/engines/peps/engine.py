@@ -1,4 +1,4 @@
-"""The lattice as an engine."""
+"""The PEPS as an engine."""
 
 import dataclasses
 import functools
@@ -10,17 +10,19 @@ from quenc_tn.circuits.program import Program
 from quenc_tn.engines.interface import Answer, Offer, Request
 from quenc_tn.engines.peps.edge_gates import edge_gates_of
 from quenc_tn.engines.peps.final_state import build_lattice, is_cut, lattice_unitary, needs_weights, truncation_of
-from quenc_tn.engines.peps.gate_by_gate_sampler import ExactShots, prepare
+from quenc_tn.engines.peps.gate_by_gate_sampler import GateByGateSampler, plan_sampler
 from quenc_tn.engines.peps.graph import Graph
 from quenc_tn.engines.peps.lattice import Lattice
 from quenc_tn.engines.peps.quantities import PepsQuantities
+from quenc_tn.engines.peps.sampler_choice import ADVICE, sample
+from quenc_tn.engines.peps.sampler_tensors import SharedTensors
 from quenc_tn.engines.peps.shot_batches import Drawn, draw_exact
-from quenc_tn.engines.peps.state_shots import ADVICE, sample
 from quenc_tn.engines.questions import Amplitudes, Question, Shots
 from quenc_tn.engines.readout import packed_as_clbits, sources_of
 from quenc_tn.errors import BudgetError, InputError
-from quenc_tn.passes.light_cones import measured_cone, shared_cone
-from quenc_tn.passes.operations import Unitary, obstacle
+from quenc_tn.passes.light_cones import LightCones, measured_cone
+from quenc_tn.passes.operations import unsupported_step
+from quenc_tn.passes.unitary import Unitary
 from quenc_tn.support.types import Array
 
 _CALL_SECONDS, _GATE_SECONDS = 0.2, 1e-4
@@ -43,7 +45,7 @@ class PepsEngine:
         is_inner[gates.starts] = False
         if (np.abs(np.diff(gates.qubits))[is_inner[1:-1]] == 1).all():
             return "the circuit is a chain"
-        found = obstacle(request.program)
+        found = unsupported_step(request.program)
         return found and f"the circuit has {found}"
 
     def offers(self, request: Request) -> Iterator[Offer]:
@@ -68,15 +70,17 @@ class PepsEngine:
             return _shots(request, question)
         unitary = lattice_unitary(request.program)
         if isinstance(question, Amplitudes):
-            queries = _queries(request, unitary)
-            return _answer(queries.log_amplitudes(question.bits, request.contraction), queries.contents.lattice)
-        cone = shared_cone(unitary.operations, question.strings)
-        queries = _queries(request, dataclasses.replace(unitary, operations=cone))
-        values, errors = np.reshape([queries.expectation(each) for each in question.observables], (-1, 2)).T
-        return dataclasses.replace(_answer(values, queries.contents.lattice), loop_error=float(errors.max(initial=0)))
+            quantities = _quantities(request, unitary)
+            return _answer(quantities.log_amplitudes(question.bits, request.contraction), quantities.contents.lattice)
+        cone = LightCones(unitary.operations).of_all(question.strings)
+        quantities = _quantities(request, dataclasses.replace(unitary, operations=cone))
+        values, errors = np.reshape([quantities.expectation(each) for each in question.observables], (-1, 2)).T
+        return dataclasses.replace(
+            _answer(values, quantities.contents.lattice), loop_error=float(errors.max(initial=0))
+        )
 
 
-def _queries(request: Request, unitary: Unitary) -> PepsQuantities:
+def _quantities(request: Request, unitary: Unitary) -> PepsQuantities:
     """`unitary` may lack gates that the question cannot see."""
     contents = build_lattice(unitary, request.program.gates, request.settings, request.report)
     return PepsQuantities(contents, request.settings.budget)
@@ -94,15 +98,15 @@ def _measured_part(program: Program) -> Unitary:
 
 def _zeros(unitary: Unitary, request: Request) -> Lattice:
     lattice = Lattice.zeros(unitary.num_qubits, request.settings.dtype(unitary.is_real))
-    graph, moves = Graph.of(unitary.num_qubits, unitary.operations), edge_gates_of(unitary.operations)
-    lattice.is_weighted = needs_weights(graph, lattice, moves, request.settings)
+    graph, edge_gates = Graph.of(unitary.num_qubits, unitary.operations), edge_gates_of(unitary.operations)
+    lattice.is_weighted = needs_weights(graph, lattice, edge_gates, request.settings)
     return lattice
 
 
-def _stages(request: Request, unitary: Unitary, lattice: Lattice) -> Iterator[ExactShots]:
+def _stages(request: Request, unitary: Unitary, lattice: Lattice) -> Iterator[GateByGateSampler]:
     assert isinstance(request.question, Shots)
     truncation, shots = truncation_of(request.settings), request.question.shots
-    return prepare(unitary.operations, lattice, truncation, shots, request.contraction.max_seconds)
+    return plan_sampler(unitary.operations, SharedTensors(lattice, truncation), shots, request.contraction.max_seconds)
 
 
 def _shots(request: Request, question: Shots) -> Answer:
@@ -112,14 +116,14 @@ def _shots(request: Request, question: Shots) -> Answer:
         if sampler := _exact_sampler(request, unitary, lattice):
             return _exact_shots(request, sampler, lattice)
     contents = dataclasses.replace(build_lattice(unitary, request.program.gates, settings, lambda _: None), gates=None)
-    queries, bond = PepsQuantities(contents, settings.budget), settings.boundary_bond
+    quantities, bond = PepsQuantities(contents, settings.budget), settings.boundary_bond
     drawn = sample(
-        queries, question.shots, question.rng, bond, request.contraction, request.progress, may_approximate=True
+        quantities, question.shots, question.rng, bond, request.contraction, request.progress, may_approximate=True
     )
     return _clbits(request.program, drawn, contents.lattice)
 
 
-def _exact_sampler(request: Request, unitary: Unitary, lattice: Lattice) -> ExactShots | None:
+def _exact_sampler(request: Request, unitary: Unitary, lattice: Lattice) -> GateByGateSampler | None:
     """Nothing, where the options allow truncation and exact shots cannot be had within them."""
     sampler = None
     try:
@@ -133,7 +137,7 @@ def _exact_sampler(request: Request, unitary: Unitary, lattice: Lattice) -> Exac
     return sampler
 
 
-def _exact_shots(request: Request, sampler: ExactShots, lattice: Lattice) -> Answer:
+def _exact_shots(request: Request, sampler: GateByGateSampler, lattice: Lattice) -> Answer:
     question = request.question
     assert isinstance(question, Shots)
     drawn = draw_exact(sampler, question.shots, question.rng, request.contraction, request.progress)

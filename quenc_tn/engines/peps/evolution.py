@@ -1,4 +1,4 @@
-"""Running moves on a lattice, within the budget and on all cores."""
+"""Applying edge gates to a PEPS in batches, within the budget and on all cores."""
 
 import functools
 from collections import defaultdict
@@ -20,9 +20,9 @@ MOST_NEIGHBOURS = 30
 
 Result = TypeVar("Result")
 GateBatch: TypeAlias = list[EdgeGate]
-"""Moves of one shape, on distinct sites."""
+"""Gates of one shape, on distinct sites."""
 
-_BATCH_ELEMENTS, _BATCH_MOVES = 2**17, 16
+_BATCH_ELEMENTS, _BATCH_GATES = 2**17, 16
 """A batch stays in the processor's cache, and a wave has enough batches for several cores."""
 
 _THREADED_ELEMENTS = 2**15
@@ -49,34 +49,34 @@ class Truncation:
 
 
 def evolve(
-    lattice: Lattice, moves: EdgeGates, truncation: Truncation, on_pause: Callable[[float], None] = lambda _: None
+    lattice: Lattice, edge_gates: EdgeGates, truncation: Truncation, on_pause: Callable[[float], None] = lambda _: None
 ) -> None:
-    """Apply the moves. `on_pause` hears the share that is done. The result does not depend on the cores."""
+    """Apply the gates. `on_pause` is called with the share that is done. The result does not depend on the cores."""
     done, held = 0, lattice.nbytes
     with thread_pool() as pool:
-        for wave in parallel_groups(moves.pairs):
+        for wave in parallel_groups(edge_gates.pairs):
             apply = functools.partial(lattice.updated, rule=truncation.rule(lattice))
             for group in _groups(lattice, batches(lattice, wave), truncation, held):
-                for move, result in run_batches(apply, group, lattice, pool):
+                for gate, result in run_batches(apply, group, lattice, pool):
                     held += result.first.nbytes + result.second.nbytes
-                    held -= lattice.tensors[move.first].nbytes + lattice.tensors[move.second].nbytes
-                    lattice.accept(move, result)
+                    held -= lattice.tensors[gate.first].nbytes + lattice.tensors[gate.second].nbytes
+                    lattice.accept(gate, result)
                     done += 1
-                on_pause(done / len(moves.pairs))
-        for site, matrix in moves.singles.items():
+                on_pause(done / len(edge_gates.pairs))
+        for site, matrix in edge_gates.singles.items():
             lattice.apply_single(site, matrix)
 
 
 def batches(lattice: Lattice, wave: Sequence[EdgeGate]) -> list[GateBatch]:
     alike = defaultdict(list)
-    for move in wave:
-        if lattice.tensors[move.first].size < lattice.tensors[move.second].size:
-            move = move.mirrored()
-        sizes = lattice.tensors[move.first].size, lattice.tensors[move.second].size
-        alike[sizes, lattice.bond(move.first, move.second), move.tensor.shape, move.is_final].append(move)
+    for gate in wave:
+        if lattice.tensors[gate.first].size < lattice.tensors[gate.second].size:
+            gate = gate.mirrored()
+        sizes = lattice.tensors[gate.first].size, lattice.tensors[gate.second].size
+        alike[sizes, lattice.bond(gate.first, gate.second), gate.tensor.shape, gate.is_final].append(gate)
     found: list[GateBatch] = []
     for (sizes, *_), members in alike.items():
-        most = max(min(_BATCH_ELEMENTS // sum(sizes), _BATCH_MOVES), 1)
+        most = max(min(_BATCH_ELEMENTS // sum(sizes), _BATCH_GATES), 1)
         count = -(-len(members) // most)
         found += [members[start::count] for start in range(count)]
     return sorted(found, key=lambda batch: -_elements(lattice, batch))
@@ -113,8 +113,8 @@ def _groups(lattice: Lattice, wave: list[GateBatch], truncation: Truncation, hel
 
 
 def _check_neighbours(lattice: Lattice, batch: GateBatch) -> None:
-    for move in batch:
-        for site, other in ((move.first, move.second), (move.second, move.first)):
+    for gate in batch:
+        for site, other in ((gate.first, gate.second), (gate.second, gate.first)):
             if len(lattice.legs[site]) == MOST_NEIGHBOURS and other not in lattice.legs[site]:
                 raise BudgetError(
                     f"qubit {site} has gates with more than {MOST_NEIGHBOURS} others, too many for one tensor; "
@@ -122,14 +122,14 @@ def _check_neighbours(lattice: Lattice, batch: GateBatch) -> None:
                 )
 
 
-def _room(lattice: Lattice, move: EdgeGate, max_bond: int | None) -> int:
-    """The most bytes that a move takes while it runs."""
-    first, second = lattice.tensors[move.first], lattice.tensors[move.second]
-    bond, (first_out, second_out, first_in, second_in) = lattice.bond(move.first, move.second), move.shape
+def _room(lattice: Lattice, gate: EdgeGate, max_bond: int | None) -> int:
+    """The most bytes that a gate takes while it runs."""
+    first, second = lattice.tensors[gate.first], lattice.tensors[gate.second]
+    bond, (first_out, second_out, first_in, second_in) = lattice.bond(gate.first, gate.second), gate.shape
     rows, columns = first.size // (bond * first_in) * first_out, second.size // (bond * second_in) * second_out
-    core = min(rows, bond * move.growth) * min(columns, bond * move.growth)
-    rank = min(rows, columns, bond * move.growth)
-    if max_bond and move.is_final:
+    core = min(rows, bond * gate.growth) * min(columns, bond * gate.growth)
+    rank = min(rows, columns, bond * gate.growth)
+    if max_bond and gate.is_final:
         rank = min(rank, max_bond)
     return (_COPIES * (first.size + second.size + 2 * core) + (rows + columns) * rank) * first.itemsize
 
@@ -142,10 +142,10 @@ def advice_for(lattice: Lattice, budget: int) -> str:
     return f"set max_bond (try {fitting[-1]}) to truncate" if fitting else "use method='mps'"
 
 
-def _refusal(lattice: Lattice, move: EdgeGate, needed: int, budget: int) -> str:
+def _refusal(lattice: Lattice, gate: EdgeGate, needed: int, budget: int) -> str:
     bond, advice = lattice.largest_bond, advice_for(lattice, budget)
     return (
         f"the circuit is too entangled for the memory budget of {format_bytes(budget)}: at bond {bond}, the gate on "
-        f"qubits {sorted(move[:2])} needs {format_bytes(needed)}, and qubit {move.first} has "
-        f"{len(lattice.legs[move.first])} neighbours; {advice}, or raise the memory budget"
+        f"qubits {sorted(gate[:2])} needs {format_bytes(needed)}, and qubit {gate.first} has "
+        f"{len(lattice.legs[gate.first])} neighbours; {advice}, or raise the memory budget"
     )

@@ -1,33 +1,25 @@
-"""Exact shots, gate by gate (Bravyi, Gosset and Liu, arXiv:2112.08499).
+"""Exact shots from a PEPS, gate by gate (Bravyi, Gosset and Liu, arXiv:2112.08499), with or without noise.
 
 A shot holds a sample of the state so far. A gate changes no marginal off its own qubits, so drawing those anew from
-the amplitudes after it, with all other bits fixed, gives a sample of the next state. A classical gate needs no
-amplitudes. The others go a stage at a time, in one sweep through the network of the state before that stage.
+the amplitudes after it, with all other bits fixed, gives a sample of the next state. A channel is a gate onto an
+ancilla that nothing touches again, so its Kraus operator is drawn together with its qubits' new values.
+
+A classical operation needs no amplitudes. The others go a stage at a time, in one sweep through the network of the
+state before that stage. With no noise all shots share that network, and with noise each has its own.
 """
 
-import itertools
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from quenc_tn.circuits.program import with_controls
 from quenc_tn.contraction.environment_sweep import CONTRACTIONS, Sweep, plan_sweep
 from quenc_tn.contraction.network import Network
 from quenc_tn.contraction.path_search import Limits, Search, find_plan
-from quenc_tn.engines.peps.edge_gates import MOST_TARGETS, edge_gates_of
-from quenc_tn.engines.peps.evolution import MOST_NEIGHBOURS, Truncation, evolve
-from quenc_tn.engines.peps.graph import Edge, edge_of
-from quenc_tn.engines.peps.lattice import Lattice
-from quenc_tn.engines.peps.sampling_stages import (
-    dense_matrix,
-    is_diagonal,
-    permute,
-    read_values,
-    stages_of,
-    write_values,
-)
+from quenc_tn.engines.peps.sampler_tensors import Leaf, NoisyTensors, SharedTensors, check_size
+from quenc_tn.engines.peps.sampling_stages import stages_of
 from quenc_tn.errors import BudgetError
 from quenc_tn.passes.operations import Operation
 from quenc_tn.support.files import cache_folder
@@ -35,128 +27,167 @@ from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
 
 _SEARCH_SECONDS = 1.0
-_MOST_BYTES = 2**30
-"""Past this, the amplitudes of many shots are out of reach in any case."""
+_SWEPT_ELEMENTS, _HELD_ELEMENTS = 2**21, 2**22
+"""The most numbers in one sweep over a batch of shots, and in the tensors of a batch of noisy shots."""
 
-_BATCH_ELEMENTS = 2**21
-
-
-class _Leaf(NamedTuple):
-    """The tensor of some qubits, with the legs (their values, bonds), before and after their gate, if they have one."""
-
-    qubits: list[int]
-    before: Array
-    after: Array | None
+_NOISY_OPERATION_SECONDS, _NOISY_SWEEP_FACTOR = 3e-7, 2
 
 
 class _Round(NamedTuple):
-    leaves: list[_Leaf]
+    """A planned stage. The first leaves are those of the mixing operations, whose Kraus operators are in `kraus`."""
+
+    mixing: list[Operation]
+    kraus: list[Array]
+    leaves: list[Leaf]
     sweep: Sweep | None
-    permutations: list[Operation]
+    classical: list[Operation]
+
+    @property
+    def draws(self) -> int:
+        """The random numbers that a shot needs."""
+        return len(self.leaves) + sum(each.channel is not None for each in self.classical)
 
 
 @dataclass
-class ExactShots:
-    """All that a worker needs to draw shots. `shot_seconds` is the predicted time of one."""
+class GateByGateSampler:
+    """All that a worker needs to draw shots. Times and sizes are for one shot, and `held_bytes` is 0 with no noise."""
 
     num_qubits: int
+    dtype: np.dtype
     rounds: list[_Round] = field(default_factory=list)
     shot_seconds: float = 0.0
+    held_bytes: int = 0
 
     @property
     def shot_bytes(self) -> int:
-        sizes = (each.sweep.peak_elements * each.leaves[0].before.itemsize for each in self.rounds if each.sweep)
-        return max(sizes, default=0) + self.num_qubits
+        swept = max((each.sweep.peak_elements for each in self.rounds if each.sweep), default=0)
+        return swept * self.dtype.itemsize + self.held_bytes + self.num_qubits
 
     def draw(self, seed: int, shots: int, budget: int) -> tuple[Array, Array]:
         """Bits by shot and qubit, and no probabilities. The budget only sets how many go together."""
         rng, bits = np.random.default_rng(seed), np.zeros((self.num_qubits, shots), np.uint8)
+        chances = [rng.random((each.draws, shots)) for each in self.rounds]
+        elements = budget // self.dtype.itemsize
         with blas_threads_for(1):
-            for leaves, sweep, permutations in self.rounds:
-                if sweep:
-                    chances = rng.random((len(leaves), shots))
-                    batch = max(min(_BATCH_ELEMENTS, budget // leaves[0].before.itemsize) // sweep.peak_elements, 1)
-                    for start in range(0, shots, batch):
-                        _redraw(leaves, sweep, bits[:, start : start + batch], chances[:, start : start + batch])
-                for operation in permutations:
-                    permute(operation, bits)
+            for part in _batches(shots, min(_HELD_ELEMENTS, elements), self.held_bytes // self.dtype.itemsize):
+                self._run(bits[:, part], [each[:, part] for each in chances], min(_SWEPT_ELEMENTS, elements))
         return bits.T, np.zeros(0)
 
+    def _run(self, bits: Array, chances: list[Array], elements: int) -> None:
+        shots = bits.shape[1]
+        own = NoisyTensors(self.num_qubits, self.dtype, shots) if self.held_bytes else None
+        for stage, draws in zip(self.rounds, chances, strict=True):
+            picks = np.zeros((len(stage.mixing), shots), np.intp)
+            if stage.sweep:
+                leaves = [own.leaf(leaf.qubits) for leaf in stage.leaves] if own else stage.leaves
+                for part in _batches(shots, elements, stage.sweep.peak_elements):
+                    tensors = [leaf.tensor[part] if own else leaf.tensor for leaf in leaves]
+                    _redraw(stage, tensors, bits[:, part], draws[:, part], picks[:, part])
+            rest = iter(draws[len(stage.leaves) :])
+            classical = [_permute(each, bits, rest) for each in stage.classical]
+            if own and stage is not self.rounds[-1]:
+                own.apply(stage.mixing + stage.classical, [*picks, *classical])
 
-def _redraw(leaves: list[_Leaf], sweep: Sweep, bits: Array, chances: Array) -> None:
+
+def _batches(shots: int, elements: int, per_shot: int) -> list[slice]:
+    size = max(elements // per_shot, 1) if per_shot else shots
+    return [slice(start, start + size) for start in range(0, shots, size)]
+
+
+def _redraw(stage: _Round, tensors: list[Array], bits: Array, chances: Array, picks: Array) -> None:
+    """Draw new `bits` for the mixing operations, and into `picks` the Kraus operator that each shot takes."""
+
     def visit(number: int, environment: Array) -> Array:
-        qubits, _, after = leaves[number]
-        assert after is not None
-        amplitudes = environment.reshape(len(environment), -1) @ after.reshape(len(after), -1).T
-        totals = np.cumsum(np.abs(amplitudes).astype(float) ** 2, axis=1)
-        values = np.count_nonzero(totals[:, :-1] <= chances[number][:, None] * totals[:, -1:], axis=1)
-        write_values(bits, qubits, values)
-        return after[values]
+        tensor, kraus = tensors[number], stage.kraus[number]
+        size = kraus.shape[2]
+        by_value, outcomes = tensor.reshape(len(tensor), size, -1), kraus.reshape(-1, size)
+        amplitudes = _times(environment.reshape(len(environment), -1), by_value.mT) @ outcomes.T
+        drawn = _picked(np.abs(amplitudes).astype(float) ** 2, chances[number])
+        picks[number], values = np.divmod(drawn, size)
+        _write_values(bits, stage.leaves[number].qubits, values)
+        return _times(outcomes[drawn], by_value).reshape(len(drawn), *tensor.shape[2:])
 
-    sweep.run([leaf.before[read_values(bits, leaf.qubits)] for leaf in leaves], visit)
+    assert stage.sweep
+    values = [_read_values(bits, leaf.qubits) for leaf in stage.leaves]
+    arrays = [t[0][v] if len(t) == 1 else t[np.arange(len(t)), v] for t, v in zip(tensors, values, strict=True)]
+    stage.sweep.run(arrays, visit)
 
 
-def prepare(
-    operations: Sequence[Operation], lattice: Lattice, truncation: Truncation, shots: int, max_seconds: float
-) -> Iterator[ExactShots]:
-    """Evolve `lattice` from all zeros, and yield the sampler as each stage is added. A `BudgetError` ends that."""
-    sampler, stages, held = ExactShots(len(lattice.tensors)), stages_of(operations), 0
-    truncation = replace(truncation, budget=min(truncation.budget, _MOST_BYTES))
-    for number, stage in enumerate(stages):
-        leaves, sweep = list[_Leaf](), None
-        if stage.mixing:
-            leaves, network = _network(lattice, stage.mixing, truncation.budget - held)
-            held += sum(2 * leaf.before.nbytes for leaf in leaves)
+def _times(vectors: Array, matrices: Array) -> Array:
+    """Each shot's vector times its own matrix, or times the one that all share."""
+    return vectors @ matrices[0] if len(matrices) == 1 else (vectors[:, None] @ matrices)[:, 0]
+
+
+def _permute(operation: Operation, bits: Array, chances: Iterator[Array]) -> Array:
+    """Apply a classical operation to `bits`, and give the Kraus operator that each shot takes."""
+    count = len(operation.controls)
+    targets = operation.qubits[count:]
+    before = _read_values(bits, targets)
+    if operation.channel:
+        sizes = np.abs(operation.channel.kraus)
+        picks = _picked((sizes**2).sum(axis=1).T[before], next(chances))
+    else:
+        sizes, picks = np.abs(operation.matrix)[None], np.zeros(1, np.intp)
+    holds = (bits[operation.qubits[:count]] == np.array(operation.controls)[:, None]).all(axis=0)
+    _write_values(bits, targets, np.where(holds, sizes.argmax(axis=1)[picks, before], before))
+    return picks
+
+
+def _picked(weights: Array, chances: Array) -> Array:
+    totals = np.cumsum(weights, axis=1)
+    return np.count_nonzero(totals[:, :-1] <= chances[:, None] * totals[:, -1:], axis=1)
+
+
+def _read_values(bits: Array, qubits: list[int]) -> Array:
+    """`bits` is by qubit and shot, and the first qubit is the lowest bit of a value."""
+    return bits[qubits[0]] if len(qubits) == 1 else (1 << np.arange(len(qubits))) @ bits[qubits]
+
+
+def _write_values(bits: Array, qubits: list[int], values: Array) -> None:
+    for place, qubit in enumerate(qubits):
+        bits[qubit] = values >> place & 1
+
+
+def plan_sampler(
+    operations: Sequence[Operation], tensors: SharedTensors | NoisyTensors, shots: int, max_seconds: float
+) -> Iterator[GateByGateSampler]:
+    """Evolve `tensors` from all zeros, and yield the sampler as each stage is added. A `BudgetError` ends that."""
+    sampler, stages = GateByGateSampler(tensors.graph.num_qubits, tensors.dtype), stages_of(operations)
+    for stage in stages:
+        leaves, plan, classical, factor = _leaves(tensors, stage.mixing), None, stage.classical, 1
+        if isinstance(tensors, NoisyTensors):
+            sampler.shot_seconds += _NOISY_OPERATION_SECONDS * (len(stage.mixing) + len(classical))
+            sampler.held_bytes, factor = tensors.shot_bytes, _NOISY_SWEEP_FACTOR
+        else:
+            classical = [gate for gate in classical if np.abs(gate.matrix.diagonal()).min() < 0.5]
+        if leaves:
+            shapes = [np.broadcast_to(0, (1, *leaf.tensor.shape[2:])) for leaf in leaves]
+            network = Network.of(shapes, [leaf.edges for leaf in leaves], [])
             limits = Limits(2**200, max_seconds, int(CONTRACTIONS * shots), _SEARCH_SECONDS)
             plan = find_plan(network.shape, Search(), limits, cache_folder())
-            sampler.shot_seconds += CONTRACTIONS * (plan.seconds(shots) / shots)
-            if sampler.shot_seconds * shots > max_seconds:
-                raise BudgetError(
-                    f"exact shots from the PEPS would take at least {sampler.shot_seconds * shots:.2g} s, at bond "
-                    f"{lattice.largest_bond}, over max_seconds={max_seconds:g}"
-                )
-            sweep = plan_sweep(plan, range(len(stage.mixing)))
-        sampler.rounds.append(_Round(leaves, sweep, [each for each in stage.classical if not is_diagonal(each)]))
-        _require(sampler.shot_bytes, truncation.budget)
+            sampler.shot_seconds += factor * CONTRACTIONS * (plan.seconds(shots) / shots)
+        if sampler.shot_seconds * shots > max_seconds:
+            bond = max((size for leaf in leaves for size in leaf.tensor.shape[2:]), default=1)
+            raise BudgetError(
+                f"exact shots from the PEPS would take at least {sampler.shot_seconds * shots:.2g} s, at bond {bond}, "
+                f"over max_seconds={max_seconds:g}"
+            )
+        sweep = plan_sweep(plan, range(len(stage.mixing))) if plan else None
+        kraus = [_kraus_operators(each, tensors.dtype) for each in stage.mixing]
+        sampler.rounds.append(_Round(stage.mixing, kraus, leaves, sweep, classical))
+        check_size(sampler.shot_bytes, tensors.budget)
         yield sampler
-        if number < len(stages) - 1:
-            evolve(lattice, edge_gates_of(stage.mixing + stage.classical), truncation)
+        if stage is not stages[-1]:
+            tensors.apply(stage.mixing + stage.classical)
 
 
-def _network(lattice: Lattice, gates: list[Operation], budget: int) -> tuple[list[_Leaf], Network]:
-    """A leaf for each gate, and then for each other qubit that is joined to one."""
-    gated = {qubit for gate in gates for qubit in gate.qubits}
-    groups = [gate.qubits for gate in gates]
-    groups += [[qubit] for qubit in lattice.graph.distances(sorted(gated)) if qubit not in gated]
-    leaves, inputs = [], []
-    for qubits, gate in itertools.zip_longest(groups, gates):
-        if len(qubits) > MOST_TARGETS:
-            raise BudgetError(f"the gate on qubits {qubits} is too wide for exact shots from the PEPS")
-        before, legs = _joined(lattice, qubits, budget)
-        after = None if gate is None else np.tensordot(lattice.typed(dense_matrix(gate)), before, 1)
-        budget -= 2 * before.nbytes
-        leaves.append(_Leaf(qubits, before, after))
-        inputs.append(legs)
-    return leaves, Network.of([leaf.before[:1] for leaf in leaves], inputs, [])
+def _leaves(tensors: SharedTensors | NoisyTensors, mixing: list[Operation]) -> list[Leaf]:
+    """A leaf for each operation, and then for each other qubit that a path of bonds joins to one."""
+    mixed = {qubit for operation in mixing for qubit in operation.qubits}
+    others = [[qubit] for qubit in tensors.graph.distances(sorted(mixed)) if qubit not in mixed]
+    return [tensors.leaf(qubits) for qubits in [*(operation.qubits for operation in mixing), *others]]
 
 
-def _joined(lattice: Lattice, qubits: list[int], budget: int) -> tuple[Array, list[Edge]]:
-    """One tensor for a few qubits, with the first as the lowest bit of its first leg."""
-    tensor, legs = np.ones(1, lattice.dtype), list[Edge]()
-    for qubit in qubits:
-        own = [edge_of(qubit, other) for other in lattice.legs[qubit]]
-        shared = [edge for edge in own if edge in legs]
-        summed = math.prod(len(lattice.weights[edge]) for edge in shared)
-        _require(3 * tensor.nbytes * lattice.tensors[qubit].size // summed**2, budget)
-        axes = [1 + own.index(edge) for edge in shared], [1 + legs.index(edge) for edge in shared]
-        tensor = np.moveaxis(np.tensordot(lattice.plain(qubit), tensor, axes), 1 + len(own) - len(shared), 1)
-        tensor = tensor.reshape(-1, *tensor.shape[2:])
-        legs = [edge for edge in own + legs if edge not in shared]
-        if len(legs) > MOST_NEIGHBOURS:
-            raise BudgetError(f"qubits {qubits} have too many neighbours for exact shots from the PEPS")
-    return tensor, legs
-
-
-def _require(needed: int, budget: int) -> None:
-    if needed > budget:
-        raise BudgetError("the tensors for exact shots from the PEPS are too large for memory")
+def _kraus_operators(operation: Operation, dtype: np.dtype) -> Array:
+    kraus = operation.channel.kraus if operation.channel else with_controls(operation.matrix, operation.controls)[None]
+    return (kraus if dtype.kind == "c" else kraus.real).astype(dtype)

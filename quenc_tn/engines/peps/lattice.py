@@ -104,17 +104,17 @@ class Lattice:
         return (self.typed(matrix) @ tensor.reshape(len(tensor), -1)).reshape(-1, *tensor.shape[1:])
 
     def updated(self, batch: Sequence[EdgeGate], rule: TruncationRule) -> list[Updated]:
-        """What moves of one shape would give. Nothing changes, so batches on distinct sites can run side by side."""
+        """What gates of one shape would give. Nothing changes, so batches on distinct sites can run side by side."""
         if not batch[0].is_final:
             rule = rule._replace(max_bond=None)
-        return simple_update(*self.ends(batch), self.typed(np.array([move.tensor for move in batch])), rule)
+        return simple_update(*self.ends(batch), self.typed(np.array([gate.tensor for gate in batch])), rule)
 
     def ends(self, batch: Sequence[EdgeGate]) -> tuple[Array, Array, Array]:
         """The first and the second tensors as (batch, physical, the edge's bond, all other bonds), and the weights."""
-        first = self._stacked([(move.first, move.second, move.before[0]) for move in batch])
-        second = self._stacked([(move.second, move.first, move.before[1]) for move in batch])
+        first = self._stacked([(gate.first, gate.second, gate.before[0]) for gate in batch])
+        second = self._stacked([(gate.second, gate.first, gate.before[1]) for gate in batch])
         unit = np.ones(1, first.real.dtype)
-        return first, second, np.array([self.weights.get(edge_of(move.first, move.second), unit) for move in batch])
+        return first, second, np.array([self.weights.get(edge_of(gate.first, gate.second), unit) for gate in batch])
 
     def _stacked(self, ends: list[tuple[int, int, Array | None]]) -> Array:
         site, neighbour, _ = ends[0]
@@ -128,18 +128,18 @@ class Lattice:
             member.reshape(tensor.shape)[:] = tensor
         return stack
 
-    def accept(self, move: EdgeGate, result: Updated) -> None:
-        self.replace_edge(move, result)
-        edge = edge_of(move.first, move.second)
+    def accept(self, gate: EdgeGate, result: Updated) -> None:
+        self.replace_edge(gate, result)
+        edge = edge_of(gate.first, gate.second)
         self.discarded[edge] += result.discarded
         self.log_fidelity += math.log1p(-result.discarded)
         if result.is_capped:
             self.capped.add(edge)
 
-    def replace_edge(self, move: EdgeGate, result: Updated) -> None:
-        self._put(move.first, move.second, result.first)
-        self._put(move.second, move.first, result.second)
-        self.weights[edge_of(move.first, move.second)] = result.weights
+    def replace_edge(self, gate: EdgeGate, result: Updated) -> None:
+        self._put(gate.first, gate.second, result.first)
+        self._put(gate.second, gate.first, result.second)
+        self.weights[edge_of(gate.first, gate.second)] = result.weights
 
     def _put(self, site: int, neighbour: int, facing: Array) -> None:
         """Replace a tensor by one with the legs (physical, bond, other bonds). The bond stays in front."""

@@ -24,8 +24,8 @@ from quenc_tn.errors import BudgetError
 from quenc_tn.support.numbers import spread
 from quenc_tn.support.types import Array
 
-_LOOP_MARGIN = 1.2
-"""The error, as a multiple of the last correction."""
+_LOOP_MARGIN = 2.4
+"""The error, as a multiple of the last correction. Every caller reports this error as it is."""
 
 _REGIONS_AT_ONCE = 16
 
@@ -39,7 +39,7 @@ class Reading(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reader:
+class LoopCorrections:
     lattice: Lattice
     terms: dict[PauliString, float]
     contraction: ContractionOptions

@@ -15,7 +15,7 @@ from quenc_tn.engines.questions import PauliString
 from quenc_tn.support.types import Array
 
 LARGEST_GATE = 256
-"""The most entries of a move that an operator can take, since it needs their square."""
+"""The most entries of a gate that an operator can take, since it needs their square."""
 
 
 def pauli_operator(string: PauliString, num_qubits: int) -> Lattice:
@@ -23,14 +23,14 @@ def pauli_operator(string: PauliString, num_qubits: int) -> Lattice:
     return Lattice.product([units[paulis.get(qubit, 0)] for qubit in range(num_qubits)])
 
 
-def evolved_backwards(operator: Lattice, moves: EdgeGates, truncation: Truncation) -> Lattice:
+def evolved_backwards(operator: Lattice, edge_gates: EdgeGates, truncation: Truncation) -> Lattice:
     """U^dagger O U, with its Frobenius norm kept."""
     operator = operator.copy()
-    for site, matrix in moves.singles.items():
+    for site, matrix in edge_gates.singles.items():
         operator.apply_single(site, _rotation(matrix.astype(complex).tobytes(), (2, 1, 2, 1))[:, 0, :, 0])
     pairs = [
-        EdgeGate(move.first, move.second, _rotation(move.dense().astype(complex).tobytes(), move.shape))
-        for move in reversed(moves.pairs)
+        EdgeGate(gate.first, gate.second, _rotation(gate.dense().astype(complex).tobytes(), gate.shape))
+        for gate in reversed(edge_gates.pairs)
     ]
     evolve(operator, EdgeGates(pairs, {}), truncation)
     return operator
@@ -38,7 +38,7 @@ def evolved_backwards(operator: Lattice, moves: EdgeGates, truncation: Truncatio
 
 @functools.lru_cache(maxsize=64)
 def _rotation(tensor_bytes: bytes, shape: tuple[int, ...]) -> Array:
-    """What conjugating by a move does to Pauli coefficients, with the legs of a move."""
+    """What conjugating by a gate does to Pauli coefficients, with the legs of a gate."""
     matrix = np.frombuffer(tensor_bytes, complex).reshape(shape[0] * shape[1], -1)
     after, before = _basis(len(matrix)), _basis(matrix.shape[1])
     images = matrix.conj().T @ after @ matrix

@@ -1,4 +1,4 @@
-"""An operator that was evolved backwards, between a state and its conjugate.
+"""The expectation value, in a PEPS, of an operator that was evolved backwards.
 
 The operator's bonds form a tree, so one message along each of its edges, from the leaves in, gives the value that
 belief propagation would. A message has the legs (ket, operator, bra).

@@ -1,4 +1,4 @@
-"""Answers from a finished lattice, each by the cheapest route that is exact, where there is one."""
+"""Amplitudes, expectation values and density matrices of a finished PEPS, exact where that is affordable."""
 
 import contextlib
 import dataclasses
@@ -21,12 +21,12 @@ from quenc_tn.engines.peps.belief_propagation import regauge
 from quenc_tn.engines.peps.conversion import PepsData
 from quenc_tn.engines.peps.graph_loops import Loops
 from quenc_tn.engines.peps.lattice import Lattice
-from quenc_tn.engines.peps.loop_corrections import Reader
+from quenc_tn.engines.peps.loop_corrections import LoopCorrections
 from quenc_tn.engines.peps.region_networks import density_network, peps_amplitude_network, strings_network
 from quenc_tn.engines.questions import OPEN, Expectations, weighted_strings, with_phase
 from quenc_tn.engines.settings import DEFAULT_CUTOFF
 from quenc_tn.errors import BudgetError
-from quenc_tn.passes.operations import Unitary, unitary_of
+from quenc_tn.passes.unitary import Unitary, unitary_of
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Array
 
@@ -40,9 +40,6 @@ _GAUGE_SHARE, _LOOP_SHARE = 1e-4, 1e-3
 """Errors of the gauge and of the loops that do not matter, as shares of the infidelity."""
 
 _LOOSEST_GAUGE = 1e-6
-
-_STATED_MARGIN = 2
-"""A single reading has no other rungs to check its loop error against."""
 
 
 class Value(NamedTuple):
@@ -128,13 +125,13 @@ class PepsQuantities:
         seconds = _QUICK_SECONDS * len(terms) ** 0.5 if self.contents.is_cut else _PATIENT_SECONDS
         joining = dataclasses.replace(self.within(_LONGEST_SECONDS), search_seconds=_QUICK_SECONDS)
         try:
-            reading = Reader(self.gauged, terms, joining).read(tolerance, self.within(seconds))
+            reading = LoopCorrections(self.gauged, terms, joining).read(tolerance, self.within(seconds))
         except TimeLimitError:
             raise BudgetError(
                 f"a term spans too much of the lattice to contract at bond {self.gauged.largest_bond}; "
                 "lower max_bond, or use estimate"
             ) from None
-        return Value(float(reading.values.sum()), _STATED_MARGIN * reading.error)
+        return Value(float(reading.values.sum()), reading.error)
 
     def density_matrix(self, qubits: Sequence[int]) -> Array:
         """Exact for this state, or refused."""

@@ -1,4 +1,4 @@
-"""Maps on edges: the simple update, on the small factors of the two tensors, for a batch of edges of one shape.
+"""The simple update: a gate on an edge and the truncation of its bond, for a batch of edges of one shape.
 
     outer ==[first]--(1 / weights)--[second]== outer        a tensor's legs: (batch, physical, bond, outer)
                |                       |

@@ -1,4 +1,4 @@
-"""The lattice state that users get back."""
+"""`PEPS`: the lattice state that users get back."""
 
 import dataclasses
 import math
@@ -12,7 +12,7 @@ from quenc_tn.engines.contraction_options import SHOT_SECONDS
 from quenc_tn.engines.peps.conversion import PepsData, save_peps, to_quimb_network
 from quenc_tn.engines.peps.graph import edge_of
 from quenc_tn.engines.peps.quantities import PepsQuantities
-from quenc_tn.engines.peps.state_shots import sample
+from quenc_tn.engines.peps.sampler_choice import sample
 from quenc_tn.engines.questions import OPEN
 from quenc_tn.errors import InputError, warn_if_approximate, warn_if_distant
 from quenc_tn.formats.observables import as_observable
@@ -41,13 +41,24 @@ class PEPS:
     Bit order is Qiskit's. An edge's weights are those of belief propagation. On a tree they are the Schmidt values of
     the cut at that edge. On a graph with loops one edge cuts nothing, so its bond and entropy say how hard the state
     is to hold there, and are not the entanglement of any cut: `region_entropy` is.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
+        >>> state = qt.simulate(circuit, method="peps")
+        >>> state.edges, state.weights((0, 2)).round(4).tolist()
+        ([(0, 2)], [0.8776, 0.4794])
+        >>> round(state.region_entropy([2]), 3)
+        0.778
     """
 
     def __init__(self, contents: PepsData, budget: int) -> None:
-        self._contents, self._queries = contents, PepsQuantities(contents, budget)
+        self._contents, self._quantities = contents, PepsQuantities(contents, budget)
 
     @property
     def num_qubits(self) -> int:
+        """The number of qubits."""
         return self._contents.graph.num_qubits
 
     @property
@@ -72,16 +83,33 @@ class PEPS:
 
     @property
     def largest_bond(self) -> int:
+        """The largest bond of the tensors held, which sets the cost."""
         return self._contents.lattice.largest_bond
 
     def amplitude(self, bits: str) -> complex:
-        """The amplitude of a bitstring, with its phase, by exact contraction."""
+        """The amplitude of a bitstring, with its phase, by exact contraction.
+
+        Args:
+            bits: a bitstring with qubit 0 on the right.
+
+        Raises:
+            InputError: it does not have a 0 or 1 for each qubit.
+            BudgetError: the contraction does not fit the memory or the time.
+        """
         return complex(from_logarithm(self.log_amplitude(bits)))
 
     def log_amplitude(self, bits: str) -> complex:
-        """The natural logarithm of the amplitude, which never underflows. Its real part is -inf for zero."""
+        """The natural logarithm of the amplitude, which never underflows. Its real part is -inf for zero.
+
+        Args:
+            bits: a bitstring with qubit 0 on the right.
+
+        Raises:
+            InputError: it does not have a 0 or 1 for each qubit.
+            BudgetError: the contraction does not fit the memory or the time.
+        """
         row = bits_by_qubit(bits, self.num_qubits)[None]
-        return complex(self._queries.log_amplitudes(row, self._queries.contraction())[0, 0])
+        return complex(self._quantities.log_amplitudes(row, self._quantities.contraction())[0, 0])
 
     def sample(
         self,
@@ -93,73 +121,134 @@ class PEPS:
         executor: Any = None,
         progress: Progress = None,
     ) -> BitArray:
-        """Measure every qubit, `shots` times. The options are those of `run`.
+        """Measure every qubit.
 
         Shots are approximate only with `boundary_bond`, or if the state is truncated and wide. They then come with a
-        warning. The result has their `distance` from this state's distribution, and its `distance_error`.
+        warning.
+
+        Args:
+            shots, seed, boundary_bond, max_seconds, executor, progress: as in `run`.
+
+        Returns:
+            A Qiskit `BitArray`, with the shots' `distance` from this state's distribution, and its `distance_error`.
+
+        Raises:
+            BudgetError: the shots do not fit the memory or the time.
         """
-        shots, rng, queries = shot_count(shots), generator(seed), self._queries
+        shots, rng, quantities = shot_count(shots), generator(seed), self._quantities
         bond = None if boundary_bond is None else whole_number(boundary_bond, "boundary_bond")
-        require_memory(3 * shots * (self.num_qubits // 8 + 9), queries.budget, f"{shots:,} shots", "take fewer")
-        contraction = dataclasses.replace(queries.contraction(), max_seconds=max_seconds, executor=executor)
-        drawn = sample(queries, shots, rng, bond, contraction, progress, may_approximate=self._contents.is_cut)
+        require_memory(3 * shots * (self.num_qubits // 8 + 9), quantities.budget, f"{shots:,} shots", "take fewer")
+        contraction = dataclasses.replace(quantities.contraction(), max_seconds=max_seconds, executor=executor)
+        drawn = sample(quantities, shots, rng, bond, contraction, progress, may_approximate=self._contents.is_cut)
         warn_if_distant(drawn.distance, drawn.distance_error, stacklevel=2)
         result = _Shots(drawn.packed, self.num_qubits)
         result.distance, result.distance_error = drawn.distance, drawn.distance_error
         return result
 
     def expectation(self, observable: Any) -> float:
-        """The expectation value of a Hermitian `SparsePauliOp`, or of text such as "0.5 Z0 Z1 - X2".
+        """The expectation value of an observable.
 
         It is exact for this state where that is in reach. Otherwise it is belief propagation's with corrections for
         loops, and a warning gives their error. `estimate` gives an error that covers truncation too.
+
+        Args:
+            observable: a Hermitian `SparsePauliOp` or `SparseObservable`, or text such as "0.5 Z0 Z1 - X2".
+
+        Raises:
+            InputError: it is malformed, not Hermitian, or for another number of qubits.
+            BudgetError: a term spans too much of the lattice.
         """
-        found = self._queries.expectation(as_observable(observable, self.num_qubits))
+        found = self._quantities.expectation(as_observable(observable, self.num_qubits))
         warn_if_approximate(found.error, stacklevel=2)
         return found.value
 
     def reduced_density_matrix(self, qubits: Sequence[int]) -> Array:
-        """The exact density matrix of a few qubits. `qubits[0]` is the lowest bit of the index."""
-        return self._queries.density_matrix(distinct_qubits(qubits, self.num_qubits)).astype(complex)
+        """The exact density matrix of a few qubits.
+
+        Args:
+            qubits: distinct qubits. The first is the lowest bit of the index.
+
+        Returns:
+            A complex matrix of size `2 ** len(qubits)`.
+
+        Raises:
+            BudgetError: the contraction does not fit the memory or the time.
+        """
+        return self._quantities.density_matrix(distinct_qubits(qubits, self.num_qubits)).astype(complex)
 
     def region_entropy(self, qubits: Sequence[int], order: float = 1) -> float:
-        """The exact entanglement entropy of a few qubits with all the others, in bits."""
+        """The exact entanglement entropy of a few qubits with all the others, in bits.
+
+        Args:
+            qubits: distinct qubits.
+            order: 1 for von Neumann's entropy, or another order for Renyi's.
+
+        Raises:
+            BudgetError: the contraction does not fit the memory or the time.
+        """
         order = entropy_order(order)
-        return density_entropy(self._queries.density_matrix(distinct_qubits(qubits, self.num_qubits)), order)
+        return density_entropy(self._quantities.density_matrix(distinct_qubits(qubits, self.num_qubits)), order)
 
     def weights(self, edge: tuple[int, int], cutoff: float | None = None) -> Array:
-        """An edge's weights, largest first, down to `cutoff` times the largest (default 1e-12)."""
+        """An edge's weights, largest first.
+
+        Args:
+            edge: one of `edges`.
+            cutoff: values below this share of the largest are left out. The default is 1e-12.
+
+        Raises:
+            InputError: there is no such edge.
+        """
         pair = distinct_qubits(edge, self.num_qubits)
         if len(pair) != 2 or pair[1] not in self._contents.graph.neighbours[pair[0]]:
             raise InputError(f"{edge!r} is not an edge of this state; they are listed in its edges")
-        values = self._queries.gauged.weights.get(edge_of(*pair), np.ones(1))
-        floor = self._queries.cutoff if cutoff is None else fraction(cutoff, "cutoff")
+        values = self._quantities.gauged.weights.get(edge_of(*pair), np.ones(1))
+        floor = self._quantities.cutoff if cutoff is None else fraction(cutoff, "cutoff")
         return values[values > floor * values[0]]
 
     def bond_dimensions(self, cutoff: float | None = None) -> list[int]:
-        """The number of weights on each of `edges`, counting as `weights` does."""
+        """The number of weights on each of `edges`.
+
+        Args:
+            cutoff: values below this share of the largest are left out. The default is 1e-12.
+        """
         return [len(self.weights(edge, cutoff)) for edge in self.edges]
 
     def entropies(self, order: float = 1) -> Array:
-        """The entropy of the weights on each of `edges`, in bits. On a graph with loops it is not that of a cut."""
+        """The entropy of the weights on each of `edges`, in bits. On a graph with loops it is not that of a cut.
+
+        Args:
+            order: 1 for von Neumann's entropy, or another order for Renyi's.
+        """
         order = entropy_order(order)
         return np.array([entropy(self.weights(edge), order) for edge in self.edges])
 
     def to_statevector(self) -> Array:
-        """All amplitudes, indexed as in Qiskit's `Statevector`."""
-        job, queries = f"a statevector of {self.num_qubits} qubits", self._queries
-        require_memory(128 * 2 ** min(self.num_qubits, 900), queries.budget, job, "ask for amplitudes or samples")
-        vector = np.exp(queries.log_amplitudes(np.full((1, self.num_qubits), OPEN), queries.contraction())[0])
+        """All amplitudes, indexed as in Qiskit's `Statevector`.
+
+        Raises:
+            BudgetError: they do not fit the memory budget.
+        """
+        job, quantities = f"a statevector of {self.num_qubits} qubits", self._quantities
+        require_memory(128 * 2 ** min(self.num_qubits, 900), quantities.budget, job, "ask for amplitudes or samples")
+        vector = np.exp(quantities.log_amplitudes(np.full((1, self.num_qubits), OPEN), quantities.contraction())[0])
         return vector / np.linalg.norm(vector)
 
     def to_quimb(self) -> Any:
         """A quimb `TensorNetworkGenVector`, with the tag `I{i}` and the outer index `k{i}` for qubit `i`."""
         return to_quimb_network(
-            dataclasses.replace(self._contents, lattice=self._queries.lattice), math.exp(-self._queries.log_norm)
+            dataclasses.replace(self._contents, lattice=self._quantities.lattice), math.exp(-self._quantities.log_norm)
         )
 
     def save(self, path: PathLike) -> None:
-        """Write a `.npz` file that `load` reads."""
+        """Write a `.npz` file that `load` reads.
+
+        Args:
+            path: the file. An old one is replaced only once the new one is whole.
+
+        Raises:
+            FileError: it cannot be written.
+        """
         save_peps(path, self._contents)
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""The working form of a matrix product state, and the moves that keep it canonical.
+"""The working form of a matrix product state: moving its orthogonality centre, and truncating a bond.
 
     [site 0]--[site 1]-- ... --[site n-1]        a site's legs: (left, physical, right)
         |         |                |
@@ -92,7 +92,7 @@ def is_built_for(array: Array) -> bool:
     return is_ready(_FAMILIES[array.dtype.char])
 
 
-def at_full_speed(chain: Chain) -> Chain:
+def compiled_if_built(chain: Chain) -> Chain:
     """The same chain; but for machine code, if that has been built since the chain was made."""
     if is_compiled(chain) or not is_built_for(chain.sites[0]):
         return chain
@@ -165,7 +165,7 @@ def put(chain: Chain, place: int, site: Array) -> None:
 
 
 @subkernel
-def afford(chain: Chain, elements: float) -> bool:
+def fits_budget(chain: Chain, elements: float) -> bool:
     """Whether `elements` more numbers fit the budget, beside the state and one copy of it for queries."""
     status = chain.status[0]
     needed = (2 * status.elements + elements) * chain.sites[0].itemsize

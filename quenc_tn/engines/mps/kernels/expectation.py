@@ -1,4 +1,4 @@
-"""An automaton's value in one sweep. Each of its states has one environment, with the legs (bra, ket)."""
+"""An expectation value in one sweep. Each state of the observable's automaton has an environment (bra, ket)."""
 
 from collections.abc import Sequence
 from typing import Any

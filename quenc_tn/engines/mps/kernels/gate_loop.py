@@ -67,7 +67,7 @@ def _with_control(matrix: Array, value: int) -> Array:
 
 @inlined
 def _apply_if_swap(chain: Chain, places: Array, matrix: Array, roles: Array) -> bool:
-    """A distant SWAP, with any single-qubit gates fused into it, only renames two places."""
+    """A distant SWAP, with any single-qubit gates merged into it, only renames two places."""
     pieces = gate_pieces(exchanged(matrix, True, False), roles, np.arange(2))
     if pieces[0].shape[3] > 1:
         return False

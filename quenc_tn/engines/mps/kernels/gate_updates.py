@@ -5,9 +5,9 @@ import numpy as np
 from quenc_tn.engines.mps.kernels.canonical_form import (
     SVD_COPIES,
     Chain,
-    afford,
     as_columns,
     as_rows,
+    fits_budget,
     is_compiled,
     move_center,
     put,
@@ -53,7 +53,7 @@ def apply_pair(chain: Chain, place: int, matrix: Array, rightwards: bool) -> Non
     """
     move_center(chain, min(max(chain.status[0].center, place), place + 1))
     left, right = chain.sites[place].shape[0], chain.sites[place + 1].shape[2]
-    if not afford(chain, 4.0 * SVD_COPIES * left * right):
+    if not fits_budget(chain, 4.0 * SVD_COPIES * left * right):
         return
     pair = matmul(as_columns(chain.sites[place]), as_rows(chain.sites[place + 1])).reshape(left, 4, right)
     joined = _mixed(pair, matrix).reshape(2 * left, 2 * right)
@@ -112,7 +112,7 @@ def apply_operator(chain: Chain, places: Array, order: Array, pieces: list[Array
         else:
             size *= pieces[slot].shape[0]
         grown, largest = grown + size, max(largest, size)
-    if not afford(chain, grown + SVD_COPIES * largest):
+    if not fits_budget(chain, grown + SVD_COPIES * largest):
         return
     near, far = (low, high) if status.center - low < high - status.center else (high, low)
     move_center(chain, min(max(status.center, low), high))

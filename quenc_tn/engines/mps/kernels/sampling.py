@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from quenc_tn.contraction.tasks import in_order
-from quenc_tn.engines.mps.kernels.canonical_form import Chain, as_list, as_rows, at_full_speed, is_typed, make_chain
+from quenc_tn.engines.mps.kernels.canonical_form import Chain, as_list, as_rows, compiled_if_built, is_typed, make_chain
 from quenc_tn.engines.mps.kernels.lapack import as_element
 from quenc_tn.engines.mps.kernels.linalg import matmul
 from quenc_tn.support.jit import kernel, leaf
@@ -37,7 +37,7 @@ def sample_batches(
 
 
 def _draw_batch(chain: Chain, seed: int, shots: int) -> Array:
-    return draw(at_full_speed(chain).sites, np.random.default_rng(seed).random((len(chain.position), shots)))[
+    return draw(compiled_if_built(chain).sites, np.random.default_rng(seed).random((len(chain.position), shots)))[
         chain.position
     ].T
 

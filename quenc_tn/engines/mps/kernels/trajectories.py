@@ -61,7 +61,7 @@ def run_shots(
                     event = first - 1
             elif kind != RESET or not reset_if_unentangled(chain, first):
                 weights = _weights(chain, table, memory, event)
-                shots, others, outcome = _parted(shots, chances[event], weights)
+                shots, others, outcome = _split_shots(shots, chances[event], weights)
                 if len(others):
                     waiting.append((copy_chain(chain), others, memory.copy(), event))
                     continue
@@ -119,7 +119,7 @@ def _picks(shots: Array, chances: Array, weights: Array) -> Array:
 
 
 @subkernel
-def _parted(shots: Array, chances: Array, weights: Array) -> tuple[Array, Array, int]:
+def _split_shots(shots: Array, chances: Array, weights: Array) -> tuple[Array, Array, int]:
     """The first shot's outcome parts them in two: the smaller part that is not empty, the other, and that outcome."""
     picks = _picks(shots, chances, weights)
     ordered, alike, unlike = np.empty_like(shots), 0, 0

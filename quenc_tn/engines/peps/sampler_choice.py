@@ -1,12 +1,13 @@
-"""Shots from a finished lattice: exact where that is in reach, and approximate only with leave."""
+"""Choosing the sampler for a finished PEPS: an exact one if affordable, and an approximate one only if allowed."""
 
 import numpy as np
 
 from quenc_tn.engines.contraction_options import ContractionOptions
 from quenc_tn.engines.peps.evolution import Truncation
-from quenc_tn.engines.peps.gate_by_gate_sampler import prepare
+from quenc_tn.engines.peps.gate_by_gate_sampler import plan_sampler
 from quenc_tn.engines.peps.lattice import Lattice
 from quenc_tn.engines.peps.quantities import PepsQuantities
+from quenc_tn.engines.peps.sampler_tensors import SharedTensors
 from quenc_tn.engines.peps.shot_batches import DEFAULT_BOUNDARY, Drawn, draw_approximate, draw_exact
 from quenc_tn.errors import BudgetError
 from quenc_tn.passes.light_cones import measured_cone
@@ -19,7 +20,7 @@ ADVICE = (
 
 
 def sample(
-    queries: PepsQuantities,
+    quantities: PepsQuantities,
     shots: int,
     rng: np.random.Generator,
     boundary_bond: int | None,
@@ -28,24 +29,24 @@ def sample(
     *,
     may_approximate: bool,
 ) -> Drawn:
-    count, refusal = queries.num_qubits, "exact shots from this state need the circuit that made it"
-    if boundary_bond is None and queries.unitary:
-        operations = measured_cone(queries.unitary.operations, range(count))
-        truncation = Truncation(None, queries.cutoff, queries.budget)
-        held = queries.contents.lattice
+    count, refusal = quantities.num_qubits, "exact shots from this state need the circuit that made it"
+    if boundary_bond is None and quantities.unitary:
+        operations = measured_cone(quantities.unitary.operations, range(count))
+        truncation = Truncation(None, quantities.cutoff, quantities.budget)
+        held = quantities.contents.lattice
         zeros = Lattice.zeros(count, held.dtype, is_weighted=held.is_weighted)
         try:
-            *_, sampler = prepare(operations, zeros, truncation, shots, contraction.max_seconds)
+            *_, sampler = plan_sampler(operations, SharedTensors(zeros, truncation), shots, contraction.max_seconds)
         except BudgetError as error:
             refusal = str(error)
         else:
             return draw_exact(sampler, shots, rng, contraction, progress)
-    if boundary_bond is None and queries.vector is not None:
-        return Drawn(_from_vector(queries.vector, count, shots, rng))
+    if boundary_bond is None and quantities.vector is not None:
+        return Drawn(_from_vector(quantities.vector, count, shots, rng))
     if boundary_bond is None and not may_approximate:
         raise BudgetError(f"{refusal}; {ADVICE}")
-    bond, has_unit_norm = boundary_bond or DEFAULT_BOUNDARY, not queries.contents.is_cut
-    return draw_approximate(queries.gauged, bond, shots, rng, contraction, progress, has_unit_norm=has_unit_norm)
+    bond, has_unit_norm = boundary_bond or DEFAULT_BOUNDARY, not quantities.contents.is_cut
+    return draw_approximate(quantities.gauged, bond, shots, rng, contraction, progress, has_unit_norm=has_unit_norm)
 
 
 def _from_vector(vector: Array, num_qubits: int, shots: int, rng: np.random.Generator) -> Array:
