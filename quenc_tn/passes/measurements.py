@@ -1,7 +1,7 @@
 """Which measurements are final, and what a program can drop because of that.
 
-A measurement is final if, on every path after it, nothing acts on its qubit or reads its outcome. Any other is
-mid-circuit.
+A measurement is final if, on every path after it, nothing reads its outcome, and nothing but other final measurements
+acts on its qubit. Any other is mid-circuit.
 """
 
 import math
@@ -18,10 +18,11 @@ def mid_circuit_measurements(program: Program) -> set[int]:
 def _needed_steps(program: Program, ignored_noise: Collection[str]) -> set[int]:
     """The measurements, readout errors and ignored noise that a later step depends on.
 
-    This is a compiler's liveness analysis. `live` has a bit for each qubit that is used later, and above those for
-    each clbit that is read before it is written again. A loop needs the pass repeated until nothing changes.
+    This is a compiler's liveness analysis. `live` has a bit for each qubit that is used later; above those, for each
+    that is measured later; and above those, for each clbit that is read before it is written again. A loop needs the
+    pass repeated until nothing changes.
     """
-    steps, offset = program.steps, program.num_qubits
+    steps, width, offset = program.steps, program.num_qubits, 2 * program.num_qubits
     jumps = {number: step.target for number, step in enumerate(steps) if isinstance(step, Jump)}
     targets, loop_starts = set(jumps.values()), [target for number, target in jumps.items() if target <= number]
     first = next((number for number, step in enumerate(steps) if isinstance(step, Measure | ReadoutError)), len(steps))
@@ -37,10 +38,13 @@ def _needed_steps(program: Program, ignored_noise: Collection[str]) -> set[int]:
                 if step.must_collapse or live & (qubit | clbit):
                     needed.add(number)
                     live = live & ~clbit | qubit
+                live |= qubit << width
             elif isinstance(step, ReadoutError):
                 needed.update([number] if live >> offset + step.clbit & 1 else [])
             elif isinstance(step, Noise) and step.cause in ignored_noise:
-                needed.update([number] if live & _mask(step.qubits) else [])
+                if (live | live >> width if step.cause == "idle" else live) & _mask(step.qubits):
+                    needed.add(number)
+                    live |= _mask(step.qubits)
             elif isinstance(step, Store):
                 live = live & ~(_mask(step.clbits) << offset) | _mask(step.value.reads) << offset
             elif isinstance(step, Jump):
@@ -61,7 +65,7 @@ def _mask(bits: Iterable[int]) -> int:
 def without_final_measurements(program: Program) -> Program:
     """The program whose state an observable sees.
 
-    A final measurement goes with its errors, and with the delays that a schedule pads it with. Those that stay are
+    A final measurement goes with its errors, and with the delays that pad the end of a schedule. Those that stay are
     marked `must_collapse`.
     """
     if not any(isinstance(step, Measure | ReadoutError) for step in program.steps):

@@ -20,18 +20,19 @@ class Block(NamedTuple):
     members: list[Operation]
 
 
-def merge_gates(operations: Iterable[Operation]) -> list[Operation]:
-    blocks, trailing = blocks_of(operations)
+def merge_gates(operations: Iterable[Operation], *, joins_pairs: bool = True) -> list[Operation]:
+    """Without `joins_pairs`, two gates on several qubits stay apart, each with its own errors."""
+    blocks, trailing = blocks_of(operations, joins_pairs=joins_pairs)
     return [each for before, members in blocks for each in (*before, _product(members))] + trailing
 
 
 def merge_singles(operations: Iterable[Operation]) -> list[Operation]:
     """Merge only the runs on one qubit. Each then stands just before the next operation on its qubit, or at the end."""
-    blocks, trailing = blocks_of(operations)
+    blocks, trailing = blocks_of(operations, joins_pairs=False)
     return [each for before, members in blocks for each in (*before, *members)] + trailing
 
 
-def blocks_of(operations: Iterable[Operation]) -> tuple[list[Block], list[Operation]]:
+def blocks_of(operations: Iterable[Operation], *, joins_pairs: bool) -> tuple[list[Block], list[Operation]]:
     """The blocks in order, and the merged singles that follow each qubit's last block."""
     blocks, last, waiting = list[Block](), dict[int, Block](), dict[int, list[Operation]]()
     for operation in operations:
@@ -40,7 +41,7 @@ def blocks_of(operations: Iterable[Operation]) -> tuple[list[Block], list[Operat
             waiting.setdefault(qubits[0], []).append(operation)
             continue
         singles = [each for qubit in qubits if qubit in waiting for each in _merged_run(waiting.pop(qubit))]
-        block = last.get(qubits[0])
+        block = last.get(qubits[0]) if joins_pairs or operation.channel else None
         if (
             block
             and all(last.get(qubit) is block for qubit in qubits)

@@ -120,9 +120,10 @@ def step_operations(step: Step, gates: Sequence[Operation]) -> list[Operation]:
 
 
 def noisy_operations(program: Program) -> list[Operation]:
-    """The gates and channels of a program that has no `unsupported_step`, with their structure."""
+    """The gates and channels of a program that has no `unsupported_step`. None is taken to commute with a Pauli."""
     gates = gate_operations(program.gates)
-    find_structure(gates)
+    for gate in gates:
+        gate.commutes = [0] * len(gate.qubits)
     return [operation for step in program.steps for operation in step_operations(step, gates)]
 
 

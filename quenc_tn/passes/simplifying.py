@@ -62,7 +62,7 @@ def simplified_with_noise(program: Program) -> Program:
 
 def _in_sweeps(operations: list[Operation], num_qubits: int) -> list[Operation]:
     """A channel needs the centre on its qubit, so of those that are due, the nearest to the last gate goes first."""
-    blocks, trailing = blocks_of(operations)
+    blocks, trailing = blocks_of(operations, joins_pairs=False)
     operands = [block.members[0].qubits for block in blocks]
     qubits, starts = np.array([q for each in operands for q in each], np.int64), np.cumsum([0, *map(len, operands)])
     outline = Gates(starts, qubits, np.zeros_like(qubits), np.zeros_like(starts), np.zeros(0, complex))

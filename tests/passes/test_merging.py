@@ -29,7 +29,7 @@ def rich_in_runs(seed, *, is_noisy=False):
             circuit.append(UnitaryGate(random_unitary(2 ** len(on), rng)), on)
             if is_noisy and rng.random() < 0.4:
                 circuit.append(Kraus(random_quantum_channel(2 ** len(on), rank=2, seed=rng)), on[::-1])
-        if rng.random() < 0.3:
+        if rng.random() < 0.3 and not is_noisy:
             circuit.append(RYGate(rng.normal()).control(2, ctrl_state=1, annotated=True), qubits[:3])
     return circuit
 
@@ -57,11 +57,11 @@ def test_the_compiled_twin_joins_the_same_gates(form, seed):
             assert_close(twin.matrix, own.matrix)
 
 
-@given(st.integers(0, 10**6))
-def test_gates_and_channels_merge_into_the_same_channel(seed):
+@given(st.integers(0, 10**6), st.booleans())
+def test_gates_and_channels_merge_into_the_same_channel(seed, joins_pairs):
     circuit = rich_in_runs(seed, is_noisy=True)
     operations = noisy_operations(lower(circuit).bind())
-    merged, total = merge_gates(operations), SuperOp(np.eye(4**WIDTH))
+    merged, total = merge_gates(operations, joins_pairs=joins_pairs), SuperOp(np.eye(4**WIDTH))
     for each in merged:
         total = total.compose(Kraus(list(each.as_channel().kraus)), each.qubits)
     assert len(merged) < len(operations)

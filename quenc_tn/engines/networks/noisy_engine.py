@@ -86,7 +86,7 @@ def _cheapest(
 def _shots_route(request: Request, question: Shots) -> _Route:
     program, shots, rng = along_a_chain(request.program)[0], question.shots, question.rng
     measured = sorted(set(sources_of(program).values()))
-    operations = merge_gates(measured_cone(noisy_operations(program), measured))
+    operations = merge_gates(measured_cone(noisy_operations(program), measured), joins_pairs=False)
     dense, chain = DenseMixedState(operations, measured), NoisyChain(operations, program.num_qubits)
 
     def from_dense() -> Array:
@@ -114,7 +114,7 @@ def _values_route(request: Request, question: Expectations) -> _Route:
     place = dict(zip(qubit_at.tolist(), range(len(qubit_at)), strict=True))
     strings = [tuple([(place[qubit], pauli) for qubit, pauli in string]) for string in question.strings]
     wanted = [place[qubit] for qubit in observed]
-    operations = merge_gates(region_cone(noisy_operations(program), wanted))
+    operations = merge_gates(region_cone(noisy_operations(program), wanted), joins_pairs=False)
     dense, chain = DenseMixedState(operations, wanted), NoisyChain(operations, program.num_qubits)
 
     def from_dense() -> Array:
