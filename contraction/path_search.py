@@ -34,19 +34,48 @@ _WORTH_A_FILE = 0.02
 
 @dataclass(frozen=True)
 class Search:
-    """How a contraction path is found.
+    """Options for finding a contraction path, given as the `search` argument of `amplitude`, `plan` and others.
+
+    The space cost S of a path is the size of its largest intermediate tensor. Its time cost C is its number of
+    multiplications.
+
+    Args:
+        optimizer: "hyper-greedy" for randomised greedy trials, "partition" for hypergraph partitioning (needs the extra
+            `kahypar`), "opt_einsum" for that library's greedy search, an opt_einsum optimiser object, or a path in
+            opt_einsum's format. The last three use only `min_slices` of the other options.
+        objective: "space" for the least S, "time" for the least C, or "both" for the least predicted run time, which
+            also counts the size of the intermediate tensors.
+        costmod: how hyper-greedy weighs the size of a step's result against that of its operands. By default each trial
+            draws its own.
+        temperature: the randomness of hyper-greedy's choices. By default each trial draws its own.
+        repeats: make this many trials, and do not refine the best. By default the search takes about 30% of the
+            predicted contraction time, and refines its best path by annealing.
+        seconds: stop searching after about this long.
+        seed: the seed of the search.
+        min_slices: split the contraction into at least this many slices where the network allows, for example to keep a
+            cluster busy.
+        cache: whether to reuse plans, in memory and on disk.
 
     Attributes:
-        optimizer: "hyper-greedy", "partition" (needs kahypar), "opt_einsum", a path in opt_einsum's format, or an
-            opt_einsum optimiser object.
-        objective: "space" for the least S, "time" for the least C, or "both" for the least predicted time, which
-            counts the size of the intermediate tensors too.
-        costmod: hyper-greedy's weight between a step's result and its operands. By default each trial draws one.
-        temperature: the noise in hyper-greedy's choices. By default each trial draws one.
-        repeats: the number of trials. By default, as many as the contraction is worth.
-        seconds: stop searching after about this long.
-        min_slices: slice at least this finely, to feed a cluster.
-        cache: whether plans are reused, in memory and on disk.
+        optimizer: the search method, or a fixed path.
+        objective: the cost to minimise.
+        costmod: hyper-greedy's cost weight, or None.
+        temperature: hyper-greedy's randomness, or None.
+        repeats: the number of trials, or None.
+        seconds: the time limit of the search, or None.
+        seed: the seed of the search.
+        min_slices: the least number of slices.
+        cache: whether plans are reused.
+
+    Raises:
+        InputError: if an option is invalid, or "partition" lacks its extra. The function that receives the `Search`
+            raises it, not the constructor.
+
+    Example:
+        >>> search = qt.Search(objective="space", repeats=4, cache=False)
+        >>> circuit = qt.sequential_ansatz(4, 1).assign_parameters([0.0] * 4)
+        >>> round(float(abs(qt.amplitude(circuit, "0000", search=search))), 6)
+        0.25
     """
 
     optimizer: Any = "hyper-greedy"

@@ -5,23 +5,66 @@ import warnings
 
 
 class QuencError(Exception):
-    """Base of every expected failure. Its message is one line that names the cause."""
+    """The base class of every expected failure. Its message is one line that names the cause.
+
+    It is raised directly when the workers of an executor are lost, and when the kernels do not compile.
+
+    Example:
+        >>> try:
+        ...     qt.sequential_ansatz(0, 1)
+        ... except qt.QuencError as error:
+        ...     print(f"{type(error).__name__}: {error}")
+        InputError: num_qubits must be a whole number of at least 1, not 0
+    """
 
 
 class InputError(QuencError, ValueError):
-    """An argument, circuit or problem is invalid or unsupported."""
+    """An argument, circuit or problem is invalid or unsupported, or an optional dependency is missing.
+
+    It is also a `ValueError`.
+
+    Example:
+        >>> try:
+        ...     qt.warm_start_ansatz(4, 3)
+        ... except qt.InputError as error:
+        ...     print(error)
+        the warm-start ansatz needs an even number of layers, not 3
+    """
 
 
 class FileError(QuencError):
-    """A file is missing, malformed or cannot be written."""
+    """A file is missing, malformed or ambiguous, or cannot be written.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("empty.qasm").write_text("")
+        >>> try:
+        ...     qt.read_circuit("empty.qasm")
+        ... except qt.FileError as error:
+        ...     print(error)
+        empty.qasm: the file holds no circuit
+    """
 
 
 class BudgetError(QuencError):
-    """The job would pass a budget or a stated limit."""
+    """The job would exceed its memory or time budget, or a fixed size limit.
+
+    Example:
+        >>> try:
+        ...     qt.sequential_ansatz(200_000, 1)
+        ... except qt.BudgetError as error:
+        ...     print(error)
+        200,000 qubits is past the limit of 100,000
+    """
 
 
 class DeviceError(QuencError):
-    """A device cannot be reached, or a job on it gave no result."""
+    """A quantum device cannot be reached, or a job on it could not be sent, failed or gave no result.
+
+    Example:
+        >>> issubclass(qt.DeviceError, qt.QuencError)
+        True
+    """
 
 
 def warn_if_truncated(fidelity_estimate: float, stacklevel: int) -> None:

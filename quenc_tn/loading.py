@@ -9,7 +9,26 @@ from quenc_tn.support.types import Memory, PathLike
 
 
 def load(path: PathLike, *, max_memory: Memory = None) -> Any:
-    """Read a saved `State`, `PEPS`, `Solution` or `Pretrained`. `max_memory` is the budget for later queries."""
+    """Read a result that a `save` method wrote.
+
+    Args:
+        path: the `.npz` file.
+        max_memory: the memory budget for later queries of a `State` or a `PEPS`, as a size such as "2GB" or a share of
+            free memory such as "25%". By default, half of the free memory.
+
+    Returns:
+        The saved `State`, `PEPS`, `Solution` or `Pretrained`.
+
+    Raises:
+        FileError: if the file is missing or damaged, is a checkpoint, or needs a newer quenc-tn or Qiskit.
+        BudgetError: if the file's arrays do not fit in free memory.
+        InputError: if `path` is not a path, or `max_memory` is invalid.
+
+    Example:
+        >>> qt.simulate(qt.sequential_ansatz(3, 1), [0.1, 0.2, 0.3]).save("state.npz")
+        >>> qt.load("state.npz").num_qubits
+        3
+    """
     budget, archive = memory_budget(max_memory), read_archive(path)
     with reporting_damage(path):
         if archive.kind == "state":

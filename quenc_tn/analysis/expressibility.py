@@ -27,11 +27,35 @@ def expressibility(
     bins: int = 75,
     max_memory: Memory = None,
 ) -> float:
-    """A Kullback-Leibler divergence in nats, so lower is more expressive.
+    """Measure how evenly an ansatz at uniformly random angles covers all states, or all of QuEnc's answers.
 
-    "haar" compares the fidelities of `samples` pairs of states, in `bins` equal bins, with those of Haar-random
-    states. "solutions" decodes each state as QuEnc does, and compares the answers with the uniform distribution.
-    Sampling adds about (outcomes - 1) / (2 samples), where the outcomes are the bins or answers that occur.
+    Sampling biases the result upwards by about (outcomes - 1) / (2 samples), where the outcomes are the bins or the
+    answers that occur.
+
+    Args:
+        ansatz: a circuit with free parameters and no random mid-circuit outcome.
+        kind: "haar" compares the fidelities of pairs of states with those of Haar-random states. "solutions" decodes
+            each state as QuEnc does, and compares the answers with the uniform distribution.
+        samples: the number of pairs of states for "haar", or of states for "solutions".
+        seed: the seed of the angles, as a whole number, a NumPy `Generator` or `SeedSequence`, or None.
+        bins: the number of equal bins of fidelity for "haar". Past about ten qubits nearly all fidelities fall in the
+            first of the default bins, so raise it.
+        max_memory: the memory budget, as a size such as "2GB" or a share of free memory such as "25%". By default, half
+            of the free memory.
+
+    Returns:
+        The Kullback-Leibler divergence in nats. Lower is more expressive.
+
+    Raises:
+        InputError: if the circuit or an option is invalid, or "solutions" gets fewer than 2 or more than 5 qubits.
+        BudgetError: if "haar" gets more than 1,000 qubits, or a state would exceed the memory budget.
+
+    Example:
+        >>> fixed = qt.expressibility(qt.sequential_ansatz(2, 0), samples=50)  # always the same state
+        >>> round(fixed, 2)
+        12.95
+        >>> qt.expressibility(qt.simultaneous_ansatz(2, 2), samples=50) < fixed
+        True
     """
     template, settings, rng = lower(ansatz), make_settings(max_memory=max_memory), generator(seed)
     samples, bins, width = whole_number(samples, "samples"), whole_number(bins, "bins", 2, 10**6), ansatz.num_qubits

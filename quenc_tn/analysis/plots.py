@@ -21,11 +21,33 @@ _BLUE, _ORANGE = "#0072B2", "#E69F00"
 
 
 def plot(result: Any, kind: str | None = None) -> Figure:
-    """A Matplotlib figure of a result.
+    """Draw a result as a Matplotlib figure, without pyplot or a display.
 
-    A `Profile` has the kinds "heatmap" (the default), "entropy", "ranks" and "spectra". A list of them has "ranks",
-    a `Convergence` has "convergence", and a `Solution` or a `Pretrained` has "training". An `EdgeProfile`
-    and a `PEPS` are drawn on their graph, as "entropy" (the default) or "bonds". The former has "ranks" too.
+    The kinds of plot depend on the result, and the first is the default:
+
+    - `Profile`: "heatmap" of the rank by layer and cut, "entropy" likewise, "ranks" for the largest rank by layer, or
+      "spectra" for the Schmidt values of the middle cut.
+    - A list of profiles: "ranks", with the median and range over the seeds for each width.
+    - `EdgeProfile`: "entropy" or "bonds" on the graph, for up to six layers, or "ranks".
+    - `PEPS`: "entropy" or "bonds" on the graph.
+    - `Convergence`: "convergence".
+    - `Solution` or `Pretrained`: "training".
+
+    Args:
+        result: one of the results above.
+        kind: one of that result's kinds of plot.
+
+    Returns:
+        A `matplotlib.figure.Figure`, which `savefig` writes to a file.
+
+    Raises:
+        InputError: if the result has no plot, or none of this kind, or its graph has no edge.
+
+    Example:
+        >>> profile = qt.entanglement_profile(qt.sequential_ansatz(4, 2), [0.5] * 8)
+        >>> figure = qt.plot(profile, "entropy")
+        >>> figure.axes[0].get_title()
+        'Entropy at each cut, 4 qubits'
     """
     if isinstance(result, EdgeProfile | PEPS):
         kinds = ("entropy", "bonds", "ranks") if isinstance(result, EdgeProfile) else ("entropy", "bonds")

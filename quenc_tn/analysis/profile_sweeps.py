@@ -36,9 +36,35 @@ def profile_sweep(
     executor: Any = None,
     progress: Progress = None,
 ) -> list[Profile]:
-    """An `entanglement_profile` of `ansatz(width, layers)` for each width and seed, at uniformly random angles.
+    """Compute the `entanglement_profile` of an ansatz at random angles, for several widths and seeds.
 
-    They run side by side on `executor`, or on this machine's cores, which then share the memory budget.
+    Args:
+        ansatz: a function such as `sequential_ansatz`, which is called as `ansatz(width, layers)`.
+        qubits: the widths.
+        layers: the number of layers of the ansatz.
+        seeds: whole numbers from 0. Each draws one set of angles for each width, uniformly from 0 to 2 pi.
+        max_bond: truncate the state to this bond dimension after each layer. By default there is no cap.
+        cutoff: a rank counts the Schmidt values above this fraction of the largest.
+        every: record only every so many layers, and the last.
+        max_memory: the memory budget, as a size such as "2GB" or a share of free memory such as "25%". By default, half
+            of the free memory. This machine's cores share it, but on an `executor` each profile gets all of it.
+        executor: where the profiles run in parallel. It is a `concurrent.futures.Executor`, a Dask client or a Dask
+            scheduler's address. By default, this machine's cores.
+        progress: a function that is called with the profiles done and the total.
+
+    Returns:
+        A list of `Profile`, ordered by width as given, and then by seed.
+
+    Raises:
+        InputError: if `ansatz` is not callable, a circuit is not unitary or has fewer than two qubits, or an option is
+            invalid.
+        BudgetError: if a state would exceed the memory budget, or a circuit a size limit.
+        QuencError: if the executor's scheduler or workers are lost.
+
+    Example:
+        >>> sweep = qt.profile_sweep(qt.sequential_ansatz, [4, 6], 3, seeds=[0, 1])
+        >>> [(each.num_qubits, each.seed, int(each.ranks.max())) for each in sweep]
+        [(4, 0, 4), (4, 1, 4), (6, 0, 8), (6, 1, 8)]
     """
     if not (callable(ansatz) and isinstance(qubits, Iterable) and isinstance(seeds, Iterable)):
         raise InputError("a sweep takes a function such as sequential_ansatz, a list of widths and a list of seeds")

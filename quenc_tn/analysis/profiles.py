@@ -23,13 +23,29 @@ RANK_CUTOFF = 1e-10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile:
-    """Arrays have a row for each of `layers` and a column for each cut.
+    """The entanglement at each cut of a circuit's state, layer by layer, as `entanglement_profile` returns it.
+
+    Cut i lies between qubits i and i + 1. Two-dimensional arrays have a row for each of `layers` and a column for each
+    cut.
 
     Attributes:
-        spectra: the Schmidt values, as `spectra[row][cut]`.
-        discarded_weight: what `max_bond` dropped at that cut since the row before.
-        cutoff: a rank counts the Schmidt values above this share of the largest.
-        seed: the seed of the angles, in a sweep.
+        layers: the numbers of the recorded layers, counted from 1.
+        spectra: the Schmidt values in descending order, as `spectra[row][cut]`.
+        discarded_weight: the weight that `max_bond` discarded at each cut since the previous row.
+        fidelity_estimates: for each row, the estimated fidelity of the truncated state with the exact one.
+        cutoff: a rank counts the Schmidt values above this fraction of the largest.
+        max_bond: the cap on the bond dimension, or None.
+        seed: the seed of the random angles in a `profile_sweep`, and otherwise None.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.h(0), circuit.cx(0, 1)
+        >>> profile = qt.entanglement_profile(circuit)
+        >>> profile.layers, profile.ranks.tolist()
+        ([1], [[2, 1]])
+        >>> round(float(profile.entropies()[0, 0]), 6)
+        1.0
     """
 
     layers: list[int]
@@ -47,26 +63,50 @@ class Profile:
 
     @property
     def num_qubits(self) -> int:
+        """The number of qubits in the circuit."""
         return len(self.spectra[0]) + 1
 
     @property
     def ranks(self) -> Array:
+        """The Schmidt ranks at `cutoff`, by layer and cut."""
         return np.array(
             [[np.count_nonzero(values > self.cutoff * values[0]) for values in row] for row in self.spectra]
         )
 
     @property
     def capped(self) -> Array:
-        """Where `max_bond` has cut, so that the true rank may be higher."""
+        """Whether `max_bond` has truncated each cut by each layer, so that the true rank may be higher."""
         return self.discarded_weight.cumsum(axis=0) > 0
 
     def entropies(self, order: float = 1) -> Array:
-        """Renyi entropies in bits; von Neumann's at order 1."""
+        """Compute the entanglement entropies.
+
+        Args:
+            order: the Renyi order, which may be `math.inf`. Order 1 gives the von Neumann entropy.
+
+        Returns:
+            The entropies in bits, with a row for each layer and a column for each cut or edge.
+
+        Raises:
+            InputError: if `order` is not a positive number.
+        """
         order = order if order == math.inf else positive_number(order, "order")
         return np.array([[entropy(values, order) for values in row] for row in self.spectra])
 
     def table(self, order: float = 2) -> Table:
-        """A row for each layer and cut."""
+        """Tabulate the ranks, entropies and truncation.
+
+        Args:
+            order: the order of the Renyi entropy that is listed beside the von Neumann entropy.
+
+        Returns:
+            A `Table` with a row for each layer and cut. Its columns are "qubits", "seed", "layer", "cut", "cutoff",
+            "rank", "capped", "entropy", "renyi_2" (for order 2) and "discarded_weight". An `EdgeProfile` has
+            "first_qubit" and "second_qubit" in place of "cut".
+
+        Raises:
+            InputError: if `order` is not positive.
+        """
         columns = {"rank": self.ranks, "capped": self.capped, "entropy": self.entropies()}
         columns |= {f"renyi_{order:g}": self.entropies(order), "discarded_weight": self.discarded_weight}
         return Table(
@@ -75,7 +115,12 @@ class Profile:
         )
 
     def spectra_table(self) -> Table:
-        """A row for each Schmidt value."""
+        """Tabulate the Schmidt values.
+
+        Returns:
+            A `Table` with a row for each value. Its columns are "qubits", "seed", "layer", "cut", "index" and
+            "schmidt_value". An `EdgeProfile` has "first_qubit" and "second_qubit" in place of "cut".
+        """
         return Table(
             self._place(row, cut) | {"index": index, "schmidt_value": value}
             for row, cut in np.ndindex(self.discarded_weight.shape)
@@ -91,10 +136,27 @@ class Profile:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EdgeProfile(Profile):
-    """A `Profile` with a column for each of `edges`, and the weights of belief propagation as its spectra.
+    """A `Profile` by the edges of a circuit's graph, as `entanglement_profile` returns it for `method="peps"`.
 
-    On a tree they are Schmidt values. On a graph with loops an edge cuts nothing, so its rank and entropy are not
-    those of any cut. `PEPS.region_entropy` gives a true entropy.
+    Its arrays have a column for each of `edges`, and its spectra are the bond weights from belief propagation. On a
+    tree those are Schmidt values. On a graph with loops an edge does not split the qubits in two, so its rank and
+    entropy are not those of any cut. `PEPS.region_entropy` gives a true entropy.
+
+    Attributes:
+        edges: the pair of qubits of each column.
+        layers: the numbers of the recorded layers, counted from 1.
+        spectra: the bond weights in descending order, as `spectra[row][edge]`.
+        discarded_weight: the weight that `max_bond` discarded on each edge since the previous row.
+        fidelity_estimates: for each row, the estimated fidelity of the truncated state with the exact one.
+        cutoff: a rank counts the bond weights above this fraction of the largest.
+        max_bond: the cap on the bond dimension, or None.
+        seed: None, since `profile_sweep` makes no edge profiles.
+
+    Example:
+        >>> star = qt.device_ansatz([(0, 1), (0, 2), (0, 3)], 1)
+        >>> profile = qt.entanglement_profile(star, [1.0] * 8, method="peps")
+        >>> sorted(profile.edges), profile.ranks.tolist()
+        ([(0, 1), (0, 2), (0, 3)], [[2, 2, 2]])
     """
 
     edges: list[tuple[int, int]]
@@ -102,6 +164,7 @@ class EdgeProfile(Profile):
 
     @property
     def num_qubits(self) -> int:
+        """The number of qubits in the circuit."""
         return self._num_qubits
 
     def _column(self, column: int) -> dict[str, int]:
@@ -144,13 +207,37 @@ def entanglement_profile(
     progress: Progress = None,
     method: str = "mps",
 ) -> Profile:
-    """The Schmidt spectra after each layer. A layer crosses each cut at most once, so an ansatz's layer is one.
+    """Record the Schmidt spectrum of every cut after each layer of a circuit, in one simulation.
+
+    A layer crosses each cut at most once, and each gate goes in the earliest layer that it can. So a CNOT ladder is one
+    layer, and so are the even and odd gates of a brickwork together.
 
     Args:
-        max_bond: truncate to this after each layer.
-        cutoff: the share of the largest Schmidt value above which one counts to a rank. Those above 1e-12 are kept.
+        circuit: a unitary circuit on at least two qubits. Final measurements are ignored.
+        parameters: the values of its free parameters, as a sequence or a mapping.
+        max_bond: truncate the state to this bond dimension after each layer. By default there is no cap.
+        cutoff: a rank counts the Schmidt values above this fraction of the largest. The state keeps those above 1e-12
+            of the largest, even at a higher cutoff.
         every: record only every so many layers, and the last.
-        method: "peps" gives an `EdgeProfile`, by the edges of the circuit's graph. A layer uses each at most once.
+        max_memory: the memory budget, as a size such as "2GB" or a share of free memory such as "25%". By default, half
+            of the free memory.
+        progress: a function that is called with the layers done and the total.
+        method: "mps" for the cuts of the chain of qubits, or "peps" for the edges of the circuit's graph. A layer then
+            uses each edge at most once.
+
+    Returns:
+        A `Profile`, or an `EdgeProfile` for "peps".
+
+    Raises:
+        InputError: if the circuit is not unitary or has fewer than two qubits, `parameters` does not fit it, or an
+            option is invalid.
+        BudgetError: if the state would exceed the memory budget, or the circuit a size limit.
+
+    Example:
+        >>> circuit = qt.sequential_ansatz(6, 3)
+        >>> angles = [0.1 * number for number in range(1, 19)]
+        >>> qt.entanglement_profile(circuit, angles).ranks.tolist()
+        [[2, 2, 2, 2, 2], [2, 4, 4, 4, 2], [2, 4, 8, 4, 2]]
     """
     one_of(method, "method", ("mps", "peps"))
     cutoff, every = fraction(cutoff, "cutoff"), whole_number(every, "every")

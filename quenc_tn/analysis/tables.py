@@ -21,10 +21,31 @@ def table_format(path: PathLike) -> str:
 
 
 class Table(list[dict[str, Any]]):
-    """A list of rows with the same keys, which `pandas.DataFrame` takes as it is."""
+    """A list of rows, each a dictionary with the same keys.
+
+    `pandas.DataFrame` takes it as it is, and a notebook shows its first 20 rows.
+
+    Example:
+        >>> from pathlib import Path
+        >>> table = qt.Table([{"layer": 1, "rank": 2}, {"layer": 2, "rank": 4}])
+        >>> table.save("ranks.csv")
+        >>> Path("ranks.csv").read_text().splitlines()
+        ['layer,rank', '1,2', '2,4']
+    """
 
     def save(self, path: PathLike) -> None:
-        """Write .csv or .json. In a CSV, text that a spreadsheet would run as a formula gets a leading apostrophe."""
+        """Write the table as CSV or JSON.
+
+        NaN and infinity become an empty cell or null. In a CSV, text that a spreadsheet would run as a formula gets a
+        leading apostrophe.
+
+        Args:
+            path: the file, whose suffix `.csv` or `.json` selects the format.
+
+        Raises:
+            InputError: if `path` has another suffix.
+            FileError: if the file cannot be written.
+        """
         if table_format(path) == ".json":
             return write_text(path, json.dumps(plain(self)) + "\n")
         rows = [[*self[0]], *(row.values() for row in plain(self))] if self else []

@@ -29,9 +29,32 @@ class Baseline(NamedTuple):
 def baseline(
     problem: Any, method: str, seed: Seed = 0, constraints: Any = None, *, max_seconds: float = 60
 ) -> Baseline:
-    """Solve by "random", "local" (steepest descent from that), "anneal", "brute-force" or "goemans-williamson".
+    """Solve a problem by a classical method, for comparison with QuEnc.
 
-    The last is the best of 100 roundings. Or solve by "cplex" or "scip" from all zeros, within `max_seconds`.
+    An infeasible answer to a `Model` comes with a warning.
+
+    Args:
+        problem: a `MaxCut`, `Qubo`, `Ising` or `Model`, or anything that `as_problem` converts.
+        method: "random" for random bits, "local" for steepest descent from random bits, "anneal" for simulated
+            annealing, "brute-force" for the exact optimum, "goemans-williamson" for the best of 100 roundings of the
+            semidefinite relaxation, or "cplex" or "scip" for that MIP solver, started from all zeros.
+        seed: the seed of all random choices, as a whole number, a NumPy `Generator` or `SeedSequence`, or None.
+        constraints: pairs of variables that must differ. A whole number is an index, and anything else a name.
+        max_seconds: the time limit of "cplex" and "scip". The other methods ignore it.
+
+    Returns:
+        A named tuple of `bits`, the answer by variable index, and its `value`.
+
+    Raises:
+        InputError: if the problem or an option is invalid, the constraints contradict each other, or the MIP solver is
+            not installed or refuses the problem.
+        BudgetError: if "brute-force" gets more than 30 independent variables, or "goemans-williamson" would not fit in
+            memory.
+
+    Example:
+        >>> bits, value = qt.baseline(qt.Qubo([[-1, 3], [0, -2]]), "brute-force")
+        >>> bits.tolist(), value
+        ([0, 1], -2.0)
     """
     problem, rng = as_problem(problem), generator(seed)
     free = substitution(index_pairs(constraints, problem), problem, keep_pairs=False)

@@ -15,9 +15,27 @@ from quenc_tn.support.types import PathLike
 
 
 def read_circuit(path: PathLike) -> QuantumCircuit:
-    """Read an OpenQASM 2, OpenQASM 3, QPY or qsim file.
+    """Read an OpenQASM 2, OpenQASM 3, QPY or qsim file. The format is detected from the content.
 
     The `parameters` of an OpenQASM 3 circuit, and so a list of its angles, follow the file's order of declaration.
+
+    Args:
+        path: the file. A QPY file must hold exactly one circuit.
+
+    Returns:
+        The Qiskit `QuantumCircuit`.
+
+    Raises:
+        FileError: if the file or one that it includes is missing or malformed, or uses an unsupported feature.
+        BudgetError: if the file, or its number of qubits, bits, gates or levels of nesting, exceeds a size limit.
+        InputError: if `path` is not a path.
+
+    Example:
+        >>> from pathlib import Path
+        >>> text = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; h q[0]; cx q[0], q[1];'
+        >>> _ = Path("bell.qasm").write_text(text)
+        >>> [instruction.name for instruction in qt.read_circuit("bell.qasm")]
+        ['h', 'cx']
     """
     data = read_bytes(path)
     if data.startswith(MAGIC):

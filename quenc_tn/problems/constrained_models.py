@@ -48,10 +48,29 @@ class Penalties(NamedTuple):
 
 
 class Model(Problem):
-    """Minimise or maximise a quadratic `objective` of binary variables, under linear constraints.
+    r"""A quadratic objective over binary variables, to minimise or maximise under linear constraints.
 
-    As a QUBO it has the penalty `penalty` times each constraint's squared violation, measured in that constraint's
-    largest coefficient. Inequalities add slack variables, which come last in `names`, and which no answer depends on.
+    Get one from `read_problem` or `as_problem`. In its QUBO form, each constraint adds `penalty` times its squared
+    violation, measured in units of that constraint's largest coefficient. Inequalities add slack variables, on which
+    neither the value nor the feasibility of an answer depends.
+
+    Attributes:
+        objective: the objective as a `Qubo` over the model's own variables. It is not negated if `maximises`.
+        maximises: whether the objective is maximised.
+        penalty: the weight of the constraints in the QUBO form. By default it is so high that no infeasible assignment
+            can be the best.
+        offset: the constant in the objective.
+        names: the names of the model's own variables, and then those of the slack variables.
+        num_variables: the number of variables, including the slack variables.
+        kind: "model".
+
+    Example:
+        >>> from pathlib import Path
+        >>> lines = ["Maximize", "3 a + 2 b", "Subject To", "room: a + b <= 1", "Binary", "a b", "End"]
+        >>> _ = Path("pick.lp").write_text("\n".join(lines))
+        >>> model = qt.read_problem("pick.lp")
+        >>> model.value([1, 1]), model.violations([1, 1])
+        (5.0, {'room': 1.0})
     """
 
     kind = "model"
@@ -70,29 +89,65 @@ class Model(Problem):
         super().__init__(sparse.csr_array((count, count)), objective.offset, [*objective.names, *slack])
         self._sure_penalty = (float(np.abs(objective.matrix).sum()) or 1.0) * 1.01 / self._penalties.least
         self.penalty = self._sure_penalty
-        """By default so high that no infeasible assignment can be the best."""
 
     def __repr__(self) -> str:
         sense, own = "maximises" if self.maximises else "minimises", self.objective.num_variables
         return f"<Model that {sense} over {own} variables, with {len(self._rows.names)} constraints>"
 
     def with_penalty(self, penalty: float) -> "Model":
-        """The same model, with another weight."""
+        """Copy the model with another penalty weight.
+
+        Args:
+            penalty: the weight of the constraints in the QUBO form.
+
+        Returns:
+            The new `Model`. This one is unchanged.
+
+        Raises:
+            InputError: if `penalty` is not a positive, finite number.
+        """
         other = copy.copy(self)
         other.penalty = positive_number(penalty, "penalty")
         return other
 
     def value(self, bits: Any) -> float:
-        """The objective, in the model's own sense and with no penalty. The slack variables may be left out."""
+        """Evaluate the objective, whether or not the assignment is feasible.
+
+        Args:
+            bits: a 0 or 1 for each variable, as a sequence or as a string that starts with variable 0. The slack
+                variables may be left out.
+
+        Returns:
+            The objective as the model states it, with no penalty.
+
+        Raises:
+            InputError: if `bits` has the wrong length, or a value other than 0 and 1.
+        """
         return self.objective.value(self._own(bits))
 
     def violations(self, bits: Any) -> dict[Hashable, float]:
-        """The constraints that do not hold, and by how much."""
+        """Find the constraints that an assignment breaks.
+
+        Args:
+            bits: a 0 or 1 for each variable, as a sequence or as a string that starts with variable 0. The slack
+                variables may be left out.
+
+        Returns:
+            The amount by which each broken constraint misses its bound, by name. It is empty if `bits` is feasible.
+
+        Raises:
+            InputError: if `bits` has the wrong length, or a value other than 0 and 1.
+        """
         excess = self._excess(self._own(bits))
         return {self._rows.names[row]: float(excess[row]) for row in np.flatnonzero(excess).tolist()}
 
     def to_qubo(self) -> Qubo:
-        """An energy to minimise, with the penalties."""
+        """Convert to a QUBO, with the constraints as penalties.
+
+        Returns:
+            A `Qubo` over all variables, slack included. Its energy is the objective, negated if `maximises`, plus the
+            penalties.
+        """
         matrix, squares = self._sign * self.objective.matrix, self._penalties.squares
         matrix.resize(squares.matrix.shape)
         return Qubo(
@@ -100,6 +155,11 @@ class Model(Problem):
         )
 
     def to_ising(self) -> Ising:
+        """Convert to an Ising problem, with the constraints as penalties.
+
+        Returns:
+            An `Ising` with the same energy as `to_qubo()`.
+        """
         return self.to_qubo().to_ising()
 
     def _own(self, bits: Any) -> Array:

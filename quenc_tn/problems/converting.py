@@ -25,11 +25,29 @@ class Variable(NamedTuple):
 
 
 def as_problem(given: Any) -> Problem:
-    """Convert what `solve` takes.
+    """Convert another library's object to a problem, as `solve` and `baseline` do with their argument.
 
-    A NetworkX graph is a `MaxCut`, and a dimod binary quadratic model a `Qubo` or an `Ising`. A diagonal
-    `SparsePauliOp` is an `Ising` whose variable i is qubit i's outcome. dimod's other models and Qiskit's
-    `QuadraticProgram` are a `Model`.
+    Args:
+        given: a NetworkX graph, a dimod model, a Qiskit `QuadraticProgram`, or a `SparsePauliOp` of I, Z and ZZ terms.
+            A `MaxCut`, `Qubo`, `Ising` or `Model` is returned unchanged.
+
+    Returns:
+        A `MaxCut` for a graph. A `Qubo` or an `Ising` for a dimod binary quadratic model, by its `vartype`. A `Model`
+        for dimod's other models and for a `QuadraticProgram`. An `Ising` for a `SparsePauliOp`, in which variable i is
+        the measured bit of qubit i.
+
+    Raises:
+        InputError: if the type is not supported, a variable is not binary, a constraint is soft, not linear or
+            impossible to meet, a term is more than quadratic or not diagonal, or a coefficient is not real and finite.
+        BudgetError: if there are more than 2**26 variables, or a model's penalties would not fit in memory.
+
+    Example:
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> problem = qt.as_problem(SparsePauliOp(["ZZ", "IZ"], [1.0, 0.5]))
+        >>> problem
+        <Ising of 2 variables>
+        >>> problem.value([1, 0])  # qubit 0 reads 1, and qubit 1 reads 0
+        -1.5
     """
     if isinstance(given, Problem):
         return given

@@ -35,7 +35,17 @@ class Problem:
         return f"<{type(self).__name__} of {self.num_variables} variables>"
 
     def value(self, bits: Any) -> float:
-        """The cut or the energy of an array of 0 and 1, or of a string that starts with variable 0."""
+        """Evaluate an assignment.
+
+        Args:
+            bits: a 0 or 1 for each variable, as a sequence or as a string that starts with variable 0.
+
+        Returns:
+            The cut of a `MaxCut`, or the energy of a `Qubo` or an `Ising`, including the offset.
+
+        Raises:
+            InputError: if `bits` has the wrong length, or a value other than 0 and 1.
+        """
         return self._value(as_bits(bits, self.num_variables).astype(float)) + self.offset
 
     def _value(self, bits: Array) -> float:
@@ -57,13 +67,24 @@ class Problem:
         raise NotImplementedError
 
     def to_qubo(self) -> "Qubo":
-        """The same energy for every assignment."""
+        """Convert to a QUBO.
+
+        Returns:
+            A `Qubo` with the same energy for every assignment. The energy of a cut is minus its value.
+        """
         ising = self.to_ising()
         linear = 2 * ising.h - 4 * ising.J.sum(axis=1)
         return Qubo(4 * ising.J + sparse.diags_array(linear), ising.offset - ising.h.sum() + ising.J.sum(), self.names)
 
     def to_maxcut(self) -> "MaxCut":
-        """A value of minus the energy. Fields add a last node, and a variable is 1 where it is on that node's side."""
+        """Convert to a MaxCut problem.
+
+        If the Ising form has fields, one node is added at the end. A variable is then 1 where it is on the same side as
+        that node.
+
+        Returns:
+            A `MaxCut` whose value is minus the energy, for every assignment.
+        """
         ising = self.to_ising()
         weights, names = 4 * ising.J, self.names
         if ising.h.any():
@@ -75,9 +96,36 @@ class Problem:
 
 
 class MaxCut(Problem):
-    """Maximise `offset` plus the weight of the edges between the two sides, each counted once.
+    """A MaxCut problem: split the nodes into two sides so as to maximise the weight of the edges between them.
 
-    `weights` is a symmetric or triangular matrix, or a NetworkX graph. Self-loops are never cut, and are dropped.
+    The value of an assignment is `offset` plus the weights of the cut edges, each counted once. Self-loops are never
+    cut, and are dropped.
+
+    Args:
+        weights: a symmetric or triangular matrix, dense or `scipy.sparse`, or a NetworkX graph. In a graph, an edge
+            with no "weight" counts 1, and parallel or opposite edges add up.
+        offset: a constant that is added to the value.
+        names: a distinct name for each node. By default, the graph's nodes (sorted, if all are whole numbers), or the
+            indices from 0.
+
+    Attributes:
+        weights: the symmetric sparse matrix of edge weights, with a zero diagonal.
+        offset: the constant in the value.
+        names: the name of each node.
+        num_variables: the number of nodes.
+        kind: "maxcut".
+
+    Raises:
+        InputError: if the matrix is empty, not square, or neither symmetric nor triangular; if a number is not real and
+            finite; or if `names` does not have one distinct name for each node.
+        BudgetError: if there are more than 2**26 nodes.
+
+    Example:
+        >>> triangle = qt.MaxCut([[0, 1, 2], [0, 0, 3], [0, 0, 0]])
+        >>> triangle.value([0, 0, 1])
+        5.0
+        >>> triangle.to_qubo().value("001")
+        -5.0
     """
 
     kind, _sign = "maxcut", -1
@@ -99,14 +147,44 @@ class MaxCut(Problem):
         return float(bits @ (self.weights @ (1 - bits)))
 
     def to_ising(self) -> "Ising":
+        """Convert to an Ising problem.
+
+        Returns:
+            An `Ising` with no fields, whose energy is minus the cut for every assignment.
+        """
         return Ising(np.zeros(self.num_variables), self.weights / 4, -self.offset - self.weights.sum() / 4, self.names)
 
     def to_maxcut(self) -> "MaxCut":
+        """Return this problem itself, which needs no conversion."""
         return self
 
 
 class Qubo(Problem):
-    """Minimise `x @ matrix @ x + offset`."""
+    """A quadratic unconstrained binary optimisation problem: minimise `x @ matrix @ x + offset` over bits `x`.
+
+    Args:
+        matrix: a square matrix, dense or `scipy.sparse`, which need not be symmetric. Its diagonal holds the linear
+            terms.
+        offset: a constant that is added to the energy.
+        names: a distinct name for each variable. By default, the indices from 0.
+
+    Attributes:
+        matrix: the matrix as it was given, in sparse form.
+        offset: the constant in the energy.
+        names: the name of each variable.
+        num_variables: the number of variables.
+        kind: "qubo".
+
+    Raises:
+        InputError: if the matrix is empty or not square, a number is not real and finite, or `names` does not have one
+            distinct name for each variable.
+        BudgetError: if there are more than 2**26 variables.
+
+    Example:
+        >>> problem = qt.Qubo([[-1, 3], [0, -2]])
+        >>> [problem.value(bits) for bits in ("10", "01", "11")]
+        [-1.0, -2.0, 0.0]
+    """
 
     kind = "qubo"
 
@@ -118,15 +196,50 @@ class Qubo(Problem):
         return float(bits @ (self.matrix @ bits))
 
     def to_ising(self) -> "Ising":
+        """Convert to an Ising problem, with the spins `s = 2x - 1`.
+
+        Returns:
+            An `Ising` with the same energy for every assignment.
+        """
         fields = (self.matrix.sum(axis=0) + self.matrix.sum(axis=1)) / 4
         return Ising(fields, self.matrix / 4, self.offset + self.matrix.sum() / 4, self.names)
 
     def to_qubo(self) -> "Qubo":
+        """Return this problem itself, which needs no conversion."""
         return self
 
 
 class Ising(Problem):
-    """Minimise `h @ s + s @ J @ s + offset`. `J` is kept symmetric, with its diagonal moved to the offset."""
+    """An Ising problem: minimise `h @ s + s @ J @ s + offset` over spins `s` of -1 or +1.
+
+    Assignments are still given as bits `x`, with `s = 2x - 1`.
+
+    Args:
+        h: the field on each spin.
+        J: a square matrix of couplings, dense or `scipy.sparse`. Both `J[i, j]` and `J[j, i]` count.
+        offset: a constant that is added to the energy.
+        names: a distinct name for each variable. By default, the indices from 0.
+
+    Attributes:
+        h: the fields, as an array.
+        J: the couplings as a sparse matrix, made symmetric and with a zero diagonal.
+        offset: the constant in the energy, which includes the trace of the given `J`.
+        names: the name of each variable.
+        num_variables: the number of spins.
+        kind: "ising".
+
+    Raises:
+        InputError: if `J` is empty or not square, `h` has another length, a number is not real and finite, or `names`
+            does not have one distinct name for each variable.
+        BudgetError: if there are more than 2**26 variables.
+
+    Example:
+        >>> problem = qt.Ising([0.5, 0], [[0, 1], [0, 0]])
+        >>> problem.value([0, 1])  # the spins -1 and +1
+        -1.5
+        >>> problem.J.toarray().tolist()
+        [[0.0, 0.5], [0.5, 0.0]]
+    """
 
     kind = "ising"
 
@@ -142,6 +255,7 @@ class Ising(Problem):
         return float(spins @ (self.h + self.J @ spins))
 
     def to_ising(self) -> "Ising":
+        """Return this problem itself, which needs no conversion."""
         return self
 
     def _normalised(self) -> "Ising":

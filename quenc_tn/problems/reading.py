@@ -51,13 +51,34 @@ def read_problem(
     header: bool | None = None,
     layout: str | None = None,
 ) -> Problem:
-    """Read a problem file. Where it can be read in two ways, the error or the warning names the option that settles it.
+    r"""Read a problem from a file, whose format is detected from its content and suffix.
+
+    The formats are edge lists and CSV, NetworkX edge lists, Gset, Biq Mac, DIMACS, dimod's COO, qbsolv, square tables,
+    Matrix Market, LP and MPS. If a file can be read in two ways, an error or a warning names the option that decides.
 
     Args:
-        kind: "maxcut", "qubo" or "ising".
-        columns: the two columns of nodes and perhaps that of weights, by name or by number from 1.
-        header: whether the first row of the table names its columns.
-        layout: "dense" for a square matrix, or "sparse" for one entry a line.
+        path: the file.
+        kind: "maxcut", "qubo" or "ising". By default, the kind that the file shows, which is MaxCut for a plain graph.
+        columns: the two columns of nodes and optionally that of weights, by name or by number from 1, as a sequence or
+            as a string such as "from,to,km".
+        header: whether the first row of the table names its columns. By default this is detected.
+        layout: "dense" for a square matrix, or "sparse" for one entry a line. By default this is detected.
+
+    Returns:
+        A `Model` for an LP or MPS file, and otherwise a `MaxCut`, `Qubo` or `Ising`.
+
+    Raises:
+        FileError: if the file is missing, malformed or ambiguous, holds an unsupported model, or does not fit the
+            options.
+        InputError: if `path` is not a path, or an option has an invalid value.
+        BudgetError: if the file or its matrix exceeds a size limit, or a model's penalties would not fit in memory.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("roads.csv").write_text("from,to,weight\na,b,2\nb,c,3\n")
+        >>> problem = qt.read_problem("roads.csv")
+        >>> problem.kind, problem.names, problem.value([0, 1, 0])
+        ('maxcut', ['a', 'b', 'c'], 5.0)
     """
     return read_described(path, kind, columns, header, layout)[0]
 

@@ -25,17 +25,33 @@ from quenc_tn.support.types import Array, PathLike
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """The best assignment seen.
+    """The result of `solve`: the best assignment found, and the circuits that gave it.
+
+    If `method` is "blocks", the trained circuits are in `blocks`. Applying their assignments in order gives
+    `quenc_bits`, and each block's problem is the whole energy with all other variables fixed at the answer. `ansatz` is
+    then a warm start, which at zero angles only prepares the answer.
+
+    The gap from `local_search_value` to `quenc_value` shows what the circuits add.
 
     Attributes:
-        bits: the answer, by variable index, after any polish.
-        quenc_bits: what the trained circuit itself decodes to, or those of the `blocks` in turn.
+        problem: the problem that was solved. A `Model` has the `penalty` that gave the answer.
+        bits: the answer by variable index, after any polish. A `Model`'s slack variables come last.
+        quenc_bits: the answer before any polish, as decoded from the trained circuit or from the `blocks`.
         parameters: the angles at which `ansatz` gives `quenc_bits`.
-        history: arrays over the steps of the best restart: "cost", "value", and "bond" if it was recorded. For blocks
-            they are over the sweeps, and for a `Model` the best so far over the restarts. In blocks, from a start
-            or on shots, a `Model`'s values include its penalties.
-        pass_probability: the chance that a shot passes every constraint's flag.
-        stop: "steps", "sweeps", "restarts", "converged", "target", "time limit" or "interrupted".
+        history: the arrays "cost" and "value" over the steps of the best restart, and "bond" if it was recorded. For
+            blocks they are over the sweeps, and for a `Model` they hold the best so far over the restarts. A `Model`'s
+            values include its penalties if it was solved in blocks, from a start, on shots or with `record_bond`.
+        pass_probability: the probability that a shot reads 0 on the flag qubit of every constrained pair.
+        stop: why training ended. It is "steps", "sweeps", "restarts", "converged", "target", "time limit" or
+            "interrupted".
+
+    Example:
+        >>> from qiskit.quantum_info import Statevector
+        >>> solution = qt.solve(qt.Qubo([[-1, 3], [0, -2]], names=["a", "b"]), target=-2)
+        >>> solution.assignment, solution.value
+        ({'a': 0, 'b': 1}, -2.0)
+        >>> solution.decode(Statevector(solution.circuit).probabilities_dict()).tolist()
+        [0, 1]
     """
 
     problem: Problem
@@ -59,44 +75,39 @@ class Solution:
 
     @property
     def method(self) -> str:
-        """Where the answer came from: one "circuit", or "blocks" of the variables."""
+        """Whether the answer came from one "circuit" or from "blocks" of the variables."""
         return "blocks" if self._blocks else "circuit"
 
     @property
     def value(self) -> float:
-        """The cut for MaxCut, a `Model`'s own objective, and the energy otherwise."""
+        """The value of `bits`, which is the cut of a `MaxCut`, the objective of a `Model`, or else the energy."""
         return self.problem.value(self.bits)
 
     @property
     def quenc_value(self) -> float:
+        """The value of `quenc_bits`, which is QuEnc's own result before any polish."""
         return self.problem.value(self.quenc_bits)
 
     @functools.cached_property
     def local_search_value(self) -> float:
-        """What steepest descent gets from random bits, or NaN if that is not feasible.
-
-        The gap to `quenc_value` is what the circuits add.
-        """
+        """The value that steepest descent reaches from random bits, or NaN if its answer is infeasible."""
         free = self._encoding.substitution
         bits = free.expanded(baseline(free.reduced(self._sure), "local", 0, free.pairs).bits)
         return math.nan if self.problem._merit(bits)[0] else self.problem.value(bits)
 
     @property
     def feasible(self) -> bool:
-        """Whether `bits` keeps every constraint."""
+        """Whether `bits` satisfies every constraint."""
         return not self.problem._merit(self.bits)[0]
 
     @property
     def assignment(self) -> dict[Hashable, int]:
-        """`bits` under the variables' names, without a `Model`'s slack."""
+        """`bits` by variable name, without a `Model`'s slack variables."""
         return self.problem._assignment(self.bits)
 
     @functools.cached_property
     def blocks(self) -> Sequence["Solution"]:
-        """The solutions of the blocks, each with its trained circuit. Their assignments, in turn, give `quenc_bits`.
-
-        A block's problem is the whole energy, with all other variables held at the answer.
-        """
+        """A `Solution` for each block, with its trained circuit. Empty if `method` is "circuit"."""
         return _Blocks(self, *self._blocks) if self._blocks else ()
 
     @property
@@ -115,22 +126,39 @@ class Solution:
 
     @functools.cached_property
     def ansatz(self) -> QuantumCircuit:
-        """The circuit with free parameters: the register, then the ancilla, then a flag for each constrained pair.
-
-        After blocks it is a warm start, whose zero angles only prepare the answer.
-        """
+        """The circuit with free parameters, on the register, the ancilla and a flag for each constrained pair."""
         return self._encoding.circuit()
 
     @functools.cached_property
     def circuit(self) -> QuantumCircuit:
+        """`ansatz` with `parameters` bound. It has no measurements."""
         return self.ansatz.assign_parameters(self.parameters)
 
     def decode(self, counts: Mapping[str, float]) -> Array:
-        """The bits that counts, or probabilities, of all the circuit's qubits stand for."""
+        """Decode measurements of `circuit` into an assignment. Outcomes with a flag qubit at 1 are ignored.
+
+        Args:
+            counts: the count or the probability of each bitstring of all the circuit's qubits, with qubit 0 on the
+                right.
+
+        Returns:
+            An array with a 0 or 1 for each variable.
+
+        Raises:
+            InputError: if a key is not a bitstring with one bit for each qubit.
+        """
         return self._encoding.substitution.expanded(self._encoding.decoded(self._encoding.weights_of(counts)))
 
     def save(self, path: PathLike) -> None:
-        """Write an .npz file, which `load` opens."""
+        """Write the solution to a file, which `load` opens.
+
+        Args:
+            path: the file, which is written in NumPy's `.npz` format.
+
+        Raises:
+            FileError: if the file cannot be written.
+            InputError: if `path` is not a path.
+        """
         encoding, (problem, arrays) = self._encoding, problem_contents(self.problem)
         header = {"problem": problem, "ansatz": encoding.ansatz, "layers": encoding.layers, "stop": self.stop}
         arrays |= {"bits": self.bits, "quenc_bits": self.quenc_bits, "parameters": self.parameters}

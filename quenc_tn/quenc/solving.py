@@ -54,29 +54,58 @@ def solve(
     sweeps: int | None = None,
     penalty: float | None = None,
 ) -> Solution:
-    """Solve a problem of N variables on log2(N) + 1 qubits, or in blocks on fewer. Ctrl-C returns the best so far.
+    """Solve a binary optimisation problem with QuEnc, which encodes N variables in log2(N) + 1 qubits.
 
-    Past 512 variables blocks are the default, unless `layers`, `ansatz`, `shots` or `record_bond` is set.
+    A problem of more than 512 variables is by default solved in blocks, each with a small circuit of its own. Setting
+    `layers`, `ansatz`, `shots` or `record_bond`, or `steps=0`, keeps one circuit, unless `block_size` or `sweeps` asks
+    for blocks. Ctrl-C returns the best answer so far. An infeasible answer to a `Model` comes with a warning.
 
     Args:
-        problem: one of ours, or anything that `as_problem` converts.
-        layers, steps, learning_rate, restarts: for each circuit. By default, chosen from its size.
+        problem: a `MaxCut`, `Qubo`, `Ising` or `Model`, or anything that `as_problem` converts.
+        layers: the ansatz layers of each circuit. By default, chosen from its size.
+        seed: the seed of all random choices, as a whole number, a NumPy `Generator` or `SeedSequence`, or None.
         constraints: pairs of variables that must differ. A whole number is an index, and anything else a name.
-        start: bits to start from, through the warm-start ansatz. The answer is never worse.
-        shots: train on this many shots a circuit, by parameter shift. By default, on exact probabilities.
-        polish: "local", "anneal" (or True), "tabu", "cplex" or "scip", started from QuEnc's answer.
-        ansatz: "sequential" (the default), "simultaneous", or "warm-start" with `start`.
-        cost: "annealed", or the paper's "plain".
+        start: bits to start from. One circuit then uses the warm-start ansatz. The answer is never worse than these.
+        shots: train on this many shots a circuit, with parameter-shift gradients. By default, on exact probabilities.
+        polish: a classical solver that starts from QuEnc's answer. It is "local", "anneal" (or True), "tabu", "cplex"
+            or "scip".
+        ansatz: "sequential" (the default), "simultaneous", or "warm-start", which goes with `start`.
+        cost: "annealed", which starts smoothed and sharpens over the steps, or the QuEnc paper's "plain".
         optimizer: "adam", or "gd" for gradient descent.
-        target: stop once the value is this good.
+        steps: the optimiser's steps for each circuit. By default, chosen from its size.
+        learning_rate: the optimiser's first step size, which then decays. By default, chosen from the layers.
+        restarts: how many times each circuit is trained from new random angles. By default, chosen from its size, or 1
+            for a block.
+        target: stop once the value is at least this good.
         max_seconds: stop training after about this long.
-        polish_seconds: the time limit of a MIP solver.
-        record_bond: record the circuit's largest Schmidt rank every so many steps.
-        executor: where restarts and blocks run, as in `amplitude`.
-        checkpoint: a file from which the same call resumes.
-        block_size: the variables of each block, which takes log2 of that and one more qubits.
-        sweeps: the passes of blocks over the problem. By default, as many as about 40 s pay for, and at least 4.
-        penalty: the weight of a `Model`'s constraints. By default many are tried.
+        polish_seconds: the time limit of "cplex" and "scip".
+        record_bond: record the circuit's largest Schmidt rank every so many steps, in `history["bond"]`.
+        max_memory: the memory budget, as a size such as "2GB" or a share of free memory such as "25%". By default, half
+            of the free memory.
+        executor: where restarts and blocks run. It is a `concurrent.futures.Executor`, a Dask client or a Dask
+            scheduler's address. By default, this machine's cores.
+        checkpoint: a file that keeps the progress, and from which the same call resumes.
+        progress: a function that is called with the work done and the total work.
+        block_size: the number of variables in a block, whose circuit has log2 of that plus 1 qubits.
+        sweeps: the number of passes of blocks over the problem. By default, as many as are predicted to take about 40
+            s, from 4 to 200.
+        penalty: the weight of a `Model`'s constraints. By default a range of weights is tried.
+
+    Returns:
+        A `Solution` with the best assignment found, and the circuit that gives it.
+
+    Raises:
+        InputError: if the problem or an option is invalid, two options conflict, the constraints contradict each other
+            or `start`, or the polish needs an extra that is not installed.
+        BudgetError: if training would exceed the memory budget, or the limit on gates or shots.
+        FileError: if `checkpoint` cannot be written, is damaged, or belongs to another call.
+        QuencError: if the executor's scheduler or workers are lost.
+
+    Example:
+        >>> square = qt.MaxCut([[0, 1, 0, 1], [0, 0, 1, 0], [0, 0, 0, 1], [0, 0, 0, 0]])
+        >>> solution = qt.solve(square, target=4)
+        >>> solution.value, solution.stop, solution.circuit.num_qubits
+        (4.0, 'target', 3)
     """
     began, problem = time.monotonic(), _weighted(as_problem(problem), penalty)
     pairs, method = index_pairs(constraints, problem), check_polish(polish, problem, polish_seconds)

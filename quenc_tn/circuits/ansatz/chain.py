@@ -11,9 +11,25 @@ from quenc_tn.support.checks import whole_number
 
 
 def sequential_ansatz(num_qubits: int, layers: int) -> QuantumCircuit:
-    """H on every qubit; then in each layer RY on every qubit and a ladder CX(0,1), CX(1,2), ...
+    """Build QuEnc's sequential ansatz, whose layers are RY rotations and a CNOT ladder.
 
-    The angle of `qubit` in `layer` is parameter `layer * num_qubits + qubit`.
+    It starts with H on every qubit. Each layer then has RY on every qubit, followed by CX(0, 1), CX(1, 2) and so on.
+
+    Args:
+        num_qubits: the number of qubits.
+        layers: the number of layers, which may be 0.
+
+    Returns:
+        A circuit with free parameters. The angle of `qubit` in `layer` is parameter `layer * num_qubits + qubit`.
+
+    Raises:
+        InputError: if `num_qubits` is not a whole number of at least 1, or `layers` one of at least 0.
+        BudgetError: if the circuit would exceed the limit on qubits or gates.
+
+    Example:
+        >>> circuit = qt.sequential_ansatz(4, 2)
+        >>> circuit.num_parameters, circuit.count_ops()["cx"]
+        (8, 6)
     """
     circuit, angles = _blank(num_qubits, layers, "sequential")
     circuit.h(range(num_qubits))
@@ -24,9 +40,27 @@ def sequential_ansatz(num_qubits: int, layers: int) -> QuantumCircuit:
 
 
 def simultaneous_ansatz(num_qubits: int, layers: int) -> QuantumCircuit:
-    """H on every qubit; then in each layer RY on all, CX on even pairs, RZ on all, CX on odd pairs.
+    """Build QuEnc's simultaneous ansatz, a brickwork of CNOTs between RY and RZ rotations.
 
-    RY has parameter `2 * layer * num_qubits + qubit`, and RZ the one `num_qubits` later.
+    It starts with H on every qubit. Each layer then has RY on every qubit, CX on the pairs (0, 1), (2, 3) and so on, RZ
+    on every qubit, and CX on the pairs (1, 2), (3, 4) and so on.
+
+    Args:
+        num_qubits: the number of qubits.
+        layers: the number of layers, which may be 0.
+
+    Returns:
+        A circuit with free parameters. The RY of `qubit` in `layer` has parameter `2 * layer * num_qubits + qubit`, and
+        its RZ the one `num_qubits` later.
+
+    Raises:
+        InputError: if `num_qubits` is not a whole number of at least 1, or `layers` one of at least 0.
+        BudgetError: if the circuit would exceed the limit on qubits or gates.
+
+    Example:
+        >>> circuit = qt.simultaneous_ansatz(4, 2)
+        >>> circuit.num_parameters, circuit.count_ops()["cx"]
+        (16, 6)
     """
     circuit, angles = _blank(num_qubits, layers, "simultaneous", rows=2)
     circuit.h(range(num_qubits))
@@ -37,7 +71,27 @@ def simultaneous_ansatz(num_qubits: int, layers: int) -> QuantumCircuit:
 
 
 def warm_start_ansatz(num_qubits: int, layers: int) -> QuantumCircuit:
-    """The sequential ansatz with no H and every second ladder reversed: the identity at zero angles."""
+    """Build QuEnc's warm-start ansatz, which is the identity at zero angles.
+
+    It is `sequential_ansatz` without the H gates, and with every second CNOT ladder in reverse order.
+
+    Args:
+        num_qubits: the number of qubits.
+        layers: the number of layers, which must be even.
+
+    Returns:
+        A circuit with free parameters. The angle of `qubit` in `layer` is parameter `layer * num_qubits + qubit`.
+
+    Raises:
+        InputError: if `num_qubits` is not a whole number of at least 1, or `layers` an even one of at least 0.
+        BudgetError: if the circuit would exceed the limit on qubits or gates.
+
+    Example:
+        >>> from qiskit.quantum_info import Operator
+        >>> circuit = qt.warm_start_ansatz(3, 2).assign_parameters([0.0] * 6)
+        >>> bool(Operator(circuit) == Operator.from_label("III"))
+        True
+    """
     circuit, angles = _blank(num_qubits, layers, "warm_start")
     if layers % 2:
         raise InputError(f"the warm-start ansatz needs an even number of layers, not {layers}")

@@ -18,10 +18,27 @@ _ESSENTIAL = ("sx", "x", "rz", "measure")
 
 
 def device_ansatz(backend_or_edges: Any, layers: int) -> QuantumCircuit:
-    """RY on every qubit; then in each layer CZ on every edge, and RY on every qubit.
+    """Build a hardware-efficient ansatz on a device's coupling graph.
 
-    It takes a Qiskit backend, a `CouplingMap`, or pairs of qubits. Qubits keep their numbers. One that is on no edge
-    stays idle, and a backend's dead qubits and edges are left out. The parameters go by row of RY, and then by qubit.
+    It starts with RY on every qubit. Each layer then has CZ on every edge, and RY on every qubit. Qubits keep their
+    numbers, and one that is on no edge stays idle. A backend's faulty qubits and edges are left out.
+
+    Args:
+        backend_or_edges: a Qiskit backend, a `CouplingMap`, or pairs of qubits. The direction of an edge is ignored.
+        layers: the number of layers, which may be 0.
+
+    Returns:
+        A circuit with free parameters, ordered by row of RY gates and then by qubit.
+
+    Raises:
+        InputError: if there is no working edge, an edge is not two distinct qubits, or `layers` is not a whole number
+            of at least 0.
+        BudgetError: if the circuit would exceed the limit on gates.
+
+    Example:
+        >>> circuit = qt.device_ansatz([(0, 1), (1, 2), (1, 3)], 2)
+        >>> circuit.num_qubits, circuit.num_parameters, circuit.count_ops()["cz"]
+        (4, 12, 6)
     """
     return layered(*checked_edges(backend_or_edges), layers)
 
