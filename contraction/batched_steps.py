@@ -89,7 +89,7 @@ def _pattern(*operands: tuple[Legs, ...]) -> _Pattern:
     return _Pattern(first, second, stack * rows * columns)
 
 
-class _Wave(NamedTuple):
+class _Stage(NamedTuple):
     """Steps of one form that wait for no other of them."""
 
     first: Array
@@ -105,14 +105,14 @@ class Workspace(NamedTuple):
     operands: list[tuple[Array, Array]]
 
 
-class Pool:
+class BatchedSteps:
     """Tensors are known by number, the leaves first. Add networks, `finish`, and then run it as often as needed."""
 
     def __init__(self, leaf_sizes: Sequence[int]) -> None:
         self._leaf_sizes = leaf_sizes
         self._levels = [0] * len(leaf_sizes)
         self._made: dict[tuple[_Pattern, int, int], int] = {}
-        self._waves: list[_Wave] = []
+        self._stages: list[_Stage] = []
         self._spare: dict[np.dtype, list[Workspace]] = defaultdict(list)
         self.size = self.gathered = 0
         self.offsets = np.zeros(0, int)
@@ -129,15 +129,15 @@ class Pool:
         return [known[tensor] for tensor in network.survivors]
 
     def finish(self) -> None:
-        waves: dict[tuple[int, Legs], dict[_Pattern, list[tuple[int, int, int]]]] = defaultdict(dict)
+        stages: dict[tuple[int, Legs], dict[_Pattern, list[tuple[int, int, int]]]] = defaultdict(dict)
         for (pattern, first, second), made in self._made.items():
-            waves[self._levels[made], pattern.form].setdefault(pattern, []).append((made, first, second))
+            stages[self._levels[made], pattern.form].setdefault(pattern, []).append((made, first, second))
         self.offsets, self.size = np.zeros(len(self._levels), int), sum(self._leaf_sizes)
         self.offsets[1 : len(self._leaf_sizes)] = np.cumsum(self._leaf_sizes)[:-1]
-        self._waves = [self._wave(waves[key]) for key in sorted(waves)]
+        self._stages = [self._stage(stages[key]) for key in sorted(stages)]
         self._made.clear()
 
-    def _wave(self, steps: dict[_Pattern, list[tuple[int, int, int]]]) -> _Wave:
+    def _stage(self, steps: dict[_Pattern, list[tuple[int, int, int]]]) -> _Stage:
         start, firsts, seconds = self.size, [], []
         for pattern, members in steps.items():
             made, first, second = np.array(members).T
@@ -146,7 +146,7 @@ class Pool:
             firsts.append(_repeated(pattern.first, self.offsets[first]))
             seconds.append(_repeated(pattern.second, self.offsets[second]))
         axis = 0 if firsts[0].ndim == 3 else 1
-        return _Wave(np.concatenate(firsts, axis), np.concatenate(seconds, axis), slice(start, self.size))
+        return _Stage(np.concatenate(firsts, axis), np.concatenate(seconds, axis), slice(start, self.size))
 
     @contextlib.contextmanager
     def workspace(self, dtype: np.dtype) -> Iterator[Workspace]:
@@ -154,7 +154,9 @@ class Pool:
         try:
             space = self._spare[dtype].pop()
         except IndexError:
-            operands = [(np.empty(wave.first.shape, dtype), np.empty(wave.second.shape, dtype)) for wave in self._waves]
+            operands = [
+                (np.empty(stage.first.shape, dtype), np.empty(stage.second.shape, dtype)) for stage in self._stages
+            ]
             space = Workspace(np.empty(self.size, dtype), np.empty(self.size, dtype), operands)
         yield space
         self._spare[dtype].append(space)
@@ -163,27 +165,27 @@ class Pool:
         """The entries of all tensors, from those of the leaves."""
         entries = space.entries
         entries[: len(leaves)] = leaves
-        for wave, (first, second) in zip(self._waves, space.operands, strict=True):
-            entries.take(wave.first, out=first, mode="clip")  # any other mode would copy
-            entries.take(wave.second, out=second, mode="clip")
+        for stage, (first, second) in zip(self._stages, space.operands, strict=True):
+            entries.take(stage.first, out=first, mode="clip")  # any other mode would copy
+            entries.take(stage.second, out=second, mode="clip")
             if first.ndim == 3:
-                entries[wave.results] = product(first, second).ravel()
+                entries[stage.results] = product(first, second).ravel()
             else:
-                np.einsum("ij,ij->j", first, second, out=entries[wave.results])
+                np.einsum("ij,ij->j", first, second, out=entries[stage.results])
 
     def backward(self, space: Workspace) -> None:
         """Pass the derivatives by the survivors' entries on to the leaves'. It uses up the operands."""
         slopes = space.slopes
-        for wave, (first, second) in zip(reversed(self._waves), reversed(space.operands), strict=True):
-            above = slopes[wave.results]
+        for stage, (first, second) in zip(reversed(self._stages), reversed(space.operands), strict=True):
+            above = slopes[stage.results]
             if first.ndim == 3:
                 above = above.reshape(len(first), first.shape[1], -1)
                 first, second = product(first.mT, above), product(above, second.mT)
             else:
                 first *= above
                 second *= above
-            np.add.at(slopes, wave.first.ravel(), second.ravel())
-            np.add.at(slopes, wave.second.ravel(), first.ravel())
+            np.add.at(slopes, stage.first.ravel(), second.ravel())
+            np.add.at(slopes, stage.second.ravel(), first.ravel())
 
 
 def _repeated(table: Array, offsets: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from quenc_tn.contraction.backpropagation import CONTRACTIONS, environments, held_elements
-from quenc_tn.contraction.batched_steps import Pool, Workspace, split
+from quenc_tn.contraction.batched_steps import BatchedSteps, Workspace, split
 from quenc_tn.contraction.execution import contract_slices
 from quenc_tn.contraction.network import Array, Network
 from quenc_tn.contraction.plan import Plan
@@ -45,20 +45,20 @@ class NetworkSum:
     def __init__(
         self, terms: Sequence[WeightedNetworks], leaf_sizes: list[int], is_open: Sequence[bool], elements: int
     ) -> None:
-        self._pool, self._tasks = Pool(leaf_sizes), list[_Task]()
+        self._batched, self._tasks = BatchedSteps(leaf_sizes), list[_Task]()
         for each in terms:
             self._add(each, is_open, elements)
-        self._pool.finish()
+        self._batched.finish()
         self._tasks.sort(key=lambda task: -task.plan.seconds(len(task.weights)))
         self.num_tasks = len(self._tasks)
         self.task_elements = max((held_elements(task.plan) * len(task.weights) for task in self._tasks), default=0)
         self.task_seconds = CONTRACTIONS * sum(task.plan.seconds(len(task.weights)) for task in self._tasks)
-        self.seconds = self.task_seconds + _GATHER_SECONDS * self._pool.gathered
-        self.pool_elements = 2 * (self._pool.size + self._pool.gathered)
+        self.seconds = self.task_seconds + _GATHER_SECONDS * self._batched.gathered
+        self.pool_elements = 2 * (self._batched.size + self._batched.gathered)
 
     def _add(self, terms: WeightedNetworks, is_open: Sequence[bool], elements: int) -> None:
         parts = split(terms.plan)
-        tensors = np.array([self._pool.add(parts, leaves) for leaves in terms.weights])
+        tensors = np.array([self._batched.add(parts, leaves) for leaves in terms.weights])
         varies = {
             tensor: any(is_open[leaf] for leaf in column)
             for tensor, column in enumerate(zip(*terms.weights, strict=True))
@@ -66,15 +66,15 @@ class NetworkSum:
         for made, first, second, _ in parts.steps:
             varies[made] = varies[first] or varies[second]
         wanted = frozenset(number for number, tensor in enumerate(parts.survivors) if varies[tensor])
-        plan, weights = _fitted(parts.rest, elements), np.array(list(terms.weights.values()))
+        plan, weights = _sliced_to_fit(parts.rest, elements), np.array(list(terms.weights.values()))
         stride = max(1, min(elements, _BATCH_ELEMENTS) // held_elements(plan))
         for start in range(0, len(weights), stride):
             self._tasks.append(_Task(plan, tensors[start : start + stride], weights[start : start + stride], wanted))
 
     def value(self, leaves: Array, executor: Executor | None = None) -> complex:
         """`leaves` holds the entries of one leaf after another."""
-        with self._pool.workspace(leaves.dtype) as space:
-            self._pool.forward(leaves, space)
+        with self._batched.workspace(leaves.dtype) as space:
+            self._batched.forward(leaves, space)
             calls = ((task.plan, self._network(task, space.entries), range(task.plan.slices)) for task in self._tasks)
             with contextlib.closing(in_order(contract_slices, calls, executor)) as results:
                 values = [task.weights @ found.values() for task, found in zip(self._tasks, results, strict=True)]
@@ -82,11 +82,11 @@ class NetworkSum:
 
     def value_and_gradient(self, leaves: Array, executor: Executor | None = None) -> tuple[complex, Array]:
         """The gradient is laid out as `leaves`, with nothing conjugated. The result does not depend on the workers."""
-        with self._pool.workspace(leaves.dtype) as space:
-            self._pool.forward(leaves, space)
+        with self._batched.workspace(leaves.dtype) as space:
+            self._batched.forward(leaves, space)
             space.slopes.fill(0)
             value = self._run_tasks(space, executor)
-            self._pool.backward(space)
+            self._batched.backward(space)
             return value, space.slopes[: len(leaves)].copy()
 
     def _run_tasks(self, space: Workspace, executor: Executor | None) -> complex:
@@ -105,11 +105,11 @@ class NetworkSum:
 
     def _places(self, task: _Task, tensor: int) -> Array:
         shape = [task.plan.shape.sizes[index] for index in task.plan.shape.inputs[tensor]]
-        offsets = self._pool.offsets[task.tensors[:, tensor]]
+        offsets = self._batched.offsets[task.tensors[:, tensor]]
         return (offsets[:, None] + np.arange(math.prod(shape))).reshape(-1, *shape)
 
 
-def _fitted(plan: Plan, elements: int) -> Plan:
+def _sliced_to_fit(plan: Plan, elements: int) -> Plan:
     """Sliced until its reverse pass fits, or until that no longer helps."""
     while held_elements(plan) > elements:
         finer = path_optimizers.sliced(plan, plan.peak_elements // 2, 1)

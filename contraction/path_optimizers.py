@@ -77,7 +77,7 @@ def _minimize(objective: str) -> str:
     return {"space": "size", "time": "flops", "both": f"combo-{_WRITE_WEIGHT}"}[objective]
 
 
-def polished(plan: Plan, objective: str, subtrees: int) -> Plan:
+def reconfigured(plan: Plan, objective: str, subtrees: int) -> Plan:
     """With the costliest small subtrees in their optimal order."""
     tree = _as_tree(plan).subtree_reconfigure_(subtree_size=8, maxiter=subtrees, minimize=_minimize(objective), seed=0)
     return _from_tree(plan.shape, tree)

@@ -29,7 +29,7 @@ _MOST_EFFORT, _HOPELESS_EFFORT, _HOPELESS_FACTOR = 60.0, 2.0, 1e3
 _GREEDY_SECONDS, _PARTITION_SECONDS, _ANNEAL_SECONDS, _SUBTREE_SECONDS = 1e-5, 5e-4, 2e-5, 2e-3
 """For each tensor in a trial or a sweep, and for each subtree."""
 
-_WORTH_A_FILE = 0.02
+_LEAST_EFFORT_TO_SAVE = 0.02
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def _cached(shape: Shape, search: Search, limits: Limits, folder: Path | None) -
         return Plan(shape, reduction.pairs)
     searcher = _Searcher(reduction.rest, search, limits)
     plan = reduction.completed(searcher.run())
-    if file and searcher.effort > _WORTH_A_FILE:
+    if file and searcher.effort > _LEAST_EFFORT_TO_SAVE:
         write_plan(file, plan)
     return plan
 
@@ -137,27 +137,27 @@ class _Searcher:
         self._shape, self._search, self._limits = shape, search, limits
         self._random, self._began = random.Random(search.seed), time.monotonic()
         self.effort, self._trials = 0.0, 0
-        self._best = self._fresh(0)
+        self._best = self._new_trials(0)
 
     def run(self) -> Plan:
         objective, tensors = self._search.objective, len(self._shape.inputs)
         while self._search.repeats and self._trials < self._search.repeats and self._time_left() > 0:
-            self._offer(self._fresh(min(self.effort, self._time_left())))
-        while not self._search.repeats and (share := min(self._worth() - self.effort, self.effort + 1e-3)) > 1e-3:
+            self._keep_best(self._new_trials(min(self.effort, self._time_left())))
+        while not self._search.repeats and (share := min(self._budget() - self.effort, self.effort + 1e-3)) > 1e-3:
             share = min(share, self._time_left())
             if share <= 0:
                 break
             if (sweeps := int(0.5 * share / (_ANNEAL_SECONDS * tensors))) < 10:
-                self._offer(self._fresh(share))
+                self._keep_best(self._new_trials(share))
                 continue
-            self._offer(self._fresh(0.3 * share))
+            self._keep_best(self._new_trials(0.3 * share))
             subtrees = 1 + int(0.2 * share / _SUBTREE_SECONDS)
             start = path_optimizers.annealed(self._best, objective, sweeps, self._random.getrandbits(30))
-            self._offer(path_optimizers.polished(start, objective, subtrees))
+            self._keep_best(path_optimizers.reconfigured(start, objective, subtrees))
             self.effort += 0.7 * share
         return self._best
 
-    def _fresh(self, seconds: float) -> Plan:
+    def _new_trials(self, seconds: float) -> Plan:
         search, tensors, draw = self._search, len(self._shape.inputs), self._random
         is_partition = search.optimizer == "partition"
         each = tensors * (_PARTITION_SECONDS if is_partition else _GREEDY_SECONDS)
@@ -174,7 +174,7 @@ class _Searcher:
             (path_optimizers.greedy(self._shape, n, *options, draw.getrandbits(30)) for n in counts), key=self._score
         )
 
-    def _offer(self, plan: Plan) -> None:
+    def _keep_best(self, plan: Plan) -> None:
         self._best = min(self._best, plan, key=self._score)
 
     def _score(self, plan: Plan) -> tuple[float, float]:
@@ -182,7 +182,7 @@ class _Searcher:
         by_objective = {"space": as_float(plan.space_cost), "time": as_float(plan.time_cost), "both": seconds}
         return by_objective[self._search.objective], seconds
 
-    def _worth(self) -> float:
+    def _budget(self) -> float:
         """A share of the time that a better order could save."""
         batch, most = self._limits.batch, self._search.seconds or self._limits.effort
         seconds = self._best.seconds(batch) - self._best.seconds(0)

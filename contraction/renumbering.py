@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from quenc_tn.contraction.network import Array, Legs, Shape
 
-_ODD = np.uint64(0x9E3779B97F4A7C15)
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Renumbering(NamedTuple):
@@ -36,14 +36,14 @@ def renumbered(shape: Shape) -> Renumbering:
 def _ranks(shape: Shape) -> list[int]:
     indices = np.array([index for legs in shape.inputs for index in legs], int)
     holders = np.repeat(np.arange(len(shape.inputs)), [len(legs) for legs in shape.inputs])
-    colours = _mixed(np.array(shape.sizes, np.uint64))
+    colours = _hashed(np.array(shape.sizes, np.uint64))
     while True:
         colours = _refined(colours, indices, holders, len(shape.inputs))
         order = np.argsort(colours, kind="stable")
         (tied,) = np.nonzero(colours[order[1:]] == colours[order[:-1]])
         if not len(tied):
             return np.argsort(order).tolist()
-        colours[order[tied[0]]] ^= _ODD
+        colours[order[tied[0]]] ^= _HASH_FACTOR
 
 
 def _refined(colours: Array, indices: Array, holders: Array, num_tensors: int) -> Array:
@@ -52,12 +52,12 @@ def _refined(colours: Array, indices: Array, holders: Array, num_tensors: int) -
     while count < (count := len(set(colours.tolist()))) < len(colours):
         of_tensors = np.zeros(num_tensors, np.uint64)
         np.add.at(of_tensors, holders, colours[indices])
-        colours = colours * _ODD
-        np.add.at(colours, indices, _mixed(of_tensors)[holders])
-        colours = _mixed(colours)
+        colours = colours * _HASH_FACTOR
+        np.add.at(colours, indices, _hashed(of_tensors)[holders])
+        colours = _hashed(colours)
     return colours
 
 
-def _mixed(numbers: Array) -> Array:
-    numbers = numbers * _ODD
-    return (numbers ^ numbers >> np.uint64(29)) * _ODD ^ numbers >> np.uint64(41)
+def _hashed(numbers: Array) -> Array:
+    numbers = numbers * _HASH_FACTOR
+    return (numbers ^ numbers >> np.uint64(29)) * _HASH_FACTOR ^ numbers >> np.uint64(41)

@@ -34,8 +34,8 @@ def reduce(shape: Shape) -> Reduction:
     for first in queue:  # grows as tensors are made
         if first not in tensors:
             continue
-        crowds = (holders[index] for index in tensors[first] if len(holders[index]) <= 16)
-        for second in [other for crowd in crowds for other in crowd if other != first]:
+        groups = (holders[index] for index in tensors[first] if len(holders[index]) <= 16)
+        for second in [other for group in groups for other in group if other != first]:
             kept = joined(tensors[first], tensors[second], appearances)
             if (size := math.prod([sizes[index] for index in kept])) <= max(elements[first], elements[second]):
                 for gone in (first, second):

@@ -14,7 +14,7 @@ from quenc_tn.formats.observables import as_observable
 from quenc_tn.support.checks import positive_number, whole_number
 from quenc_tn.support.types import Memory, Progress
 
-_NOTHING_CUT = 1e-18
+_NEGLIGIBLE_WEIGHT = 1e-18
 
 
 @dataclass(frozen=True)
@@ -118,6 +118,6 @@ def convergence(
         fidelities.append(state.fidelity_estimate)
         if progress:
             progress(len(values), len(bonds))
-        if is_exact := state.discarded_weight < _NOTHING_CUT:
+        if is_exact := state.discarded_weight < _NEGLIGIBLE_WEIGHT:
             break
     return Convergence(bonds[: len(values)], values, fidelities, tolerance, is_exact)

@@ -86,7 +86,7 @@ def _on_graph(result: EdgeProfile | PEPS, kind: str) -> Figure:
     return graph_figure(Graph(result.num_qubits, tuple(result.edges)), panels, kind)
 
 
-def _heat(axes: Any, profile: Profile, values: Any, title: str, label: str, norm: Any = None, **bar: Any) -> None:
+def _heatmap(axes: Any, profile: Profile, values: Any, title: str, label: str, norm: Any = None, **bar: Any) -> None:
     cuts, layers = np.arange(profile.num_qubits) - 0.5, np.array([0, *profile.layers]) + 0.5
     axes.figure.colorbar(
         axes.pcolormesh(cuts, layers, values, cmap="viridis", norm=norm, rasterized=True), label=label, **bar
@@ -101,12 +101,12 @@ def _heat(axes: Any, profile: Profile, values: Any, title: str, label: str, norm
 
 def _rank_map(axes: Any, profile: Profile) -> None:
     norm, label = colors.LogNorm(1, max(profile.ranks.max(), 2)), f"Schmidt rank at cutoff {profile.cutoff:g}"
-    _heat(axes, profile, profile.ranks, "Schmidt rank", label, norm, ticks=ticker.LogLocator(2), format="%g")
+    _heatmap(axes, profile, profile.ranks, "Schmidt rank", label, norm, ticks=ticker.LogLocator(2), format="%g")
     axes.figure.axes[-1].minorticks_off()
 
 
 def _entropy_map(axes: Any, profile: Profile) -> None:
-    _heat(axes, profile, profile.entropies(), "Entropy", "entanglement entropy (bits)")
+    _heatmap(axes, profile, profile.entropies(), "Entropy", "entanglement entropy (bits)")
 
 
 def _shades(count: int) -> Any:

@@ -49,7 +49,7 @@ class Table(list[dict[str, Any]]):
         if table_format(path) == ".json":
             return write_text(path, json.dumps(plain(self)) + "\n")
         rows = [[*self[0]], *(row.values() for row in plain(self))] if self else []
-        csv.writer(text := io.StringIO()).writerows([_inert(cell) for cell in row] for row in rows)
+        csv.writer(text := io.StringIO()).writerows([_escape_formula(cell) for cell in row] for row in rows)
         write_text(path, text.getvalue())
 
     def _repr_html_(self) -> str:
@@ -61,6 +61,6 @@ class Table(list[dict[str, Any]]):
         return f"<table>{line(self[0] if self else [], 'th')}{body}</table><p>{len(self):,} rows</p>"
 
 
-def _inert(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     is_formula = isinstance(cell, str) and (cell.lstrip()[:1] in [*"=+-@"] or cell[:1] in [*"\t\r"])
     return f"'{cell}" if is_formula else cell

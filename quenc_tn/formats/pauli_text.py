@@ -43,7 +43,7 @@ def parse_terms(text: str, num_qubits: int, file: str | None = None) -> SparsePa
     origin = file or "the observable"
     if re.match(r"""\s*(\{|\[\s*[\[("'])""", text):
         return _assembled(_listed_terms(text, num_qubits, origin), num_qubits, origin)
-    lines = _past_heading(_lines(text, origin, is_numbered=file is not None or "\n" in text))
+    lines = _without_heading(_lines(text, origin, is_numbered=file is not None or "\n" in text))
     is_table = _is_label_first(lines, is_file=file is not None)
     _warn_of_odd_cells(lines)
     terms, carried = [], ""
@@ -73,7 +73,7 @@ def _lines(text: str, origin: str, *, is_numbered: bool) -> list[_Line]:
     return lines
 
 
-def _past_heading(lines: list[_Line]) -> list[_Line]:
+def _without_heading(lines: list[_Line]) -> list[_Line]:
     """Without a title, column names, and the column of row numbers that pandas writes."""
     for start, (where, code) in enumerate(lines[:-1]):
         name = code.lstrip(",; ")

@@ -16,12 +16,12 @@ _VARTYPE = re.compile(r"\s*vartype\s*[:=]\s*(binary|spin)[\s,;]*", re.IGNORECASE
 _ROW = re.compile(r"[^\s,;]+(?:[\s,;]+[^\s,;]+){1,2}")
 
 
-class Remarks(NamedTuple):
+class CommentHints(NamedTuple):
     offset: float = 0.0
     kind: str | None = None
 
 
-def read_remarks(lines: list[tuple[int, str]], source: str) -> Remarks:
+def read_hints(lines: list[tuple[int, str]], source: str) -> CommentHints:
     """An offset and dimod's `vartype` are used. Any other remark that may matter gets a warning."""
     found: dict[str, float | str] = {}
     for number, text in lines:
@@ -39,4 +39,4 @@ def read_remarks(lines: list[tuple[int, str]], source: str) -> Remarks:
         if name in found:
             raise FileError(f"{where}: the {name} is given twice")
         found[name] = value
-    return Remarks(float(found.get("offset", 0)), str(found["kind"]) if "kind" in found else None)
+    return CommentHints(float(found.get("offset", 0)), str(found["kind"]) if "kind" in found else None)

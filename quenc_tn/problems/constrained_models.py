@@ -87,8 +87,8 @@ class Model(Problem):
             slack = [f"_{name}" for name in slack]
         count = objective.num_variables + len(slack)
         super().__init__(sparse.csr_array((count, count)), objective.offset, [*objective.names, *slack])
-        self._sure_penalty = (float(np.abs(objective.matrix).sum()) or 1.0) * 1.01 / self._penalties.least
-        self.penalty = self._sure_penalty
+        self._safe_penalty = (float(np.abs(objective.matrix).sum()) or 1.0) * 1.01 / self._penalties.least
+        self.penalty = self._safe_penalty
 
     def __repr__(self) -> str:
         sense, own = "maximises" if self.maximises else "minimises", self.objective.num_variables
@@ -123,7 +123,7 @@ class Model(Problem):
         Raises:
             InputError: if `bits` has the wrong length, or a value other than 0 and 1.
         """
-        return self.objective.value(self._own(bits))
+        return self.objective.value(self._without_slack(bits))
 
     def violations(self, bits: Any) -> dict[Hashable, float]:
         """Find the constraints that an assignment breaks.
@@ -138,7 +138,7 @@ class Model(Problem):
         Raises:
             InputError: if `bits` has the wrong length, or a value other than 0 and 1.
         """
-        excess = self._excess(self._own(bits))
+        excess = self._excess(self._without_slack(bits))
         return {self._rows.names[row]: float(excess[row]) for row in np.flatnonzero(excess).tolist()}
 
     def to_qubo(self) -> Qubo:
@@ -162,7 +162,7 @@ class Model(Problem):
         """
         return self.to_qubo().to_ising()
 
-    def _own(self, bits: Any) -> Array:
+    def _without_slack(self, bits: Any) -> Array:
         count, has_slack = self.objective.num_variables, isinstance(bits, Sized) and len(bits) == self.num_variables
         return as_bits(bits, self.num_variables if has_slack else count)[:count]
 
@@ -190,7 +190,7 @@ class Model(Problem):
         return float((self._excess(own) / self._largest).sum()), self._sign * (self.objective._value(own) + self.offset)
 
     def _completed(self, bits: Any) -> Array:
-        own, (_, _, whole_rows, targets, rows, weights) = self._own(bits), self._penalties
+        own, (_, _, whole_rows, targets, rows, weights) = self._without_slack(bits), self._penalties
         missing, slack = targets - whole_rows @ own, np.zeros(len(rows), np.int8)
         for number in np.argsort(-weights, kind="stable"):
             slack[number] = weights[number] <= missing[rows[number]]

@@ -132,12 +132,12 @@ def _has_fractions(sample: list[Row], place: int) -> bool:
 
 
 def _listed(names: list[str], places: list[int], word: str) -> str:
-    return f" {word} ".join(_called(place, names) for place in places[:8])
+    return f" {word} ".join(_column_name(place, names) for place in places[:8])
 
 
-def _called(place: int, names: list[str] | None) -> str:
+def _column_name(place: int, names: list[str] | None) -> str:
     return f"column {names[place][:40]!r}" if names and place < len(names) and names[place] else f"column {place + 1}"
 
 
 def _note(places: list[int], names: list[str] | None) -> str:
-    return f"weights in {_called(places[2], names)}" if places[2:] else "no weight column, so each weight is 1"
+    return f"weights in {_column_name(places[2], names)}" if places[2:] else "no weight column, so each weight is 1"

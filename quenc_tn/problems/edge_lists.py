@@ -10,7 +10,7 @@ import numpy as np
 
 from quenc_tn.errors import FileError
 from quenc_tn.problems.table_headings import ASK_HEADER
-from quenc_tn.problems.text_rows import Numbers, Row, whole
+from quenc_tn.problems.text_rows import Row, WeightReader, whole
 from quenc_tn.support import limits
 from quenc_tn.support.types import Array
 
@@ -27,7 +27,7 @@ class Edges(NamedTuple):
 
 def read_edges(rows: Iterable[Row], places: list[int], most_fields: float, source: str) -> Edges:
     labels: dict[str, int] = {}
-    ends, weights, lines, numbers = array("q"), array("d"), array("q"), Numbers(source)
+    ends, weights, lines, numbers = array("q"), array("d"), array("q"), WeightReader(source)
     for line, fields in rows:
         chosen = [fields[place] for place in places if place < len(fields)]
         if len(chosen) != len(places) or "" in chosen or len(fields) > most_fields:
@@ -60,7 +60,7 @@ def check_first_edge(edges: Edges, is_weighted: bool, source: str) -> None:
     first = [edges.labels[end] for end in edges.ends[0]]
     if any(whole(label) is not None for label in first):
         return
-    is_unlike = {*map(_shape, first)}.isdisjoint(_shape(label) for label in edges.labels if label not in first)
+    is_unlike = {*map(_pattern, first)}.isdisjoint(_pattern(label) for label in edges.labels if label not in first)
     doubt = f"{source}, line {edges.lines[0]}: {' '.join(first)[:60]!r} meets no other edge, so it may be a heading"
     if is_unlike and not is_weighted:
         raise FileError(f"{doubt}; {ASK_HEADER}")
@@ -68,7 +68,7 @@ def check_first_edge(edges: Edges, is_weighted: bool, source: str) -> None:
         warnings.warn(f"{doubt}, but is read as an edge; {ASK_HEADER}", stacklevel=5)
 
 
-def _shape(label: str) -> str:
+def _pattern(label: str) -> str:
     """Runs of capitals, small letters and digits."""
     classes = "".join("A" if c.isupper() else "a" if c.isalpha() else "0" if c.isdigit() else c for c in label)
     return re.sub(r"(.)\1+", r"\1\1", classes)

@@ -27,14 +27,14 @@ _UNNAMED = "HiGHS_R"
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2264": "<=", "\u2265": ">=", "\u00a0": " "})
 
 
-def program_format(text: str, suffix: str) -> str | None:
+def model_format(text: str, suffix: str) -> str | None:
     """By the lines that name their sections, which no list of edges can have."""
     if _MPS_ROWS.search(text) and (suffix in (".mps", ".qps") or _MPS_COLUMNS.search(text)):
         return "MPS"
     return "LP" if (suffix == ".lp" or _LP_START.match(text)) and _LP_SECTION.search(text) else None
 
 
-def read_program(text: str, format: str) -> Model:
+def read_model(text: str, format: str) -> Model:
     text = text.translate(_TYPOGRAPHY)
     _check_text(text, format)
     model = _highs_model(_MPS_SENSE.sub("", text) if format == "MPS" else text, format)

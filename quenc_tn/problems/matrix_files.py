@@ -13,7 +13,7 @@ from scipy import sparse
 from quenc_tn.errors import FileError
 from quenc_tn.problems.edge_columns import ASK_COLUMNS, names_nodes, names_weight
 from quenc_tn.problems.table_headings import Heading
-from quenc_tn.problems.text_rows import Numbers, Row, is_number
+from quenc_tn.problems.text_rows import Row, WeightReader, is_number
 from quenc_tn.support import limits
 from quenc_tn.support.types import Array
 
@@ -66,7 +66,7 @@ def is_shaped_as_weights(matrix: Array) -> bool:
 
 
 def read_dense(heading: Heading, rows: Iterable[Row], is_stated: bool, source: str) -> Matrix:
-    start, numbers = _first_value_column(heading), Numbers(source)
+    start, numbers = _first_value_column(heading), WeightReader(source)
     size, values, row_labels = heading.width - start, list[Array](), list[str]()
     for line, fields in rows:
         if len(fields) != heading.width or "" in fields or len(values) > size:

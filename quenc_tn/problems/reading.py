@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from quenc_tn.errors import FileError, InputError
-from quenc_tn.problems.comment_hints import read_remarks
+from quenc_tn.problems.comment_hints import read_hints
 from quenc_tn.problems.edge_columns import wanted_columns
 from quenc_tn.problems.edge_lists import Edges, counted_nodes, named_nodes
-from quenc_tn.problems.lp_files import program_format, read_program
+from quenc_tn.problems.lp_files import model_format, read_model
 from quenc_tn.problems.matrix_files import Matrix, is_shaped_as_weights, read_matrix_market
 from quenc_tn.problems.quadratic import KINDS, Ising, MaxCut, Problem, Qubo
 from quenc_tn.problems.text_rows import comments, whole
@@ -87,22 +87,22 @@ def read_described(path: PathLike, kind: Any, columns: Any, header: Any, layout:
     """The problem, and one line on how it was read."""
     options, data, source = _checked(kind, columns, header, layout), read_bytes(path), str(path)
     text = unicodedata.normalize("NFC", decode(data))
-    if format := program_format(text, as_path(path).suffix.lower()):
+    if format := model_format(text, as_path(path).suffix.lower()):
         return _model(text, format, options, source)
     if program := _PROGRAM_LINE.search(text):
         text = re.sub(r"(?mi)^[ \t]*c", "# ", text)
     try:
-        remarks = read_remarks(comments(text), source)
+        hints = read_hints(comments(text), source)
         if text.lstrip().lower().startswith("%%matrixmarket"):
             found = _matrix_market(text, options, source)
         elif program:
             found = _with_program_line(text, options, source)
-        elif remarks.kind:
-            own = dataclasses.replace(_with_kind(options, remarks.kind, source), layout=options.layout or "sparse")
+        elif hints.kind:
+            own = dataclasses.replace(_with_kind(options, hints.kind, source), layout=options.layout or "sparse")
             found = _table(text, own, "", source)._replace(format="dimod COO")
         else:
             found = _table(text, options, as_path(path).suffix.lower(), source)
-        offset = remarks.offset + read_remarks(list(found.titles), source).offset
+        offset = hints.offset + read_hints(list(found.titles), source).offset
         problem = _problem(found, offset)
     except InputError as error:
         raise FileError(f"{source}: {error}") from error
@@ -117,7 +117,7 @@ def _model(text: str, format: str, options: TableOptions, source: str) -> tuple[
     if options != TableOptions(None):
         raise FileError(f"{source} is an {format} file, which takes no kind, columns, header or layout")
     try:
-        model = read_program(text, format)
+        model = read_model(text, format)
     except InputError as error:
         raise FileError(f"{source}: {error}") from error
     return model, f"{format} as a {repr(model).strip('<>').replace('Model', 'model', 1)}"

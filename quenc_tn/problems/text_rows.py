@@ -41,7 +41,7 @@ def whole(field: str) -> int | None:
 
 
 def best_delimiter(text: str) -> str:
-    return max(";\t,| ", key=lambda each: _fit(list(itertools.islice(split_rows(text, each), SAMPLE))))
+    return max(";\t,| ", key=lambda each: _delimiter_score(list(itertools.islice(split_rows(text, each), SAMPLE))))
 
 
 def split_rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -112,7 +112,7 @@ def _attributes(written: str) -> dict[Any, Any] | None:
     return attributes if isinstance(attributes, dict) else None
 
 
-def _fit(rows: list[Row]) -> tuple[int, int]:
+def _delimiter_score(rows: list[Row]) -> tuple[int, int]:
     """How well a delimiter splits the first rows: those that end in a weight, then those with a second field."""
     whole_rows = [fields for _, fields in rows if not any(field.count('"') % 2 for field in fields)]
     is_clean = [not re.search(r"[,;|]$", fields[0]) for fields in whole_rows]
@@ -120,7 +120,7 @@ def _fit(rows: list[Row]) -> tuple[int, int]:
     return sum(a and b for a, b in zip(is_clean, weighted, strict=True)), sum(len(fields) > 1 for fields in whole_rows)
 
 
-class Numbers:
+class WeightReader:
     """Reads weights, and refuses a file whose commas may group thousands."""
 
     def __init__(self, source: str) -> None:

@@ -77,7 +77,7 @@ def read_table(text: str, options: TableOptions, source: str) -> TextTable:
     most_fields = math.inf if options.columns else len(heading.header.fields if heading.header else columns.places)
     edges = read_edges(body, columns.places, most_fields, source)._replace(counts=heading.counts)
     if not (heading.header or heading.counts) and options.header is None:
-        edges = _past_doubts(edges, heading.sample[0], len(columns.places) == 3, delimiter, source)
+        edges = _check_first_row(edges, heading.sample[0], len(columns.places) == 3, delimiter, source)
     format = "edge list with counts" if edges.counts else "edge list"
     return TextTable(edges, format, [columns.note, *notes], titles)
 
@@ -115,7 +115,7 @@ def _commented_header(text: str, delimiter: str, heading: Heading) -> Row | None
     return None
 
 
-def _past_doubts(edges: Edges, first: Row, is_weighted: bool, delimiter: str, source: str) -> Edges:
+def _check_first_row(edges: Edges, first: Row, is_weighted: bool, delimiter: str, source: str) -> Edges:
     """A first row that reads as an edge may still be column names, or counts."""
     check_first_edge(edges, is_weighted, source)
     is_repeated = (edges.ends[1:] == edges.ends[0]).all(axis=1).any()

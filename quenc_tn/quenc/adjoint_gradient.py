@@ -1,25 +1,25 @@
 """Kernels that run layered circuits on a dense state, and their adjoint pass.
 
 A row is RY or RZ on every qubit, then a fixed permutation that stands for all its CNOTs. A complex state is its
-real half followed by its imaginary half. Each half has at least `LANES` entries, so small states are padded.
+real half followed by its imaginary half. Each half has at least `SIMD_WIDTH` entries, so small states are padded.
 """
 
 import numpy as np
 
 from quenc_tn.quenc import adjoint_numpy
-from quenc_tn.quenc.simd import LANES, load, splat, store, total, turned
+from quenc_tn.quenc.simd import SIMD_WIDTH, load, signed_swap, splat, store, vector_sum
 from quenc_tn.support.jit import kernel, leaf, once_built, subkernel
 from quenc_tn.support.types import Array
 
-_LANE_QUBITS = 3
-_BLOCK = 1024
+_SIMD_QUBITS = 3
+_CACHE_BLOCK = 1024
 """Qubits with a smaller stride are finished block by block, while the block is in the first cache."""
 
 
 @subkernel
 def _rotate_qubit(state: Array, start: int, stop: int, stride: int, cos: float, sin: float) -> None:
     c, s = splat(cos), splat(sin)
-    for half in range(0, (stop - start) // 2, LANES):
+    for half in range(0, (stop - start) // 2, SIMD_WIDTH):
         low = start + half + (half & -stride)
         a, b = load(state, low), load(state, low + stride)
         store(state, low, c * a - s * b)
@@ -28,18 +28,18 @@ def _rotate_qubit(state: Array, start: int, stop: int, stride: int, cos: float, 
 
 @leaf(adjoint_numpy.rotate)
 def _rotate(state: Array, cos: Array, sin: Array) -> None:
-    block = min(_BLOCK, len(state))
+    block = min(_CACHE_BLOCK, len(state))
     c0, c1, c2, s0, s1, s2 = splat(cos[0]), splat(cos[1]), splat(cos[2]), splat(sin[0]), splat(sin[1]), splat(sin[2])
     for start in range(0, len(state), block):
-        for index in range(start, start + block, LANES):
+        for index in range(start, start + block, SIMD_WIDTH):
             a = load(state, index)
-            a = c0 * a + s0 * turned(a, 1)
-            a = c1 * a + s1 * turned(a, 2)
-            store(state, index, c2 * a + s2 * turned(a, 4))
-        for qubit in range(_LANE_QUBITS, len(cos)):
+            a = c0 * a + s0 * signed_swap(a, 1)
+            a = c1 * a + s1 * signed_swap(a, 2)
+            store(state, index, c2 * a + s2 * signed_swap(a, 4))
+        for qubit in range(_SIMD_QUBITS, len(cos)):
             if 1 << qubit < block:
                 _rotate_qubit(state, start, start + block, 1 << qubit, cos[qubit], sin[qubit])
-    for qubit in range(_LANE_QUBITS, len(cos)):
+    for qubit in range(_SIMD_QUBITS, len(cos)):
         if 1 << qubit >= block:
             _rotate_qubit(state, 0, len(state), 1 << qubit, cos[qubit], sin[qubit])
 
@@ -47,7 +47,7 @@ def _rotate(state: Array, cos: Array, sin: Array) -> None:
 @subkernel
 def _unrotate_qubit(state: Array, dual: Array, start: int, stop: int, stride: int, cos: float, sin: float) -> float:
     c, s, slope = splat(cos), splat(sin), splat(0.0)
-    for half in range(0, (stop - start) // 2, LANES):
+    for half in range(0, (stop - start) // 2, SIMD_WIDTH):
         low = start + half + (half & -stride)
         a, b, u, v = load(state, low), load(state, low + stride), load(dual, low), load(dual, low + stride)
         slope = slope + v * a - u * b
@@ -55,33 +55,33 @@ def _unrotate_qubit(state: Array, dual: Array, start: int, stop: int, stride: in
         store(state, low + stride, c * b - s * a)
         store(dual, low, c * u + s * v)
         store(dual, low + stride, c * v - s * u)
-    return total(slope) / 2
+    return vector_sum(slope) / 2
 
 
 @leaf(adjoint_numpy.unrotate)
 def _unrotate(state: Array, dual: Array, cos: Array, sin: Array, gradient: Array) -> None:
     """The rotations of a row commute, so each derivative can be read before, after or between them."""
-    block = min(_BLOCK, len(state))
+    block = min(_CACHE_BLOCK, len(state))
     c0, c1, c2, s0, s1, s2 = splat(cos[0]), splat(cos[1]), splat(cos[2]), splat(sin[0]), splat(sin[1]), splat(sin[2])
     slope0 = slope1 = slope2 = splat(0.0)
     for start in range(0, len(state), block):
-        for index in range(start, start + block, LANES):
+        for index in range(start, start + block, SIMD_WIDTH):
             a, u = load(state, index), load(dual, index)
-            b = turned(a, 1)
-            slope0, a, u = slope0 + u * b, c0 * a - s0 * b, c0 * u - s0 * turned(u, 1)
-            b = turned(a, 2)
-            slope1, a, u = slope1 + u * b, c1 * a - s1 * b, c1 * u - s1 * turned(u, 2)
-            b = turned(a, 4)
+            b = signed_swap(a, 1)
+            slope0, a, u = slope0 + u * b, c0 * a - s0 * b, c0 * u - s0 * signed_swap(u, 1)
+            b = signed_swap(a, 2)
+            slope1, a, u = slope1 + u * b, c1 * a - s1 * b, c1 * u - s1 * signed_swap(u, 2)
+            b = signed_swap(a, 4)
             slope2 = slope2 + u * b
             store(state, index, c2 * a - s2 * b)
-            store(dual, index, c2 * u - s2 * turned(u, 4))
-        for qubit in range(_LANE_QUBITS, len(cos)):
+            store(dual, index, c2 * u - s2 * signed_swap(u, 4))
+        for qubit in range(_SIMD_QUBITS, len(cos)):
             if 1 << qubit < block:
                 gradient[qubit] += _unrotate_qubit(
                     state, dual, start, start + block, 1 << qubit, cos[qubit], sin[qubit]
                 )
-    gradient[0], gradient[1], gradient[2] = total(slope0) / 2, total(slope1) / 2, total(slope2) / 2
-    for qubit in range(_LANE_QUBITS, len(cos)):
+    gradient[0], gradient[1], gradient[2] = vector_sum(slope0) / 2, vector_sum(slope1) / 2, vector_sum(slope2) / 2
+    for qubit in range(_SIMD_QUBITS, len(cos)):
         if 1 << qubit >= block:
             gradient[qubit] += _unrotate_qubit(state, dual, 0, len(state), 1 << qubit, cos[qubit], sin[qubit])
 
@@ -102,8 +102,8 @@ def _phase(state: Array, cos: Array, sin: Array, sign: float, scratch: Array) ->
         state[index], state[size + index] = c * re - s * im, c * im + s * re
 
 
-@leaf(adjoint_numpy.phase_slopes)
-def _phase_slopes(state: Array, dual: Array, gradient: Array, scratch: Array) -> None:
+@leaf(adjoint_numpy.phase_gradient)
+def _phase_gradient(state: Array, dual: Array, gradient: Array, scratch: Array) -> None:
     size = len(state) // 2
     for index in range(size):
         scratch[index] = (dual[index] * state[size + index] - dual[size + index] * state[index]) / 2
@@ -143,7 +143,7 @@ def backward(
         _permute(dual, targets[row % len(is_rz)], other)
         state, spare, dual, other = spare, state, other, dual
         if is_rz[row % len(is_rz)]:
-            _phase_slopes(state, dual, gradient[row], spare)
+            _phase_gradient(state, dual, gradient[row], spare)
             _phase(state, cos[row], sin[row], -1.0, spare)
             _phase(dual, cos[row], sin[row], -1.0, spare)
         else:

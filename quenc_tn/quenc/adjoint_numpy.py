@@ -45,14 +45,14 @@ def unrotate(state: Array, dual: Array, cos: Array, sin: Array, gradient: Array)
 
 def phase(state: Array, cos: Array, sin: Array, sign: float, scratch: Array) -> None:
     factors = np.ones(1)
-    for turn in cos + 1j * sign * sin:
-        factors = np.concatenate([factors * turn.conjugate(), factors * turn])
+    for factor in cos + 1j * sign * sin:
+        factors = np.concatenate([factors * factor.conjugate(), factors * factor])
     real, imaginary = state.reshape(2, -1)
-    turned = factors * (real + 1j * imaginary)
-    real[:], imaginary[:] = turned.real, turned.imag
+    rotated = factors * (real + 1j * imaginary)
+    real[:], imaginary[:] = rotated.real, rotated.imag
 
 
-def phase_slopes(state: Array, dual: Array, gradient: Array, scratch: Array) -> None:
+def phase_gradient(state: Array, dual: Array, gradient: Array, scratch: Array) -> None:
     (real, imaginary), (dual_real, dual_imaginary) = state.reshape(2, -1), dual.reshape(2, -1)
     slopes = (dual_real * imaginary - dual_imaginary * real) / 2
     for qubit in reversed(range(len(gradient))):

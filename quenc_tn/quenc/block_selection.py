@@ -21,18 +21,18 @@ class SparseCouplings(NamedTuple):
     weights: Array
 
 
-class Looseness(NamedTuple):
+class GrowthRule(NamedTuple):
     """What a block grows by: the neighbour with the least hold.
 
-    `holds` has what flipping each variable alone would cost. A coupling to the block counts as it would once the block
-    had flipped, or with a pull of 2 as if it favoured the flip. Each use in this sweep adds `wear`, and a variable with
-    more than `hub` neighbours is used once.
+    `flip_costs` has what flipping each variable alone would cost. A coupling to the block counts as it would once the block
+    had flipped, or with a pull of 2 as if it favoured the flip. Each use in this sweep adds `reuse_cost`, and a variable with
+    more than `hub_degree` neighbours is used once.
     """
 
-    holds: Array
-    pulls: Array
-    wear: float
-    hub: int
+    flip_costs: Array
+    biases: Array
+    reuse_cost: float
+    hub_degree: int
 
 
 @kernel(once_built("training"))
@@ -70,12 +70,12 @@ def _free_neighbour(graph: SparseCouplings, variable: int, is_taken: Array, curs
 
 
 @kernel(once_built("training"))
-def loose_blocks(graph: SparseCouplings, spins: Array, looseness: Looseness, seeds: Array, size: int) -> Array:
+def grow_blocks(graph: SparseCouplings, spins: Array, rule: GrowthRule, seeds: Array, size: int) -> Array:
     """A block for each pull. It starts at the next seed, and takes another only if it has no neighbour left."""
-    blocks, owners = np.full((len(looseness.pulls), size), NOBODY), np.full(len(spins), NOBODY)
-    reached, holds, uses, seed = np.full(len(spins), NOBODY), np.zeros(len(spins)), np.zeros(len(spins)), 0
+    blocks, owners = np.full((len(rule.biases), size), NOBODY), np.full(len(spins), NOBODY)
+    reached, flip_costs, uses, seed = np.full(len(spins), NOBODY), np.zeros(len(spins)), np.zeros(len(spins)), 0
     for block in range(len(blocks)):
-        frontier, filled, pull = [(0.0, 0)], 0, looseness.pulls[block]
+        frontier, filled, bias = [(0.0, 0)], 0, rule.biases[block]
         frontier.pop()  # it was there for its type
         while filled < size:
             if frontier:
@@ -89,13 +89,13 @@ def loose_blocks(graph: SparseCouplings, spins: Array, looseness: Looseness, see
             filled += 1
             for edge in range(graph.starts[variable], graph.starts[variable + 1]):
                 other, weight = graph.neighbours[edge], graph.weights[edge]
-                is_hub = graph.starts[other + 1] - graph.starts[other] > looseness.hub
+                is_hub = graph.starts[other + 1] - graph.starts[other] > rule.hub_degree
                 if owners[other] == block or (is_hub and uses[other]):
                     continue
                 if reached[other] != block:
-                    reached[other], holds[other] = block, looseness.holds[other] + looseness.wear * uses[other]
-                holds[other] += (2 - pull) * weight * spins[other] * spins[variable] - pull * abs(weight)
-                heapq.heappush(frontier, (holds[other], other))
+                    reached[other], flip_costs[other] = block, rule.flip_costs[other] + rule.reuse_cost * uses[other]
+                flip_costs[other] += (2 - bias) * weight * spins[other] * spins[variable] - bias * abs(weight)
+                heapq.heappush(frontier, (flip_costs[other], other))
     return blocks
 
 
@@ -116,7 +116,7 @@ def rounds_of(graph: SparseCouplings, blocks: Array) -> Array:
 
 
 @kernel(once_built("training"))
-def cut_out(graph: SparseCouplings, variables: Array, spins: Array, places: Array) -> IsingTerms:
+def block_terms(graph: SparseCouplings, variables: Array, spins: Array, places: Array) -> IsingTerms:
     """The other variables' spins become fields. `places` is scratch, and is all `NOBODY` before and after."""
     most = 0
     for place in range(len(variables)):

@@ -17,7 +17,7 @@ from quenc_tn.contraction.tasks import in_order
 from quenc_tn.problems.quadratic import Ising
 from quenc_tn.quenc import hyperparameters as defaults
 from quenc_tn.quenc.block_circuits import Block, graph_of, packed, still_needed, unpacked
-from quenc_tn.quenc.block_selection import NOBODY, Looseness, cut_out, loose_blocks, rounds_of, tiles
+from quenc_tn.quenc.block_selection import NOBODY, GrowthRule, block_terms, grow_blocks, rounds_of, tiles
 from quenc_tn.quenc.restarts import Stops
 from quenc_tn.quenc.subproblem_training import Recipe, Trial, best_of
 from quenc_tn.quenc.training_kernel import IsingTerms, energy_of
@@ -29,8 +29,8 @@ from quenc_tn.support.types import Array, Progress
 
 _TASK_SECONDS, _LEAST_TASKS, _UNINTERRUPTED_SECONDS = 0.1, 8, 5.0
 _EDGE_SECONDS, _PATIENCE = 1e-7, 30
-_NOISE, _WEAR, _MOST_PULL = 0.5, 1.5, 1.2
-"""For `Looseness`. The first two are in units of the mean coupling."""
+_NOISE, _REUSE_COST, _MOST_BIAS = 0.5, 1.5, 1.2
+"""For `GrowthRule`. The first two are in units of the mean coupling."""
 
 _HUB_DEGREE, _HUB_FACTOR = 1000, 30
 
@@ -75,17 +75,17 @@ class SweepSettings:
 
 
 class Sweeps:
-    def __init__(self, plan: SweepSettings, record: SweepProgress, checkpoint: Checkpoint) -> None:
-        self._plan, self._checkpoint, count = plan, checkpoint, len(record.spins)
+    def __init__(self, config: SweepSettings, record: SweepProgress, checkpoint: Checkpoint) -> None:
+        self._config, self._checkpoint, count = config, checkpoint, len(record.spins)
         if checkpoint.saved:
             with reporting_damage(str(checkpoint.path)):
                 record = SweepProgress.of(checkpoint.saved, count)
         self.record, self._places = record, np.full(count, NOBODY)
         self._load_level()
         self._degree = self._ising.J.nnz / count
-        sizes = [plan.block_size] if plan.block_size else defaults.block_sizes(self._degree)
+        sizes = [config.block_size] if config.block_size else defaults.block_sizes(self._degree)
         self._sizes = [min(size, count) for size in sizes]
-        self._total = plan.sweeps or defaults.default_sweeps([self._sweep_seconds(size) for size in self._sizes])
+        self._total = config.sweeps or defaults.default_sweeps([self._sweep_seconds(size) for size in self._sizes])
 
     def run(self, stops: Stops, executor: Any, progress: Progress) -> str:
         """Gives why it stopped."""
@@ -93,14 +93,14 @@ class Sweeps:
         is_brief = max(map(self._block_seconds, self._sizes)) < _UNINTERRUPTED_SECONDS
         with blas_threads_for(1), open_executor(executor, core_count() if is_brief else 1) as pool:
             try:
-                while not (stop := self._end()):
+                while not (stop := self._stop_reason()):
                     with contextlib.closing(self._sweep(pool)) as shares:
                         for share in shares:
                             self._checkpoint.save(self.record.contents)
                             if progress:
                                 done = min(len(self.record.history) + share, self._total)
                                 progress(int(100 * done), 100 * self._total)
-                            if self._energy <= stops.energy and self._plan.is_feasible(self.record.spins):
+                            if self._energy <= stops.energy and self._config.is_feasible(self.record.spins):
                                 return "target"
                             if time.monotonic() > deadline:
                                 return "time limit"
@@ -113,33 +113,33 @@ class Sweeps:
                 self._checkpoint.save(self.record.contents, now=True)
 
     def _load_level(self) -> None:
-        self._ising = self._plan.problem_at(self.record.level)
+        self._ising = self._config.problem_at(self.record.level)
         self._graph = graph_of(self._ising)
         self._energy = self._ising.value(self.record.spins > 0) if self.record.spins.all() else math.inf
 
     def _block_seconds(self, size: int) -> float:
-        return self._plan.restarts * self._plan.recipe.seconds(size) + _EDGE_SECONDS * size * self._degree
+        return self._config.restarts * self._config.recipe.seconds(size) + _EDGE_SECONDS * size * self._degree
 
     def _sweep_seconds(self, size: int) -> float:
         return self._block_seconds(size) * len(self._places) / size
 
-    def _end(self) -> str | None:
+    def _stop_reason(self) -> str | None:
         history = self.record.history
-        if self.record.done or not len(history) or self._is_owed_a_sweep(len(history)):
+        if self.record.done or not len(history) or self._needs_extra_sweep(len(history)):
             return None
         if len(history) >= self._total:
             return "sweeps"
         is_stuck = len(history) > _PATIENCE and np.ptp(history[-_PATIENCE - 1 :]) <= 1e-9 * self._ising._scale
         return "converged" if is_stuck else None
 
-    def _is_owed_a_sweep(self, sweeps: int) -> bool:
+    def _needs_extra_sweep(self, sweeps: int) -> bool:
         """An answer that is not feasible gets one at every level, unless the number of sweeps was set."""
-        most = self._plan.sweeps or self._total + self._plan.levels
-        return self._plan.levels > 1 and sweeps < most and not self._plan.is_feasible(self.record.spins)
+        most = self._config.sweeps or self._total + self._config.levels
+        return self._config.levels > 1 and sweeps < most and not self._config.is_feasible(self.record.spins)
 
     def _finish_sweep(self) -> None:
         record = self.record
-        is_tighter = record.level + 1 < self._plan.levels and self._is_owed_a_sweep(len(record.history) + 1)
+        is_tighter = record.level + 1 < self._config.levels and self._needs_extra_sweep(len(record.history) + 1)
         changes = {
             "history": np.append(record.history, self._ising.value(record.spins > 0)),
             "first_spins": record.spins.copy(),
@@ -152,42 +152,44 @@ class Sweeps:
         else:
             self._energy = record.history[-1]
 
-    def _chosen(self) -> Array:
+    def _choose_blocks(self) -> Array:
         """The first sweep covers every variable. A later one goes where a change is likely."""
         sweep, spins, graph = len(self.record.history), self.record.first_spins, self._graph
-        size, rng = self._sizes[sweep % len(self._sizes)], np.random.default_rng([self._plan.recipe.seed, sweep])
+        size, rng = self._sizes[sweep % len(self._sizes)], np.random.default_rng([self._config.recipe.seed, sweep])
         seeds = rng.permutation(len(spins))
         if not spins.all():
             return tiles(graph, seeds, size)
         unit = float(np.abs(graph.weights).mean()) if len(graph.weights) else 0.0
-        holds = -spins * (graph.fields + 2 * (self._ising.J @ spins)) + _NOISE * unit * rng.normal(size=len(spins))
-        pulls = rng.uniform(0, _MOST_PULL, math.ceil(len(spins) / size))
+        costs = -spins * (graph.fields + 2 * (self._ising.J @ spins)) + _NOISE * unit * rng.normal(size=len(spins))
+        biases = rng.uniform(0, _MOST_BIAS, math.ceil(len(spins) / size))
         hub = int(max(_HUB_DEGREE, _HUB_FACTOR * self._degree))
-        return loose_blocks(graph, spins, Looseness(holds, pulls, _WEAR * unit, hub), seeds, size)
+        return grow_blocks(graph, spins, GrowthRule(costs, biases, _REUSE_COST * unit, hub), seeds, size)
 
     def _sweep(self, pool: Executor | None) -> Generator[float, None, None]:
         """Yield the share that is done, after each task."""
-        chosen, record = self._chosen(), self.record
+        chosen, record = self._choose_blocks(), self.record
         rounds = rounds_of(self._graph, chosen)
         order = np.argsort(rounds, kind="stable")[record.done :]
         most = math.ceil(_TASK_SECONDS / self._block_seconds(chosen.shape[1]))
         for numbers in np.split(order, np.flatnonzero(np.diff(rounds[order])) + 1):
             stride = max(min(most, len(numbers) // _LEAST_TASKS), 1)
-            parts = [self._cut(chosen, numbers[start : start + stride]) for start in range(0, len(numbers), stride)]
-            tasks = [(self._plan.recipe, self._plan.restarts, [each[1:] for each in part]) for part in parts]
+            parts = [
+                self._subproblems(chosen, numbers[start : start + stride]) for start in range(0, len(numbers), stride)
+            ]
+            tasks = [(self._config.recipe, self._config.restarts, [each[1:] for each in part]) for part in parts]
             with contextlib.closing(in_order(_train, tasks, pool)) as results:
                 for part, trials in zip(parts, results, strict=True):
                     for (variables, terms, _), trial in zip(part, trials, strict=True):
-                        self._consider(variables, terms, trial)
+                        self._keep_if_no_worse(variables, terms, trial)
                     yield record.done / len(chosen)
 
-    def _cut(self, chosen: Array, numbers: Array) -> list[tuple[Array, IsingTerms, tuple[int, int]]]:
+    def _subproblems(self, chosen: Array, numbers: Array) -> list[tuple[Array, IsingTerms, tuple[int, int]]]:
         blocks = [chosen[number][chosen[number] != NOBODY] for number in numbers]
         keys = [(len(self.record.history), number) for number in numbers.tolist()]
-        terms = [cut_out(self._graph, variables, self.record.spins, self._places) for variables in blocks]
+        terms = [block_terms(self._graph, variables, self.record.spins, self._places) for variables in blocks]
         return list(zip(blocks, terms, keys, strict=True))
 
-    def _consider(self, variables: Array, terms: IsingTerms, trial: Trial) -> None:
+    def _keep_if_no_worse(self, variables: Array, terms: IsingTerms, trial: Trial) -> None:
         """Ctrl-C between these lines leaves a block to be tried again, which gives the same."""
         record = self.record
         gain = energy_of(terms, record.spins[variables]) - energy_of(terms, trial.spins)

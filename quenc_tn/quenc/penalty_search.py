@@ -25,9 +25,9 @@ from quenc_tn.support.executors import open_executor
 from quenc_tn.support.threads import blas_threads_for, core_count
 from quenc_tn.support.types import Array, Progress
 
-_LOWEST_SHARE, _RUNGS, _FAR_STRIDE = 1 / 8, 8, 4
+_LOWEST_SHARE, _LOW_WEIGHTS, _HIGH_STRIDE = 1 / 8, 8, 4
 _SECONDS, _TASK_SECONDS, _TRIALS_PER_ASSIGNMENT, _LEAST_TRIALS = 5.0, 0.05, 8, 64
-_SHAKE = 0.3
+_FIELD_NOISE = 0.3
 
 
 @dataclass
@@ -40,14 +40,14 @@ class PenaltyProgress:
     history: Array
 
 
-def weights_for(model: Model) -> list[float]:
+def penalty_weights(model: Model) -> list[float]:
     """Doubling from a share of the most that one variable can change the objective by, and last the sure one."""
     matrix = abs(model.objective.matrix)
-    reach = float((matrix.sum(axis=0) + matrix.sum(axis=1) - matrix.diagonal()).max())
-    if not reach or not model._rows.names:
+    largest_change = float((matrix.sum(axis=0) + matrix.sum(axis=1) - matrix.diagonal()).max())
+    if not largest_change or not model._rows.names:
         return [model.penalty]
-    count = math.ceil(math.log2(model.penalty / (_LOWEST_SHARE * reach)))
-    return [*[_LOWEST_SHARE * reach * 2.0**rung for rung in range(count)], model.penalty]
+    count = math.ceil(math.log2(model.penalty / (_LOWEST_SHARE * largest_change)))
+    return [*[_LOWEST_SHARE * largest_change * 2.0**power for power in range(count)], model.penalty]
 
 
 def default_trials(recipe: Recipe, free: Substitution) -> int:
@@ -69,20 +69,20 @@ def search(
 ) -> tuple[PenaltyProgress, str]:
     """The best trial, and why they stopped. The trials take the weights in turn."""
     weights, deadline = (
-        [*weights[:-1][:_RUNGS], *weights[_RUNGS:-1:_FAR_STRIDE], weights[-1]],
+        [*weights[:-1][:_LOW_WEIGHTS], *weights[_LOW_WEIGHTS:-1:_HIGH_STRIDE], weights[-1]],
         time.monotonic() + stops.seconds,
     )
     problems = [as_terms(free.reduced(model.with_penalty(weight))) for weight in weights]
 
-    shakes = np.zeros(free.num_free)
-    shakes[free.sources[: model.objective.num_variables]] = _SHAKE * np.abs(model.objective.to_ising().h).mean()
+    noise = np.zeros(free.num_free)
+    noise[free.sources[: model.objective.num_variables]] = _FIELD_NOISE * np.abs(model.objective.to_ising().h).mean()
 
     def as_record(number: int, trial: Trial, history: Array) -> PenaltyProgress:
         return PenaltyProgress(
             trial.angles, free.expanded((trial.spins > 0).astype(np.int8)), weights[number % len(weights)], history
         )
 
-    def judged(record: PenaltyProgress, numbers: range, found: list[Trial]) -> PenaltyProgress:
+    def keep_best(record: PenaltyProgress, numbers: range, found: list[Trial]) -> PenaltyProgress:
         merit, values = model._merit(record.bits), []
         for number, trial in zip(numbers, found, strict=True):
             other = as_record(number, trial, record.history)
@@ -95,7 +95,7 @@ def search(
     (record,) = checkpoint.records(PenaltyProgress) or [as_record(0, untrained, np.zeros(0))]
     stride = math.ceil(_TASK_SECONDS / recipe.seconds(free.num_free))
     parts = [range(start, min(start + stride, trials)) for start in range(len(record.history), trials, stride)]
-    tasks = ((recipe, problems, shakes, numbers) for numbers in parts)
+    tasks = ((recipe, problems, noise, numbers) for numbers in parts)
     with (
         blas_threads_for(1),
         open_executor(executor, core_count()) as pool,
@@ -103,7 +103,7 @@ def search(
     ):
         try:
             for numbers, found in zip(parts, results, strict=True):
-                record = judged(record, numbers, found)
+                record = keep_best(record, numbers, found)
                 checkpoint.save_records([record])
                 if progress:
                     progress(numbers.stop, trials)
@@ -118,9 +118,9 @@ def search(
             checkpoint.save_records([record], now=True)
 
 
-def _train(recipe: Recipe, problems: Sequence[IsingTerms], shakes: Array, numbers: range) -> list[Trial]:
+def _train(recipe: Recipe, problems: Sequence[IsingTerms], noise: Array, numbers: range) -> list[Trial]:
     trials = []
     for number in numbers:
         terms, rng = problems[number % len(problems)], np.random.default_rng([number, recipe.seed])
-        trials.append(recipe.train(terms._replace(fields=rng.normal(terms.fields, shakes)), (number,)))
+        trials.append(recipe.train(terms._replace(fields=rng.normal(terms.fields, noise)), (number,)))
     return trials

@@ -94,15 +94,15 @@ def train(
     stops: Stops,
     *,
     executor: Any,
-    room: int,
+    max_parallel: int,
     checkpoint: Checkpoint,
     progress: Progress,
 ) -> tuple[list[Run], str]:
-    """The runs, and why they stopped. `room` is how many fit in memory at once."""
+    """The runs, and why they stopped. `max_parallel` is how many fit in memory at once."""
     deadline, encoding = time.monotonic() + stops.seconds, simulation.encoding
     seconds = step_seconds(encoding.num_qubits, encoding.num_angles, schedule.shots)
     steps = int(np.clip(_ROUND_SECONDS / seconds, 1, _PATIENCE))
-    workers = min(restarts, room) if seconds > _WORTH_THREADS and schedule.shots is None else 1
+    workers = min(restarts, max_parallel) if seconds > _WORTH_THREADS and schedule.shots is None else 1
     with blas_threads_for(1), open_executor(executor, workers) as pool:
         runs = checkpoint.records(Run) or [first_run(simulation, schedule, number) for number in range(restarts)]
         try:

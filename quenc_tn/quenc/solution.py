@@ -15,7 +15,7 @@ from quenc_tn.problems.pair_constraints import Substitution
 from quenc_tn.problems.quadratic import Problem, as_bits
 from quenc_tn.problems.storage import format_version, load_problem, problem_contents
 from quenc_tn.quenc.block_circuits import Block, graph_of, packed, unpacked
-from quenc_tn.quenc.block_selection import NOBODY, SparseCouplings, cut_out
+from quenc_tn.quenc.block_selection import NOBODY, SparseCouplings, block_terms
 from quenc_tn.quenc.encoding import Encoding
 from quenc_tn.quenc.subproblem_training import as_ising, decoded, layers_of, plain_encoding
 from quenc_tn.quenc.training_kernel import energy_of
@@ -92,7 +92,7 @@ class Solution:
     def local_search_value(self) -> float:
         """The value that steepest descent reaches from random bits, or NaN if its answer is infeasible."""
         free = self._encoding.substitution
-        bits = free.expanded(baseline(free.reduced(self._sure), "local", 0, free.pairs).bits)
+        bits = free.expanded(baseline(free.reduced(self._with_safe_penalty), "local", 0, free.pairs).bits)
         return math.nan if self.problem._merit(bits)[0] else self.problem.value(bits)
 
     @property
@@ -119,9 +119,9 @@ class Solution:
         return plain_encoding(ansatz, len(variables), layers_of(ansatz, angles))
 
     @property
-    def _sure(self) -> Problem:
+    def _with_safe_penalty(self) -> Problem:
         return (
-            self.problem.with_penalty(self.problem._sure_penalty) if isinstance(self.problem, Model) else self.problem
+            self.problem.with_penalty(self.problem._safe_penalty) if isinstance(self.problem, Model) else self.problem
         )
 
     @functools.cached_property
@@ -194,7 +194,7 @@ class _Blocks(Sequence[Solution]):
         if isinstance(index, slice):
             return [self[number] for number in range(len(self))[index]]
         (variables, angles), (graph, spins, energy, roots) = self._blocks[index], self._context
-        terms = cut_out(graph, variables, spins, np.full(len(spins), NOBODY))
+        terms = block_terms(graph, variables, spins, np.full(len(spins), NOBODY))
         names = [self._whole.problem.names[root] for root in roots[variables].tolist()]
         problem = as_ising(terms, energy - energy_of(terms, spins[variables]), names)
         encoding = plain_encoding(self._ansatz, len(variables), layers_of(self._ansatz, angles))

@@ -107,7 +107,7 @@ def solve(
         >>> solution.value, solution.stop, solution.circuit.num_qubits
         (4.0, 'target', 3)
     """
-    began, problem = time.monotonic(), _weighted(as_problem(problem), penalty)
+    began, problem = time.monotonic(), _with_penalty(as_problem(problem), penalty)
     pairs, method = index_pairs(constraints, problem), check_polish(polish, problem, polish_seconds)
     if target is not None and not (isinstance(target, numbers.Real) and math.isfinite(target)):
         raise InputError(f"target must be a finite number, not {target!r}")
@@ -144,7 +144,7 @@ def solve(
         checkpoint=checkpoint,
         progress=progress,
     )
-    solution = _route(call, has_ansatz=ansatz is not None)(call)
+    solution = _choose_strategy(call, has_ansatz=ansatz is not None)(call)
     if method and solution.stop != "interrupted":
         try:
             bits = polished(problem, pairs, solution.bits, method, recipe.seed, polish_seconds)
@@ -160,7 +160,7 @@ def _count(given: Any, name: str, least: int = 1) -> int | None:
     return None if given is None else whole_number(given, name, least)
 
 
-def _weighted(problem: Problem, penalty: float | None) -> Problem:
+def _with_penalty(problem: Problem, penalty: float | None) -> Problem:
     if penalty is None:
         return problem
     if not isinstance(problem, Model):
@@ -168,7 +168,7 @@ def _weighted(problem: Problem, penalty: float | None) -> Problem:
     return problem.with_penalty(penalty)
 
 
-def _route(call: strategies.Call, *, has_ansatz: bool) -> Callable[[strategies.Call], Solution]:
+def _choose_strategy(call: strategies.Call, *, has_ansatz: bool) -> Callable[[strategies.Call], Solution]:
     """A checkpoint of one circuit is resumed as that."""
     problem, recipe = call.problem, call.recipe
     is_split = call.block_size is not None and call.block_size < problem.num_variables
@@ -176,9 +176,9 @@ def _route(call: strategies.Call, *, has_ansatz: bool) -> Callable[[strategies.C
         if call.record_bond:
             raise InputError("record_bond follows one circuit, so it takes no block_size or sweeps")
         return strategies.in_blocks
-    is_shaped = has_ansatz or recipe.layers or recipe.shots or call.record_bond or call.block_size
-    is_large = problem.num_variables > MOST_UNBLOCKED and not is_shaped and recipe.steps != 0
-    if is_large and (strategies.starts_whole(call) or saved_kind(call.checkpoint) != "solve"):
+    is_customised = has_ansatz or recipe.layers or recipe.shots or call.record_bond or call.block_size
+    is_large = problem.num_variables > MOST_UNBLOCKED and not is_customised and recipe.steps != 0
+    if is_large and (strategies.starts_with_one_circuit(call) or saved_kind(call.checkpoint) != "solve"):
         return strategies.in_blocks
     if isinstance(problem, Model) and call.start is None and not (recipe.shots or call.record_bond):
         return strategies.over_penalties

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quenc_tn.quenc import adjoint_gradient
-from quenc_tn.quenc.simd import LANES
+from quenc_tn.quenc.simd import SIMD_WIDTH
 from quenc_tn.support.types import Array
 
 
@@ -35,7 +35,7 @@ class DenseAnsatz:
         self._num_qubits, self._initial = num_qubits, initial
         rows = _rows(ansatz, num_qubits)
         self._is_rz = np.array([is_rz for is_rz, _ in rows])
-        self._shape = (1 + int(self._is_rz.any()), max(2**num_qubits, LANES))
+        self._shape = (1 + int(self._is_rz.any()), max(2**num_qubits, SIMD_WIDTH))
         indices = np.arange(np.prod(self._shape), dtype=np.uint32)
         self._targets = np.tile(indices, (len(rows), 1))
         self._sources = np.empty_like(self._targets)
@@ -50,18 +50,18 @@ class DenseAnsatz:
         return Layout(self._is_rz, self._sources, self._targets, initial, 2 ** (self._num_qubits - 1))
 
     def state(self, angles: Array) -> Array:
-        (state, spare), (cos, sin) = self.buffers(2), self._halves(angles)
+        (state, spare), (cos, sin) = self.buffers(2), self._cos_sin(angles)
         self._view(state)[0] = self._initial
         return self._view(adjoint_gradient.forward(state, spare, cos, sin, self._is_rz, self._sources))
 
     def gradient(self, angles: Array, state: Array, slope: Array) -> Array:
         """`slope` is the cost's gradient by `state`."""
-        (final, dual, spare, other), (cos, sin) = self.buffers(4), self._halves(angles)
+        (final, dual, spare, other), (cos, sin) = self.buffers(4), self._cos_sin(angles)
         self._view(final)[:], self._view(dual)[:] = state, slope
         gradient = adjoint_gradient.backward(final, dual, spare, other, cos, sin, self._is_rz, self._targets)
         return gradient[:, : self._num_qubits].ravel()
 
-    def _halves(self, angles: Array) -> tuple[Array, Array]:
+    def _cos_sin(self, angles: Array) -> tuple[Array, Array]:
         halves = np.zeros((len(angles) // self._num_qubits, self._shape[1].bit_length() - 1))
         halves[:, : self._num_qubits] = angles.reshape(-1, self._num_qubits) / 2
         return np.cos(halves), np.sin(halves)
@@ -69,9 +69,9 @@ class DenseAnsatz:
     def buffers(self, count: int) -> tuple[Array, ...]:
         """Aligned to a cache line, and set apart so that equal indices do not share a cache set."""
         size = self._shape[0] * self._shape[1]
-        memory = np.zeros(count * (size + 17 * LANES) + LANES)
-        first = -memory.ctypes.data // 8 % LANES
-        return tuple(memory[first + number * (size + 17 * LANES) :][:size] for number in range(count))
+        memory = np.zeros(count * (size + 17 * SIMD_WIDTH) + SIMD_WIDTH)
+        first = -memory.ctypes.data // 8 % SIMD_WIDTH
+        return tuple(memory[first + number * (size + 17 * SIMD_WIDTH) :][:size] for number in range(count))
 
     def _view(self, buffer: Array) -> Array:
         return buffer.reshape(self._shape)[:, : 2**self._num_qubits]

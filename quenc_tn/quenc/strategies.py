@@ -55,7 +55,7 @@ class Call:
         return Stops(energy, self.deadline - time.monotonic())
 
 
-def _identity(ising: Ising, free: Substitution) -> tuple[Any, ...]:
+def _fingerprint_parts(ising: Ising, free: Substitution) -> tuple[Any, ...]:
     return ising.h, ising.J.data, ising.J.indices, ising.J.indptr, ising.offset, *free
 
 
@@ -69,7 +69,7 @@ def on_one_circuit(call: Call) -> Solution:
     require_memory(needed + restarts * 64 * (encoding.num_angles + steps), call.budget, "training")
     simulation = Simulation(encoding, Cost(ising))
     job = (
-        *_identity(ising, encoding.substitution),
+        *_fingerprint_parts(ising, encoding.substitution),
         encoding.start,
         encoding.ansatz,
         encoding.layers,
@@ -82,7 +82,7 @@ def on_one_circuit(call: Call) -> Solution:
         restarts,
         call.stops(ising._scale),
         executor=call.executor,
-        room=call.budget // needed,
+        max_parallel=call.budget // needed,
         checkpoint=Checkpoint(call.checkpoint, "solve", lambda: fingerprint(*job), recipe.seed),
         progress=call.progress,
     )
@@ -109,7 +109,7 @@ def _encoding(call: Call) -> Encoding:
     return Encoding(free, ansatz, layers, None if call.start is None else free.restricted(call.start))
 
 
-def starts_whole(call: Call) -> bool:
+def starts_with_one_circuit(call: Call) -> bool:
     """Whether blocks follow one circuit on the whole problem, which is the better start wherever it is affordable."""
     is_plain = call.block_size is None and call.start is None and not len(call.pairs)
     return is_plain and not isinstance(call.problem, Model) and call.problem.num_variables <= defaults.MOST_WHOLE
@@ -133,7 +133,7 @@ def in_blocks(call: Call) -> Solution:
     require_memory(needed + _STEP_BYTES * (recipe.steps or 0), call.budget, "solving in blocks")
     spins = np.zeros(free.num_free) if call.start is None else 2.0 * free.restricted(call.start) - 1
     record = block_sweeps.SweepProgress(spins, spins.copy())
-    if starts_whole(call) and saved_kind(call.checkpoint) != "blocks":
+    if starts_with_one_circuit(call) and saved_kind(call.checkpoint) != "blocks":
         whole = on_one_circuit(call)
         if whole.stop not in ("steps", "converged"):
             return whole
@@ -141,13 +141,13 @@ def in_blocks(call: Call) -> Solution:
         record = block_sweeps.SweepProgress(
             spins, spins.copy(), [Block(np.arange(len(spins)), angles)], np.array([ising.value(whole.bits)])
         )
-    job = (*_identity(ising, free), call.start, recipe, call.restarts, call.block_size, call.sweeps, weights)
-    follows = "solve" if starts_whole(call) else None
+    job = (*_fingerprint_parts(ising, free), call.start, recipe, call.restarts, call.block_size, call.sweeps, weights)
+    follows = "solve" if starts_with_one_circuit(call) else None
     checkpoint = Checkpoint(call.checkpoint, "blocks", lambda: fingerprint(*job), recipe.seed, follows=follows)
-    plan = block_sweeps.SweepSettings(
+    config = block_sweeps.SweepSettings(
         recipe, call.restarts or 1, call.block_size, call.sweeps, len(weights), problem_at, is_feasible
     )
-    run = block_sweeps.Sweeps(plan, record, checkpoint)
+    run = block_sweeps.Sweeps(config, record, checkpoint)
     stop = run.run(call.stops(ising._scale), call.executor, call.progress)
     if unreached := np.count_nonzero(run.record.spins == 0):
         warnings.warn(f"it stopped before any block had {unreached:,} of the variables, so those are 0", stacklevel=3)
@@ -162,7 +162,7 @@ def _block_weights(call: Call) -> list[float]:
         return [0.0]
     if call.penalty is not None or call.start is not None or call.target is not None:
         return [call.problem.penalty]
-    weights = penalty_search.weights_for(call.problem)
+    weights = penalty_search.penalty_weights(call.problem)
     stride = max(2, -(-len(weights) // max((call.sweeps or len(weights)) - 1, 1)))
     return weights[::-stride][::-1]
 
@@ -187,11 +187,11 @@ def over_penalties(call: Call) -> Solution:
     model, recipe, free = call.problem, call.recipe, substitution(call.pairs, call.problem, keep_pairs=False)
     assert isinstance(model, Model)
     limits.check_limit(2 * (recipe.layers or 1) * qubits_for(free.num_free), limits.GATES, "gates")
-    weights = [model.penalty] if call.penalty else penalty_search.weights_for(model)
+    weights = [model.penalty] if call.penalty else penalty_search.penalty_weights(model)
     trials, ising = call.restarts or penalty_search.default_trials(recipe, free), free.reduced(model)
     needed = _COUPLING_BYTES * len(weights) * ising.J.nnz + _STEP_BYTES * (trials + (recipe.steps or 0))
     require_memory(needed, call.budget, "training")
-    job = (*_identity(ising, free), recipe, weights, trials)
+    job = (*_fingerprint_parts(ising, free), recipe, weights, trials)
     record, stop = penalty_search.search(
         model,
         free,

@@ -103,8 +103,8 @@ def _plan(recipe: Recipe, count: int) -> tuple[Encoding, Schedule, Array, Array]
 
 
 def plain_encoding(ansatz: str, count: int, layers: int) -> Encoding:
-    everyone = Substitution(np.arange(count), np.zeros(count, np.int8), np.zeros((0, 2), np.int64))
-    return Encoding(everyone, ansatz, layers, None)
+    identity = Substitution(np.arange(count), np.zeros(count, np.int8), np.zeros((0, 2), np.int64))
+    return Encoding(identity, ansatz, layers, None)
 
 
 def layers_of(ansatz: str, angles: Array) -> int:

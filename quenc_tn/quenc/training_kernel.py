@@ -44,13 +44,13 @@ def descend(
     for step in range(len(rates)):
         _prepare(angles, cos, sin, layout.initial, state)
         final = forward(state, spare, cos, sin, layout.is_rz, layout.sources)
-        energy = _soft_slope(terms, final, 1 << width, layout.register, softnesses[step], dual)
+        energy = _cost_grad(terms, final, 1 << width, layout.register, softnesses[step], dual)
         if energy <= lowest:
             lowest = energy
-            _keep(angles, memory[2])
+            _copy_angles(angles, memory[2])
         free = state if len(angles) % 2 else spare
         gradient = backward(final, dual, free, other, cos, sin, layout.is_rz, layout.targets)
-        _move(angles, gradient, memory, rates[step], done + step, is_adam)
+        _update(angles, gradient, memory, rates[step], done + step, is_adam)
     return lowest
 
 
@@ -68,7 +68,7 @@ def _prepare(angles: Array, cos: Array, sin: Array, initial: Array, state: Array
 
 
 @leaf(lambda angles, kept: np.copyto(kept, angles))
-def _keep(angles: Array, kept: Array) -> None:
+def _copy_angles(angles: Array, kept: Array) -> None:
     for row in range(angles.shape[0]):
         for qubit in range(angles.shape[1]):
             kept[row, qubit] = angles[row, qubit]
@@ -78,7 +78,7 @@ def energy_of(terms: IsingTerms, spins: Array) -> float:
     return float(terms.fields @ spins + terms.weights @ (spins[terms.firsts] * spins[terms.seconds]))
 
 
-def _numpy_soft_slope(terms: IsingTerms, state: Array, part: int, register: int, softness: float, dual: Array) -> float:
+def _numpy_cost_grad(terms: IsingTerms, state: Array, part: int, register: int, softness: float, dual: Array) -> float:
     count = len(terms.fields)
     amplitudes = state.reshape(-1, part)[:, : 2 * register].reshape(-1, 2, register)[:, :, :count]
     zeros, ones = (amplitudes**2).sum(axis=0)
@@ -93,8 +93,8 @@ def _numpy_soft_slope(terms: IsingTerms, state: Array, part: int, register: int,
     return energy_of(terms, np.where(ones > zeros, 1.0, -1.0))
 
 
-@leaf(_numpy_soft_slope)
-def _soft_slope(terms: IsingTerms, state: Array, part: int, register: int, softness: float, dual: Array) -> float:
+@leaf(_numpy_cost_grad)
+def _cost_grad(terms: IsingTerms, state: Array, part: int, register: int, softness: float, dual: Array) -> float:
     """`dual` gets the gradient by the state of the cost in `cost`. The result is the energy of the decoded bits."""
     count, energy = len(terms.fields), 0.0
     inverses, spins, signs, forces = np.empty(count), np.empty(count), np.empty(count), terms.fields.copy()
@@ -121,13 +121,13 @@ def _soft_slope(terms: IsingTerms, state: Array, part: int, register: int, softn
     return energy
 
 
-def _numpy_move(angles: Array, gradient: Array, memory: Array, rate: float, step: int, is_adam: bool) -> None:
+def _numpy_update(angles: Array, gradient: Array, memory: Array, rate: float, step: int, is_adam: bool) -> None:
     slopes = gradient[:, : angles.shape[1]]
     angles -= rate * (adam_step(slopes, memory, step) if is_adam else slopes)
 
 
-@leaf(_numpy_move)
-def _move(angles: Array, gradient: Array, memory: Array, rate: float, step: int, is_adam: bool) -> None:
+@leaf(_numpy_update)
+def _update(angles: Array, gradient: Array, memory: Array, rate: float, step: int, is_adam: bool) -> None:
     first, second = 1 / (1 - DECAYS[0] ** (step + 1.0)), 1 / (1 - DECAYS[1] ** (step + 1.0))
     for row in range(angles.shape[0]):
         for qubit in range(angles.shape[1]):

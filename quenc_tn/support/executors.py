@@ -26,11 +26,11 @@ def open_executor(executor: Any, local_workers: int) -> Iterator[Executor | None
     """With none given, up to `local_workers` threads; or nothing, where that would be one."""
     check_executor(executor)
     if isinstance(executor, str):
-        with _connect(executor) as client, _reporting_loss():
-            yield _OnDask(client)
+        with _connect(executor) as client, _reporting_lost_workers():
+            yield _DaskExecutor(client)
     elif executor is not None:
-        with _reporting_loss():
-            yield executor if isinstance(executor, Executor) else _OnDask(executor)
+        with _reporting_lost_workers():
+            yield executor if isinstance(executor, Executor) else _DaskExecutor(executor)
     elif (workers := min(local_workers, core_count())) > 1:
         with blas_threads_for(1), new_pool(workers) as pool:
             yield pool
@@ -38,7 +38,7 @@ def open_executor(executor: Any, local_workers: int) -> Iterator[Executor | None
         yield None
 
 
-class _OnDask(Executor):
+class _DaskExecutor(Executor):
     """Dask's own executor fails a task whose worker dies between finishing it and handing it over. This one waits."""
 
     def __init__(self, client: Any) -> None:
@@ -47,11 +47,11 @@ class _OnDask(Executor):
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
         remote, local = self._client.submit(function, *arguments, pure=False, **options), Future[Any]()
         local.add_done_callback(lambda done: remote.cancel() if done.cancelled() else None)
-        remote.add_done_callback(functools.partial(_hand_over, local))
+        remote.add_done_callback(functools.partial(_copy_result, local))
         return local
 
 
-def _hand_over(local: Future[Any], remote: Any) -> None:
+def _copy_result(local: Future[Any], remote: Any) -> None:
     if not local.set_running_or_notify_cancel():
         return
     try:
@@ -61,7 +61,7 @@ def _hand_over(local: Future[Any], remote: Any) -> None:
 
 
 @contextlib.contextmanager
-def _reporting_loss() -> Iterator[None]:
+def _reporting_lost_workers() -> Iterator[None]:
     try:
         yield
     except Exception as error:

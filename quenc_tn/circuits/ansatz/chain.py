@@ -31,7 +31,7 @@ def sequential_ansatz(num_qubits: int, layers: int) -> QuantumCircuit:
         >>> circuit.num_parameters, circuit.count_ops()["cx"]
         (8, 6)
     """
-    circuit, angles = _blank(num_qubits, layers, "sequential")
+    circuit, angles = _empty_circuit(num_qubits, layers, "sequential")
     circuit.h(range(num_qubits))
     for layer in range(layers):
         _rotate(circuit, "ry", angles, layer)
@@ -62,7 +62,7 @@ def simultaneous_ansatz(num_qubits: int, layers: int) -> QuantumCircuit:
         >>> circuit.num_parameters, circuit.count_ops()["cx"]
         (16, 6)
     """
-    circuit, angles = _blank(num_qubits, layers, "simultaneous", rows=2)
+    circuit, angles = _empty_circuit(num_qubits, layers, "simultaneous", rows=2)
     circuit.h(range(num_qubits))
     for row in range(2 * layers):
         _rotate(circuit, "rz" if row % 2 else "ry", angles, row)
@@ -92,7 +92,7 @@ def warm_start_ansatz(num_qubits: int, layers: int) -> QuantumCircuit:
         >>> bool(Operator(circuit) == Operator.from_label("III"))
         True
     """
-    circuit, angles = _blank(num_qubits, layers, "warm_start")
+    circuit, angles = _empty_circuit(num_qubits, layers, "warm_start")
     if layers % 2:
         raise InputError(f"the warm-start ansatz needs an even number of layers, not {layers}")
     for layer in range(layers):
@@ -106,7 +106,7 @@ def identity_layers(num_qubits: int, layers: int, rotations: Sequence[str], name
 
     A layer is one CZ on every pair, so two layers cancel at zero angles.
     """
-    circuit, _ = _blank(num_qubits, layers, name, 3 * len(rotations))
+    circuit, _ = _empty_circuit(num_qubits, layers, name, 3 * len(rotations))
     if layers % 2:
         raise InputError(f"layers are the identity only in pairs, so their number must be even, not {layers}")
     angles = ParameterVector(name, num_qubits * (2 * layers + 1) * len(rotations))
@@ -121,7 +121,7 @@ def identity_layers(num_qubits: int, layers: int, rotations: Sequence[str], name
 ANSATZES = {"sequential": sequential_ansatz, "simultaneous": simultaneous_ansatz, "warm-start": warm_start_ansatz}
 
 
-def _blank(num_qubits: int, layers: int, name: str, rows: int = 1) -> tuple[QuantumCircuit, ParameterVector]:
+def _empty_circuit(num_qubits: int, layers: int, name: str, rows: int = 1) -> tuple[QuantumCircuit, ParameterVector]:
     limits.check_limit(whole_number(num_qubits, "num_qubits"), limits.QUBITS, "qubits")
     count = rows * whole_number(layers, "layers", 0) * int(num_qubits)
     limits.check_limit(2 * count, limits.GATES, "gates")

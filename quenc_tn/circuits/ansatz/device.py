@@ -40,10 +40,10 @@ def device_ansatz(backend_or_edges: Any, layers: int) -> QuantumCircuit:
         >>> circuit.num_qubits, circuit.num_parameters, circuit.count_ops()["cz"]
         (4, 12, 6)
     """
-    return layered(*checked_edges(backend_or_edges), layers)
+    return device_circuit(*checked_edges(backend_or_edges), layers)
 
 
-def layered(width: int, edges: list[tuple[int, int]], layers: int) -> QuantumCircuit:
+def device_circuit(width: int, edges: list[tuple[int, int]], layers: int) -> QuantumCircuit:
     qubits = sorted({qubit for edge in edges for qubit in edge})
     rows = whole_number(layers, "layers", 0) + 1
     limits.check_limit(rows * (len(qubits) + len(edges)), limits.GATES, "gates")

@@ -20,7 +20,7 @@ def family_of(circuit: QuantumCircuit) -> Family | None:
     """The name says what to look for. The gates must then be just those that the builder gives."""
     find = {device.NAME: _device, qaoa.NAME: _qaoa}.get(circuit.name)
     family = find(circuit) if find and circuit.num_parameters else None
-    return family if family and _spelling(family.with_layers(family.layers)) == _spelling(circuit) else None
+    return family if family and _gates_by_qubit(family.with_layers(family.layers)) == _gates_by_qubit(circuit) else None
 
 
 def edges_of(circuit: QuantumCircuit) -> list[tuple[int, int]]:
@@ -33,7 +33,7 @@ def _device(circuit: QuantumCircuit) -> Family | None:
     if not (edges := edges_of(circuit)):
         return None
     layers = circuit.count_ops().get("cz", 0) // len(edges)
-    return Family(device.NAME, layers, functools.partial(device.layered, circuit.num_qubits, edges))
+    return Family(device.NAME, layers, functools.partial(device.device_circuit, circuit.num_qubits, edges))
 
 
 def _qaoa(circuit: QuantumCircuit) -> Family | None:
@@ -53,7 +53,7 @@ def _qubits(circuit: QuantumCircuit, instruction: Any) -> tuple[int, ...]:
     return tuple(circuit.find_bit(qubit).index for qubit in instruction.qubits)
 
 
-def _spelling(circuit: QuantumCircuit) -> list[Any]:
+def _gates_by_qubit(circuit: QuantumCircuit) -> list[Any]:
     """Each gate, with its angles at one generic point. Gates on distinct qubits may have changed places."""
     bound = circuit.assign_parameters([0.1 + 0.37 * number for number in range(circuit.num_parameters)])
     wires: list[Any] = [[] for _ in circuit.qubits]

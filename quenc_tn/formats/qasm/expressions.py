@@ -42,7 +42,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 _SPELLINGS = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "ln": "log", "conj": "conjugate"}
 
 
-class Counter(int):
+class LoopCounter(int):
     """A loop's variable. In an angle it divides as a real number, which is what Qiskit means by it."""
 
 
@@ -56,7 +56,7 @@ class ClassicalVariable:
 
 
 @dataclass(frozen=True)
-class Values:
+class Evaluator:
     """`hardware` gives the qubit `$n`. In OpenQASM 2, every number in an angle is real."""
 
     names: ChainMap[str, Any]
@@ -134,7 +134,7 @@ class Values:
                 return _call(node.name.name, [self.of(each, is_real=is_real) for each in node.arguments])
             case ast.Cast():
                 return self.converted(self.of(node.argument, is_real=is_real_type(node.type)), node.type)
-        raise ValueError(f"{spoken(node)} is not supported")
+        raise ValueError(f"{describe_node(node)} is not supported")
 
     def binary(self, name: str, left: Any, right: Any, is_real: bool) -> Any:
         if runtime_expressions.is_runtime(left) or runtime_expressions.is_runtime(right):
@@ -181,7 +181,7 @@ class Values:
                 return int(value)
             case ast.UintType() | ast.BitType():
                 return int(value) % 2 ** getattr(self.runtime_type(kind), "width", 1)
-        raise ValueError(f"{spoken(kind)} is not supported")
+        raise ValueError(f"{describe_node(kind)} is not supported")
 
     def runtime_type(self, kind: Any) -> Any:
         if isinstance(kind, ast.BoolType) or (isinstance(kind, ast.BitType) and kind.size is None):
@@ -190,7 +190,7 @@ class Values:
             return types.Uint(runtime_expressions.SIGNED)
         if isinstance(kind, ast.UintType | ast.BitType):
             return types.Uint(64 if kind.size is None else self.size(kind.size))
-        raise ValueError(f"{spoken(kind)} is not supported for a value that is known only at run time")
+        raise ValueError(f"{describe_node(kind)} is not supported for a value that is known only at run time")
 
     def size(self, node: Any) -> int:
         size = self.whole(node, 1)
@@ -215,7 +215,7 @@ class Values:
             if value.value is None:
                 raise ValueError(f"'{name}' has no value yet")
             return value.value
-        return float(value) if is_real and isinstance(value, Counter) else value
+        return float(value) if is_real and isinstance(value, LoopCounter) else value
 
     def _indexed(self, collection: Any, index: Any) -> Any:
         for each in index if isinstance(index, list) else [index]:
@@ -242,7 +242,7 @@ def is_real_type(kind: Any) -> bool:
     return isinstance(getattr(kind, "base_type", kind), ast.FloatType | ast.AngleType)
 
 
-def spoken(node: Any) -> str:
+def describe_node(node: Any) -> str:
     """A node's class in words."""
     return "".join(f" {letter.lower()}" if letter.isupper() else letter for letter in f"the{type(node).__name__}")
 

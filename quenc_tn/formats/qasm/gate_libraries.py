@@ -12,13 +12,13 @@ QUANTINUUM_INCLUDES = ("hqslib1.inc", "hqslib1_dev.inc")
 INCLUDES = ("qelib1.inc", "stdgates.inc", "braket_gates.inc", *QUANTINUUM_INCLUDES)
 
 
-class Known(NamedTuple):
+class LibraryGate(NamedTuple):
     make: Callable[..., Any]
     angles: int
     qubits: int
 
 
-def gate_library(includes: Collection[str]) -> dict[str, Known]:
+def gate_library(includes: Collection[str]) -> dict[str, LibraryGate]:
     """Braket's files have no include."""
     known = dict(_qiskit_gates())
     if not includes or "braket_gates.inc" in includes:
@@ -35,18 +35,18 @@ def wrapped(name: str, angles: Collection[Any], definition: QuantumCircuit) -> G
 
 
 @functools.cache
-def _qiskit_gates() -> dict[str, Known]:
+def _qiskit_gates() -> dict[str, LibraryGate]:
     known = {
-        name: Known(gate.base_class, len(gate.params), gate.num_qubits)
+        name: LibraryGate(gate.base_class, len(gate.params), gate.num_qubits)
         for name, gate in library.get_standard_gate_name_mapping().items()
         if isinstance(gate, Gate) and gate.num_qubits
     }
-    known |= {"c3x": Known(library.C3XGate, 0, 4), "c4x": Known(library.C4XGate, 0, 5)}
+    known |= {"c3x": LibraryGate(library.C3XGate, 0, 4), "c4x": LibraryGate(library.C4XGate, 0, 5)}
     others = {"U": "u", "CX": "cx", "phase": "p", "cphase": "cp", "c3sqrtx": "c3sx", "rc3x": "rcccx"}
     return known | {name: known[same] for name, same in others.items()}
 
 
-def _renamed(names: dict[str, str]) -> dict[str, Known]:
+def _renamed(names: dict[str, str]) -> dict[str, LibraryGate]:
     return {name: _qiskit_gates()[same] for name, same in names.items()}
 
 
@@ -68,7 +68,7 @@ def _phase_on(bits: str, angle: Any) -> Gate:
     return wrapped(f"cphaseshift{bits}", [angle], body)
 
 
-def _turned_x(axis: Any) -> Gate:
+def _gpi(axis: Any) -> Gate:
     body = QuantumCircuit(1, global_phase=math.pi / 2)
     body.r(math.pi, axis, 0)
     return wrapped("gpi", [axis], body)
@@ -84,7 +84,7 @@ def _molmer_sorensen(first_axis: Any, second_axis: Any, angle: Any) -> Gate:
     return wrapped("ms", [first_axis, second_axis, angle], body)
 
 
-def _interaction(xx: Any, yy: Any, zz: Any) -> Gate:
+def _rxxyyzz(xx: Any, yy: Any, zz: Any) -> Gate:
     body = QuantumCircuit(2)
     body.rxx(xx, 0, 1)
     body.ryy(yy, 0, 1)
@@ -109,15 +109,15 @@ _BRAKET_NAMES = {
     "zz": "rzz",
 }
 _BRAKET_GATES = {
-    "xy": Known(lambda angle: library.XXPlusYYGate(-angle), 1, 2),
-    "pswap": Known(_phased_swap, 1, 2),
-    "gpi": Known(_turned_x, 1, 1),
-    "gpi2": Known(functools.partial(library.RGate, math.pi / 2), 1, 1),
-    "ms": Known(_molmer_sorensen, 3, 2),
-    **{f"cphaseshift{bits}": Known(functools.partial(_phase_on, bits), 1, 2) for bits in ("00", "01", "10")},
+    "xy": LibraryGate(lambda angle: library.XXPlusYYGate(-angle), 1, 2),
+    "pswap": LibraryGate(_phased_swap, 1, 2),
+    "gpi": LibraryGate(_gpi, 1, 1),
+    "gpi2": LibraryGate(functools.partial(library.RGate, math.pi / 2), 1, 1),
+    "ms": LibraryGate(_molmer_sorensen, 3, 2),
+    **{f"cphaseshift{bits}": LibraryGate(functools.partial(_phase_on, bits), 1, 2) for bits in ("00", "01", "10")},
 }
 _QUANTINUUM_NAMES = {"U1q": "r", "Rz": "rz", "RZZ": "rzz"}
 _QUANTINUUM_GATES = {
-    "ZZ": Known(functools.partial(library.RZZGate, math.pi / 2), 0, 2),
-    "Rxxyyzz": Known(_interaction, 3, 2),
+    "ZZ": LibraryGate(functools.partial(library.RZZGate, math.pi / 2), 0, 2),
+    "Rxxyyzz": LibraryGate(_rxxyyzz, 3, 2),
 }

@@ -15,8 +15,8 @@ from qiskit.circuit.library import GlobalPhaseGate
 from qiskit.exceptions import QiskitError
 
 from quenc_tn.errors import FileError
-from quenc_tn.formats.qasm.expressions import CONSTANTS, Counter, Values, spoken
-from quenc_tn.formats.qasm.gate_libraries import Known, wrapped
+from quenc_tn.formats.qasm.expressions import CONSTANTS, Evaluator, LoopCounter, describe_node
+from quenc_tn.formats.qasm.gate_libraries import LibraryGate, wrapped
 from quenc_tn.formats.qasm.gate_modifiers import modified
 from quenc_tn.support import limits
 
@@ -34,7 +34,7 @@ class Source:
     """`repeats` is how often the loops around the current statement unroll it."""
 
     path: str
-    library: dict[str, Known]
+    library: dict[str, LibraryGate]
     is_version_2: bool
     definitions: dict[str, Definition] = field(default_factory=dict)
     constants: dict[str, Any] = field(default_factory=CONSTANTS.copy)
@@ -64,7 +64,7 @@ class GateReader:
 
     def __init__(self, source: Source, circuit: QuantumCircuit, names: dict[str, Any], visible: int | None) -> None:
         self.source, self.circuit, self._visible = source, circuit, visible
-        self.values = Values(ChainMap(names, source.constants), source.warn, self.hardware, source.is_version_2)
+        self.values = Evaluator(ChainMap(names, source.constants), source.warn, self.hardware, source.is_version_2)
 
     def read(self, statements: Sequence[Any], names: dict[str, Any] | None = None) -> None:
         """Given `names`, the statements are a scope of their own."""
@@ -97,17 +97,17 @@ class GateReader:
                 for counter in self.counters(node):
                     self.read(node.block, {node.identifier.name: counter})
             case _:
-                raise ValueError(f"{spoken(node)} is not supported")
+                raise ValueError(f"{describe_node(node)} is not supported")
 
     def hardware(self, index: int) -> Any:
         raise ValueError(f"a gate's body cannot name the qubit ${index}")
 
-    def counters(self, loop: Any) -> Iterator[Counter]:
+    def counters(self, loop: Any) -> Iterator[LoopCounter]:
         """The values of a loop that is being unrolled."""
         indices, outer = self.indices(loop), self.source.repeats
         self.source.repeats *= len(indices)
         limits.check_limit(self.source.repeats * max(len(loop.block), 1), limits.GATES, "gates after unrolling loops")
-        yield from map(Counter, indices)
+        yield from map(LoopCounter, indices)
         self.source.repeats = outer
 
     def indices(self, loop: Any) -> Sequence[int]:
