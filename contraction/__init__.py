@@ -1,1 +1,1 @@
-"""Any tensor network in, numbers out. It knows nothing of circuits, and is private to quenc-tn."""
+"""Plans and runs the contraction of any tensor network. It knows nothing of circuits, and is private to quenc-tn."""

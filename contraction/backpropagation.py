@@ -1,6 +1,7 @@
-"""The reverse pass: a network's value, and each tensor's environment, which is the value's derivative by that tensor.
+"""Computes a network's value and each tensor's environment by reverse-mode differentiation.
 
-Going back through a step takes two products of the step's own size, so all environments cost two contractions.
+A tensor's environment is the derivative of the value with respect to that tensor. Reversing a step takes two products
+of the step's own size, so all environments cost two more contractions.
 """
 
 import functools
@@ -19,14 +20,14 @@ CONTRACTIONS = 3.0
 
 
 class Environments(NamedTuple):
-    """Each has a leading batch axis. An environment has its tensor's legs, and is None where it was not wanted."""
+    """Values and environments, each with a batch axis first. An environment has its tensor's legs; None if unwanted."""
 
     values: Array
     tensors: list[Any]
 
 
 def environments(plan: Plan, network: Network, wanted: Collection[int] | None = None) -> Environments:
-    """For a network with no output. Nothing is rescaled, so its partial products must fit a float."""
+    """Differentiate a network with no open index. Nothing is rescaled, so its partial products must fit a float."""
     inputs = plan.shape.inputs
     is_wanted = [wanted is None or tensor in wanted for tensor in range(len(inputs))]
     for first, second in plan.pairs:
@@ -83,6 +84,6 @@ def _inverse(axes: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def held_elements(plan: Plan) -> int:
-    """The most numbers that one slice holds: every operand waits for the way back."""
+    """The most numbers that one slice holds, given that every operand is kept for the backward pass."""
     made = sum(math.prod([plan.shape.sizes[index] for index in kept]) for _, _, kept in plan.walk())
     return made + plan.peak_elements

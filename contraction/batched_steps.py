@@ -1,6 +1,6 @@
-"""The small steps of many networks, run together.
+"""Runs the small contraction steps of many networks together, to save NumPy's overhead on each call.
 
-A call into NumPy costs more than a small step. So all small tensors lie in one flat array, and the steps that are ready
+That overhead is more than a small step costs. So all small tensors lie in one flat array, and the steps that are ready
 at the same time run as a few gathers and products. A step that several networks have in common runs once.
 """
 
@@ -18,7 +18,7 @@ from quenc_tn.contraction.network import Array, Legs, Shape
 from quenc_tn.contraction.plan import Plan
 
 _MOST_ELEMENTS = 2**9
-"""Of any tensor in a pooled step."""
+"""The size of the largest tensor that a batched step may have."""
 
 _MOST_UNROLLED = 32
 """Up to this many multiplications, a matrix product is faster entry by entry."""
@@ -26,7 +26,7 @@ _MOST_UNROLLED = 32
 
 @dataclass(frozen=True, eq=False)
 class _Pattern:
-    """Where a step finds its operands' entries: as stacks of matrices, or unrolled, with a column a result."""
+    """The indices that gather a step's operands: as stacks of matrices, or unrolled with a column for each result."""
 
     first: Array
     second: Array
@@ -34,12 +34,12 @@ class _Pattern:
 
     @property
     def form(self) -> tuple[int, ...]:
-        """Patterns of one form can be joined."""
+        """Steps whose patterns have the same form can run as one product."""
         return (*self.first.shape[1:], *self.second.shape[2:]) if self.first.ndim == 3 else (len(self.first),)
 
 
 class Split(NamedTuple):
-    """A plan's small steps, and the plan for the tensors that they leave. Those have the numbers in `survivors`."""
+    """A plan's small steps, and the plan for the tensors that remain, whose numbers are in `survivors`."""
 
     steps: list[tuple[int, int, int, _Pattern]]
     survivors: list[int]
@@ -76,7 +76,7 @@ def _step(first: Legs, second: Legs, kept: set[int], sizes: Sequence[int]) -> tu
 
 @functools.lru_cache(maxsize=2**14)
 def _pattern(*operands: tuple[Legs, ...]) -> _Pattern:
-    """An operand is its shape, and the three groups of axes that make it a stack of matrices."""
+    """Each operand is given as its shape, and the three groups of axes that make it a stack of matrices."""
     tables = []
     for shape, *groups in operands:
         places = np.arange(math.prod(shape)).reshape(shape).transpose([axis for group in groups for axis in group])
@@ -90,7 +90,7 @@ def _pattern(*operands: tuple[Legs, ...]) -> _Pattern:
 
 
 class _Stage(NamedTuple):
-    """Steps of one form that wait for no other of them."""
+    """Steps of one form that do not depend on each other, and so run as one product."""
 
     first: Array
     second: Array
@@ -98,7 +98,7 @@ class _Stage(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The entries of all tensors, the derivatives by them, and each wave's operands."""
+    """The entries of all tensors, the derivatives with respect to them, and each stage's operands."""
 
     entries: Array
     slopes: Array
@@ -106,7 +106,7 @@ class Workspace(NamedTuple):
 
 
 class BatchedSteps:
-    """Tensors are known by number, the leaves first. Add networks, `finish`, and then run it as often as needed."""
+    """The small steps of many networks. Tensors are numbered, the leaves first. Call `add`, then `finish`, then run."""
 
     def __init__(self, leaf_sizes: Sequence[int]) -> None:
         self._leaf_sizes = leaf_sizes
@@ -118,7 +118,7 @@ class BatchedSteps:
         self.offsets = np.zeros(0, int)
 
     def add(self, network: Split, leaves: Sequence[int]) -> list[int]:
-        """The numbers of the network's survivors."""
+        """Add a network's small steps, and return the numbers of the tensors that remain."""
         known, levels = dict(enumerate(leaves)), self._levels
         for made, first, second, pattern in network.steps:
             first, second = known[first], known[second]
@@ -150,19 +150,17 @@ class BatchedSteps:
 
     @contextlib.contextmanager
     def workspace(self, dtype: np.dtype) -> Iterator[Workspace]:
-        """They are reused, since touching fresh memory costs as much as the steps. Each thread gets its own."""
+        """Lend a workspace to one thread. They are reused, since touching fresh memory costs as much as the steps."""
         try:
             space = self._spare[dtype].pop()
         except IndexError:
-            operands = [
-                (np.empty(stage.first.shape, dtype), np.empty(stage.second.shape, dtype)) for stage in self._stages
-            ]
+            operands = [(np.empty(s.first.shape, dtype), np.empty(s.second.shape, dtype)) for s in self._stages]
             space = Workspace(np.empty(self.size, dtype), np.empty(self.size, dtype), operands)
         yield space
         self._spare[dtype].append(space)
 
     def forward(self, leaves: Array, space: Workspace) -> None:
-        """The entries of all tensors, from those of the leaves."""
+        """Compute the entries of all tensors from those of the leaves."""
         entries = space.entries
         entries[: len(leaves)] = leaves
         for stage, (first, second) in zip(self._stages, space.operands, strict=True):
@@ -174,7 +172,7 @@ class BatchedSteps:
                 np.einsum("ij,ij->j", first, second, out=entries[stage.results])
 
     def backward(self, space: Workspace) -> None:
-        """Pass the derivatives by the survivors' entries on to the leaves'. It uses up the operands."""
+        """Backpropagate `space.slopes` from the remaining tensors to the leaves. It overwrites the operands."""
         slopes = space.slopes
         for stage, (first, second) in zip(reversed(self._stages), reversed(space.operands), strict=True):
             above = slopes[stage.results]

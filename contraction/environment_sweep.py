@@ -1,8 +1,8 @@
-"""Visiting tensors in turn, each with its exact environment, where a visit may replace the tensor.
+"""Sweeps over a network's tensors, giving each its exact environment and letting the caller replace it.
 
-The plan's tree is walked depth first. Going down, a node's environment takes in one child to give the other's.
-Subtrees that no visit has changed are reused, so a whole sweep costs three or four contractions. Every index must
-join exactly two tensors, and results are known only up to a factor for each member of the batch.
+The contraction tree is walked depth first. A child's environment is its parent's contracted with its sibling. Subtrees
+that no visit has changed are reused, so a whole sweep costs three or four contractions. Every index must join exactly
+two tensors, and results are known only up to a factor for each member of the batch.
 """
 
 import math
@@ -22,7 +22,7 @@ _INPUTS_BETWEEN_RESCALINGS = 12
 
 
 class _Product(NamedTuple):
-    """(batch, own, summed) times (batch, summed, own)."""
+    """A matrix product of two slots: (batch, own, summed) times (batch, summed, own)."""
 
     target: int
     first: int
@@ -42,14 +42,14 @@ class _Visit(NamedTuple):
 
 @dataclass(frozen=True)
 class Sweep:
-    """Each step writes a slot of its own, and is followed by the slots that are then free."""
+    """A planned sweep. Each step writes a new slot, and is paired with the slots that can be freed after it."""
 
     steps: list[tuple[_Product | _Visit, list[int]]]
     tensors: dict[int, int]
     peak_elements: int
 
     def run(self, arrays: list[Array], visit: Callable[[int, Array], Array]) -> None:
-        """`visit` gets a tensor's number and its environment, with the tensor's legs, and gives the new tensor."""
+        """Run the sweep. `visit` takes a tensor's number and environment (same legs), and returns the new tensor."""
         slots: dict[int, Any] = dict(enumerate([*arrays, np.ones(1, arrays[0].dtype)]))
         for step, freed in self.steps:
             if isinstance(step, _Visit):
@@ -114,7 +114,7 @@ class _Builder:
         return self._slot_of[node]
 
     def _product(self, first: int, second: int) -> int:
-        """The larger operand keeps its order of legs where it can, which may save its copy."""
+        """Add a product step. The larger operand keeps its order of legs where it can, which may avoid copying it."""
         if self._elements(first) > self._elements(second):
             first, second = second, first
         summed = [index for index in self._legs[second] if index in self._legs[first]]

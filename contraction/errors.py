@@ -1,4 +1,4 @@
-"""The failure that a caller can expect."""
+"""The exception that the contraction package raises for a bad option."""
 
 
 class OptionError(ValueError):

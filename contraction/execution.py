@@ -1,6 +1,6 @@
-"""Running a plan: each step is one batched matrix product.
+"""Runs a contraction plan, with one batched matrix product for each step.
 
-cotengra's own executor has no batch axis.
+cotengra's own executor is not used, since it has no batch axis.
 """
 
 import functools
@@ -16,7 +16,7 @@ _INPUTS_BETWEEN_RESCALINGS = 8
 
 
 class Scaled(NamedTuple):
-    """For each member of a batch, `mantissa * exp(exponent)`."""
+    """A value for each member of a batch, stored as `mantissa * exp(exponent)` so that it cannot underflow."""
 
     mantissa: Array
     exponent: Array
@@ -38,7 +38,7 @@ class Scaled(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """(batch, shared, own, summed) times (batch, shared, summed, own)."""
+    """A matrix product: (batch, shared, own, summed) times (batch, shared, summed, own)."""
 
     first: int
     first_axes: Legs
@@ -52,7 +52,7 @@ class _Step(NamedTuple):
 
 @functools.lru_cache(maxsize=1024)
 def matmul_steps(plan: Plan) -> tuple[list[_Step], Legs]:
-    """Indices that are summed last go innermost, so that transposing copies long runs."""
+    """The plan as matrix products, and the output's axes. Indices summed last go innermost, for faster transposes."""
     sizes, walk = plan.shape.sizes, list(plan.walk())
     summed_at = [len(walk)] * len(sizes)
     for number, (a, _, kept) in enumerate(walk):
@@ -127,7 +127,7 @@ def _contract(plan: Plan, tensors: list[Any], xp: Any, batch: int) -> Scaled:
 
 
 def rescaled(rows: Any, xp: Any = np) -> tuple[Any, Any]:
-    """Each row over its largest entry, and those entries. NumPy rows may be changed in place."""
+    """Divide each row by its largest entry, and return those entries too. NumPy rows may be changed in place."""
     if xp is not np:
         scale = xp.amax(abs(rows), 1)
         scale = scale + (scale == 0)

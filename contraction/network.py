@@ -1,4 +1,4 @@
-"""A tensor network, and its shape."""
+"""The data types of a tensor network and of its shape."""
 
 import functools
 import hashlib
@@ -47,7 +47,7 @@ class Network(NamedTuple):
     def of(
         cls, arrays: Sequence[Array], inputs: Sequence[Sequence[Hashable]], output: Sequence[Hashable], batch: int = 1
     ) -> "Network":
-        """Number the indices as they first appear, so that networks built alike have the same shape."""
+        """Build a network. Indices are numbered as they first appear, so networks built alike have the same shape."""
         numbers: dict[Hashable, int] = {}
         numbered = tuple([tuple([numbers.setdefault(index, len(numbers)) for index in legs]) for legs in inputs])
         sizes = [0] * len(numbers)
@@ -57,14 +57,14 @@ class Network(NamedTuple):
         return cls(Shape(numbered, tuple(numbers[index] for index in output), tuple(sizes)), arrays, batch)
 
     def part(self, start: int, stop: int) -> "Network":
-        """Some members of the batch."""
+        """The members of the batch from `start` to `stop`."""
         if stop - start == self.batch:
             return self
         return Network(self.shape, [a if len(a) == 1 else a[start:stop] for a in self.arrays], stop - start)
 
 
 def stacked(networks: Sequence[Network]) -> Network:
-    """Single networks of one shape as a batch."""
+    """Stack single networks of one shape into a batch."""
     if len(networks) == 1:
         return networks[0]
     columns = zip(*(network.arrays for network in networks), strict=True)

@@ -1,6 +1,6 @@
-"""A weighted sum of networks that are built from the same leaves, with its gradient by every leaf.
+"""Evaluates a weighted sum of networks that share their input tensors (the leaves), and its gradient.
 
-It is planned once. Each call then runs the small steps of all networks in a pool, and the large ones as tasks.
+The sum is planned once. Each call then runs the small steps of all networks batched, and the large ones as tasks.
 """
 
 import contextlib
@@ -24,14 +24,14 @@ _GATHER_SECONDS = 1.5e-8
 
 
 class WeightedNetworks(NamedTuple):
-    """Networks with one plan: the weight of each, under the numbers of its leaves."""
+    """Networks that share a plan. `weights` maps the numbers of each network's leaves to its weight."""
 
     plan: Plan
     weights: dict[tuple[int, ...], float]
 
 
 class _Task(NamedTuple):
-    """`tensors` has a row of the pool's numbers for each member of the batch."""
+    """A batch of networks for one worker. `tensors` has a row for each, of tensor numbers in `BatchedSteps`."""
 
     plan: Plan
     tensors: Array
@@ -40,7 +40,7 @@ class _Task(NamedTuple):
 
 
 class NetworkSum:
-    """`is_open` marks the leaves whose gradient is needed. A task holds at most `elements` numbers, if it can."""
+    """A planned sum. `is_open` marks the leaves that need a gradient. A task holds at most `elements`, if it can."""
 
     def __init__(
         self, terms: Sequence[WeightedNetworks], leaf_sizes: list[int], is_open: Sequence[bool], elements: int
@@ -72,7 +72,7 @@ class NetworkSum:
             self._tasks.append(_Task(plan, tensors[start : start + stride], weights[start : start + stride], wanted))
 
     def value(self, leaves: Array, executor: Executor | None = None) -> complex:
-        """`leaves` holds the entries of one leaf after another."""
+        """The sum. `leaves` holds the entries of all leaves, one leaf after another."""
         with self._batched.workspace(leaves.dtype) as space:
             self._batched.forward(leaves, space)
             calls = ((task.plan, self._network(task, space.entries), range(task.plan.slices)) for task in self._tasks)
@@ -81,7 +81,7 @@ class NetworkSum:
         return complex(np.sum(values))
 
     def value_and_gradient(self, leaves: Array, executor: Executor | None = None) -> tuple[complex, Array]:
-        """The gradient is laid out as `leaves`, with nothing conjugated. The result does not depend on the workers."""
+        """The sum and its gradient, laid out as `leaves` and not conjugated. Neither depends on the workers."""
         with self._batched.workspace(leaves.dtype) as space:
             self._batched.forward(leaves, space)
             space.slopes.fill(0)
@@ -110,7 +110,7 @@ class NetworkSum:
 
 
 def _sliced_to_fit(plan: Plan, elements: int) -> Plan:
-    """Sliced until its reverse pass fits, or until that no longer helps."""
+    """Slice a plan until its backward pass fits in `elements` numbers, or until slicing no longer helps."""
     while held_elements(plan) > elements:
         finer = path_optimizers.sliced(plan, plan.peak_elements // 2, 1)
         if finer.sliced == plan.sliced:

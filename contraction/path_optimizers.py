@@ -1,4 +1,4 @@
-"""Plans from cotengra and opt_einsum."""
+"""Builds, refines and slices contraction plans with cotengra and opt_einsum."""
 
 import math
 from collections.abc import Sequence
@@ -9,10 +9,10 @@ from quenc_tn.contraction.network import Shape
 from quenc_tn.contraction.plan import Pairs, Plan
 
 _FIRST_LETTER = 0x10000
-"""These libraries name an index by one character. No surrogate lies above this one."""
+"""These libraries name an index by one character. Starting here avoids Unicode's surrogates."""
 
 _WRITE_WEIGHT = 40
-"""How many multiplications take as long as making one number of a result."""
+"""How many multiplications take as long as writing one entry of a result."""
 
 
 def _equation(shape: Shape) -> tuple[list[list[str]], list[str], dict[str, int]]:
@@ -37,7 +37,7 @@ def _from_tree(shape: Shape, tree: Any) -> Plan:
 
 
 def _in_pairs(steps: Sequence[Sequence[int]], num_tensors: int) -> Pairs:
-    """Steps may take one tensor, or more than two."""
+    """Convert steps that may take any number of tensors into pairwise steps."""
     numbers, pairs = list(range(num_tensors)), list[tuple[int, int]]()
     for first, *others in steps:
         latest = numbers[first]
@@ -49,7 +49,7 @@ def _in_pairs(steps: Sequence[Sequence[int]], num_tensors: int) -> Pairs:
 
 
 def greedy(shape: Shape, trials: int, costmod: float | None, temperature: float | None, seed: int) -> Plan:
-    """The trial with the fewest multiplications. A parameter that is not fixed is drawn anew for each."""
+    """The random greedy trial with the fewest multiplications. Each trial draws any parameter that is None."""
     import cotengrust
 
     steps, _ = cotengrust.optimize_random_greedy_track_flops(
@@ -78,7 +78,7 @@ def _minimize(objective: str) -> str:
 
 
 def reconfigured(plan: Plan, objective: str, subtrees: int) -> Plan:
-    """With the costliest small subtrees in their optimal order."""
+    """Reorder the costliest small subtrees optimally."""
     tree = _as_tree(plan).subtree_reconfigure_(subtree_size=8, maxiter=subtrees, minimize=_minimize(objective), seed=0)
     return _from_tree(plan.shape, tree)
 
@@ -106,7 +106,7 @@ def sliced(plan: Plan, elements: int, min_slices: int) -> Plan:
 
 
 def by_opt_einsum(shape: Shape, optimizer: Any) -> Plan:
-    """`optimizer` has opt_einsum's signature for one, or is None for its greedy search."""
+    """Plan with `optimizer`, which has the signature of opt_einsum's, or with its greedy search if that is None."""
     import opt_einsum
 
     inputs, output, sizes = _equation(shape)
@@ -114,7 +114,7 @@ def by_opt_einsum(shape: Shape, optimizer: Any) -> Plan:
 
 
 def from_path(shape: Shape, path: Any) -> Plan:
-    """In opt_einsum's format, a step removes the tensors at its positions, and appends their product."""
+    """Plan from an opt_einsum path, in which a step removes the tensors at its positions and appends their product."""
     count = len(shape.inputs)
     remaining, steps = list(range(count)), list[list[int]]()
     try:

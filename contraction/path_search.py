@@ -1,7 +1,7 @@
-"""Finding a plan, with no more effort than the contraction is worth.
+"""Searches for a contraction plan, with an effort in proportion to the contraction's predicted time.
 
-Effort is counted from a model of each step's time, not read from a clock, so a seed gives one plan on any machine.
-Only a limit in `seconds` reads the clock.
+Effort is counted in predicted seconds and not read from a clock, so a seed gives one plan on any machine. Only a limit
+in `seconds` reads the clock.
 """
 
 import dataclasses
@@ -27,7 +27,7 @@ OBJECTIVES = ("both", "space", "time")
 _SHARE_FOR_SEARCH = 0.3
 _MOST_EFFORT, _HOPELESS_EFFORT, _HOPELESS_FACTOR = 60.0, 2.0, 1e3
 _GREEDY_SECONDS, _PARTITION_SECONDS, _ANNEAL_SECONDS, _SUBTREE_SECONDS = 1e-5, 5e-4, 2e-5, 2e-3
-"""For each tensor in a trial or a sweep, and for each subtree."""
+"""Predicted costs: for each tensor in a greedy trial, a partition or an annealing sweep, and for each subtree."""
 
 _LEAST_EFFORT_TO_SAVE = 0.02
 
@@ -115,7 +115,7 @@ def find_plan(shape: Shape, search: Search, limits: Limits, cache_folder: Path |
 
 @functools.lru_cache(maxsize=256)
 def _cached(shape: Shape, search: Search, limits: Limits, folder: Path | None) -> Plan:
-    """Plans are kept unsliced, since the memory budget changes from run to run."""
+    """Find a plan, or reuse one. Plans are cached unsliced, since the memory budget changes from run to run."""
     name = hashlib.sha256(repr((shape.key, search, limits)).encode()).hexdigest()
     file = folder / "plans" / f"{name}.json" if folder and search.cache else None
     if file and (plan := read_plan(file, shape)):
@@ -131,7 +131,7 @@ def _cached(shape: Shape, search: Search, limits: Limits, folder: Path | None) -
 
 
 class _Searcher:
-    """Rounds of doubling size. Each makes fresh trials, then anneals the best plan so far and polishes it."""
+    """Searches in rounds of doubling effort. Each makes new trials, then anneals and reconfigures the best plan."""
 
     def __init__(self, shape: Shape, search: Search, limits: Limits) -> None:
         self._shape, self._search, self._limits = shape, search, limits
@@ -183,7 +183,7 @@ class _Searcher:
         return by_objective[self._search.objective], seconds
 
     def _budget(self) -> float:
-        """A share of the time that a better order could save."""
+        """The effort to spend in all: a fraction of the time that a better order could save."""
         batch, most = self._limits.batch, self._search.seconds or self._limits.effort
         seconds = self._best.seconds(batch) - self._best.seconds(0)
         if seconds > _HOPELESS_FACTOR * self._limits.max_seconds:

@@ -1,4 +1,4 @@
-"""An order of contraction, and what it costs."""
+"""A contraction plan, which is an order of pairwise steps and any sliced indices, and its costs."""
 
 import bisect
 import functools
@@ -13,7 +13,7 @@ Pairs: TypeAlias = tuple[tuple[int, int], ...]
 """The tensors that each step joins. Inputs count from 0, and each step's result takes the next number."""
 
 IndexCounts: TypeAlias = dict[int, int]
-"""A tensor's indices, each with how many of its appearances the tensor has taken in."""
+"""A tensor's indices, each with the number of input tensors with that index that were contracted into it."""
 
 _STEP_SECONDS, _PRODUCT_SECONDS, _ELEMENT_SECONDS = 6e-6, 2e-10, 4e-9
 """Rough costs on one core in complex double precision: of a call, a multiplication, and moving one number."""
@@ -28,7 +28,7 @@ class _Costs(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """A contraction before it is paid for. Costs count elements; a sliced plan runs once for each slice."""
+    """A contraction order and its costs, which count elements. A sliced plan runs once for each slice."""
 
     shape: Shape
     pairs: Pairs

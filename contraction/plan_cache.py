@@ -1,4 +1,4 @@
-"""Plans on disk, one JSON file each. A file that is missing, damaged or unwritable only costs a search."""
+"""Caches plans on disk, one JSON file each. If a file is missing, damaged or unwritable, the search just runs again."""
 
 import contextlib
 import json

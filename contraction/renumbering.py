@@ -1,7 +1,7 @@
-"""One numbering for networks that differ only in their numbering, so that they can share a plan.
+"""Numbers a network canonically, so that networks that differ only in their numbering can share a plan.
 
-Indices are coloured by their surroundings until no two are alike, and ties are broken one at a time. This can miss
-that two very regular networks are the same, which costs a second plan and nothing else.
+It uses colour refinement: indices are coloured by their surroundings until no two are alike, and ties are broken one at
+a time. This can miss that two very regular networks are the same, which only costs a second plan.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class Renumbering(NamedTuple):
 
 
 def renumbered(shape: Shape) -> Renumbering:
-    """For a network with no output."""
+    """The canonical numbering of a network with no open index."""
     ranks = _ranks(shape)
     inputs = [tuple(sorted([ranks[index] for index in legs])) for legs in shape.inputs]
     tensors = sorted(range(len(inputs)), key=inputs.__getitem__)
@@ -47,7 +47,7 @@ def _ranks(shape: Shape) -> list[int]:
 
 
 def _refined(colours: Array, indices: Array, holders: Array, num_tensors: int) -> Array:
-    """Each index takes in the colours of those that share a tensor with it, until that tells no more apart."""
+    """Hash each index's colour with those of the indices that share a tensor, until no more colours split."""
     count = 0
     while count < (count := len(set(colours.tolist()))) < len(colours):
         of_tensors = np.zeros(num_tensors, np.uint64)

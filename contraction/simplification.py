@@ -1,4 +1,4 @@
-"""Steps that need no search: joining two tensors where the result is no larger than one of them."""
+"""Simplifies a network before the path search, by contracting pairs whose result is no larger than an operand."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from quenc_tn.contraction.plan import Pairs, Plan, joined
 
 
 class Reduction(NamedTuple):
-    """`rest` is the shape that `pairs` leave. Its tensors have the numbers in `survivors`."""
+    """`pairs` are the simplifying steps. `rest` is the shape left, whose tensors have the numbers in `survivors`."""
 
     shape: Shape
     pairs: Pairs

@@ -1,4 +1,4 @@
-"""Independent tasks on any `concurrent.futures.Executor`."""
+"""Runs independent tasks on any `concurrent.futures.Executor`."""
 
 import contextlib
 import itertools

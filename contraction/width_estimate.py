@@ -1,4 +1,4 @@
-"""A quick look at whether a network is far out of reach, since even one greedy search of such a network is slow."""
+"""Estimates quickly whether a network is far too wide to contract, since even one greedy search of it is slow."""
 
 import heapq
 import math
@@ -6,11 +6,11 @@ import math
 from quenc_tn.contraction.network import Shape
 
 _HOPELESS_BITS = 110
-"""The order below is seldom more than twice as wide as the best."""
+"""The width, as log2 of a tensor's size, that is out of reach. The estimate is seldom more than twice the best."""
 
 
 def is_hopeless(shape: Shape) -> bool:
-    """Sum out the index with the fewest neighbours, again and again, and see how wide that gets."""
+    """Whether eliminating indices in minimum-degree order makes a tensor wider than `_HOPELESS_BITS`."""
     neighbours: list[set[int]] = [set() for _ in shape.sizes]
     for legs in (*shape.inputs, shape.output):
         for index in legs:

@@ -1,4 +1,4 @@
-"""The failures and the warnings that a caller can expect."""
+"""The exceptions and warnings that a caller can expect."""
 
 import math
 import warnings
@@ -68,19 +68,21 @@ class DeviceError(QuencError):
 
 
 def warn_if_truncated(fidelity_estimate: float, stacklevel: int) -> None:
-    """`stacklevel` counts from the caller, as in `warnings.warn`."""
+    """Warn if the fidelity estimate is below 1. `stacklevel` counts from the caller, as in `warnings.warn`."""
     if fidelity_estimate < 1 - 1e-7:
         message = f"the state was truncated: its fidelity estimate is {fidelity_estimate:.8g}"
         warnings.warn(message, stacklevel=stacklevel + 1)
 
 
 def warn_if_distant(distance: float, error: float, stacklevel: int) -> None:
+    """Warn if the shots' distribution is not the state's. `distance` is the total variation distance between them."""
     if distance > 1e-7:
         message = f"the shots are approximate: their total variation from the state's is {distance:.2g} +- {error:.1g}"
         warnings.warn(message, stacklevel=stacklevel + 1)
 
 
 def warn_if_approximate(loop_error: float, stacklevel: int) -> None:
+    """Warn if loops in the graph may have shifted a value from belief propagation."""
     if loop_error > 0:
         size = f"by about {loop_error:.2g}" if math.isfinite(loop_error) else "by an unknown amount"
         message = f"the value is from belief propagation, and loops may move it {size}; estimate gives a full error"

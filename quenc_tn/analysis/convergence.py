@@ -1,4 +1,4 @@
-"""How an expectation value settles as the bond cap rises."""
+"""Studies how an expectation value converges as the cap on the bond dimension rises."""
 
 from dataclasses import dataclass
 from typing import Any

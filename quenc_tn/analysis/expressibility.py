@@ -1,4 +1,4 @@
-"""How evenly an ansatz covers states, or QuEnc's answers, at uniformly random angles."""
+"""Measures an ansatz's expressibility: how evenly it covers states, or QuEnc's answers, at random angles."""
 
 import math
 from collections import Counter
@@ -68,13 +68,13 @@ def expressibility(
         counts = Counter(min(int(bins * abs(drawn().overlap(drawn())) ** 2), bins - 1) for _ in range(samples))
         return sum(n * (math.log(n / samples) - _log_haar(each, bins, width)) for each, n in counts.items()) / samples
     if not 2 <= width <= _SOLUTION_QUBITS:
-        raise InputError(f"answers can be counted for 2 to {_SOLUTION_QUBITS} qubits; more have too many to sample")
+        raise InputError(f"'solutions' takes 2 to {_SOLUTION_QUBITS} qubits; more have too many answers to sample")
     weights = (np.abs(drawn().to_statevector().reshape(2, -1)) for _ in range(samples))
     answers = Counter((ones > zeros).tobytes() for zeros, ones in weights)
     return sum(n * math.log(n / samples) for n in answers.values()) / samples + 2 ** (width - 1) * math.log(2)
 
 
 def _log_haar(number: int, bins: int, num_qubits: int) -> float:
-    """Two Haar-random states have a fidelity above F with the chance (1 - F)^(dimension - 1)."""
+    """The log probability of a bin. Haar-random states have a fidelity above F with probability (1 - F)^(dim - 1)."""
     power, beyond = 2.0**num_qubits - 1, (bins - number - 1) / (bins - number)
     return power * math.log1p(-number / bins) + math.log1p(-(beyond**power))

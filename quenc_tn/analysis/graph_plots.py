@@ -1,4 +1,4 @@
-"""A value for each edge, drawn on the circuit's own graph."""
+"""Plots a value for each edge on the circuit's graph."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _LABELLED_UP_TO = 40
 
 
 def graph_figure(graph: Graph, panels: Sequence[tuple[str, Array, Array]], kind: str) -> Figure:
-    """Each panel has a title, a value for each edge, and which edges `max_bond` has cut. `kind` is bonds or entropy."""
+    """Each panel has a title, a value for each edge, and which edges were truncated. `kind` is "bonds" or "entropy"."""
     places = planar_layout(graph)
     span = np.ptp(places, axis=0) + 2
     columns = 1 if span[0] > 4 * span[1] else min(len(panels), 2 if len(panels) == 4 else 3)
@@ -50,7 +50,7 @@ def graph_figure(graph: Graph, panels: Sequence[tuple[str, Array, Array]], kind:
 def _draw(
     axes: Any, places: Array, edges: Sequence[Edge], values: Array, is_capped: Array, norm: Any, points: float
 ) -> LineCollection:
-    """`points` is about the length of an edge."""
+    """Draw one panel. `points` is about the length of an edge, in typographic points."""
     segments, width = places[np.array(edges)], min(0.4 * points, 8)
     lines = LineCollection(list(segments), array=values, cmap="viridis", norm=norm, linewidths=width)
     axes.add_collection(lines)

@@ -1,4 +1,4 @@
-"""Figures. They are made without pyplot, so they need no display and touch no global state."""
+"""Plots results as Matplotlib figures. It avoids pyplot, so it needs no display and touches no global state."""
 
 from typing import Any
 
@@ -114,7 +114,7 @@ def _shades(count: int) -> Any:
 
 
 def _ranks(axes: Any, given: Profile | list[Profile]) -> None:
-    """The median over seeds, with their range."""
+    """Plot the largest rank by layer, as the median over the seeds with a band for their range."""
     profiles = given if isinstance(given, list) else [given]
     groups = sorted({(profile.num_qubits, tuple(profile.layers)) for profile in profiles})
     for (width, layers), shade, marker in zip(groups, _shades(len(groups)), "os^Dv" * len(groups), strict=False):

@@ -1,4 +1,4 @@
-"""Profiles over widths and random angles."""
+"""Computes entanglement profiles of an ansatz over several widths and sets of random angles."""
 
 import contextlib
 import dataclasses

@@ -1,4 +1,4 @@
-"""Entanglement by layer, at each cut or on each edge, from one pass through a circuit."""
+"""Records the entanglement after each layer, at each cut or on each edge, in one pass through a circuit."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The exact entropy of a few qubits, from their light cone."""
+"""Computes the exact entanglement entropy of a few qubits, by contracting their light cone."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""Tidy rows, as CSV, JSON or HTML."""
+"""Tables of results, written as CSV or JSON and shown as HTML in notebooks."""
 
 import csv
 import html

@@ -1,4 +1,4 @@
-"""Classical answers to compare QuEnc with."""
+"""Solves problems by classical methods, for comparison with QuEnc."""
 
 import math
 import warnings
@@ -89,7 +89,7 @@ def _goemans_williamson(ising: Ising, rng: np.random.Generator) -> Array:
 
 
 def _brute_force(ising: Ising, _: np.random.Generator) -> Array:
-    """Every assignment of the low variables at once, for each assignment of the others."""
+    """Try every assignment, vectorised over the first 15 variables and looping over the others."""
     count, couplings = ising.num_variables, ising.J
     limits.check_limit(count, _BRUTE_FORCE_VARIABLES, "variables for brute force")
     cut, couplings = min(count, 15), couplings.toarray()

@@ -1,4 +1,4 @@
-"""A QUBO on CPLEX or SCIP, with a MIP start."""
+"""Solves a QUBO with CPLEX or SCIP, from a MIP start."""
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +19,7 @@ def _terms(qubo: Qubo) -> list[tuple[int, int, float]]:
 
 
 def by_cplex(qubo: Qubo, start: Array, seconds: float) -> Array:
-    """The community edition stops at 1,000 variables."""
+    """Solve with CPLEX, whose community edition takes at most 1,000 variables."""
     cplex = optional("cplex", "cplex")
     try:
         with cplex.Cplex() as model:
@@ -37,7 +37,7 @@ def by_cplex(qubo: Qubo, start: Array, seconds: float) -> Array:
 
 
 def by_scip(qubo: Qubo, start: Array, seconds: float) -> Array:
-    """SCIP takes a quadratic objective only as a bound on one more variable, which the start must set too."""
+    """Solve with SCIP. It needs a quadratic objective as a bound on an extra variable, which the start must set too."""
     scip = optional("pyscipopt", "scip")
     model = scip.Model()
     model.hideOutput()
@@ -60,5 +60,5 @@ SOLVERS = {"cplex": by_cplex, "scip": by_scip}
 
 
 def solve(solver: str, ising: Ising, start: Array, seconds: float) -> Array:
-    """Scaled, since the solvers' tolerances are absolute."""
+    """Solve at a normalised scale, since the solvers' tolerances are absolute."""
     return SOLVERS[solver](ising._normalised().to_qubo(), start, seconds)

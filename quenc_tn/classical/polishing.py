@@ -1,4 +1,4 @@
-"""Handing an answer to a classical solver. Constraints are substituted away first, so every solver keeps them."""
+"""Improves an answer with a classical solver. Constrained pairs are substituted away first, so they still hold."""
 
 import warnings
 from typing import Any
@@ -16,13 +16,13 @@ from quenc_tn.support.types import Array
 
 _TABU_VARIABLES = 10_000
 _ANNEAL_WORK = 2e9
-"""Sweeps times couplings."""
+"""The annealer's budget, as its sweeps times the problem's couplings."""
 _HOT, _WARM, _COLD = 0.5, 1.2, 12
-"""Inverse temperatures, where the typical field on a spin is 1."""
+"""Inverse temperatures, at a typical field of 1: the first from random bits, the first from a start, the last."""
 
 
 def check_polish(polish: Any, problem: Problem, seconds: float) -> str | None:
-    """Fails before training, not after it."""
+    """Return the polish method or None. It is called before training, so that a bad option fails early."""
     positive_number(seconds, "polish_seconds")
     if polish is None or polish is False:
         return None
@@ -49,7 +49,7 @@ def polished(problem: Problem, pairs: Array, bits: Array, method: str, seed: int
 
 
 def by_sampler(ising: Ising, start: Array | None, method: str, seed: int) -> Array:
-    """Annealing from a start begins part of the way down the temperatures, so that some of the start survives."""
+    """Run a D-Wave classical sampler. From a start, annealing begins cooler, so that part of the start survives."""
     import dimod
     from dwave import samplers
 

@@ -1,1 +1,1 @@
-"""Circuits and observables as users write them: OpenQASM, QPY, qsim and Pauli text."""
+"""Reads circuits and observables from OpenQASM, QPY, qsim and Pauli text, and writes OpenQASM and QPY."""

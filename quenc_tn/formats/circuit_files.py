@@ -1,4 +1,4 @@
-"""Circuit files: OpenQASM 2, OpenQASM 3, QPY and qsim, told apart by their content."""
+"""Reads a circuit file, and detects from its content whether it is OpenQASM 2, OpenQASM 3, QPY or qsim."""
 
 import contextlib
 import re
@@ -65,7 +65,7 @@ def _reporting_syntax(path: PathLike, prefix: str = "") -> Iterator[None]:
         raise
     except RecursionError:
         raise BudgetError(f"{path}: expressions or blocks are nested too deeply") from None
-    except BaseException as error:  # a panic in Qiskit's Rust code is no Exception
+    except BaseException as error:  # a panic in Qiskit's Rust code is not an Exception
         message = str(getattr(error, "message", error)) or type(error).__name__
         if match := re.match(r"(?:<input>:|line |L)?(\d+)[,:]C?\d+:? *(.*)", message, re.DOTALL):
             raise FileError(f"{path}, line {match[1]}: {match[2]}") from error

@@ -1,4 +1,4 @@
-"""Checking observables: sums of products of Paulis and projectors."""
+"""Checks and converts observables, which are sums of products of Paulis and projectors."""
 
 from typing import Any
 
@@ -11,11 +11,11 @@ from quenc_tn.formats.pauli_text import parse_terms
 from quenc_tn.support.memory import memory_budget, require_memory
 
 _EXPANSION_BYTES = 8
-"""For each qubit of each term, while Qiskit expands projectors."""
+"""The memory for each qubit of each term, while Qiskit expands projectors into Paulis."""
 
 
 def as_observable(observable: Any, num_qubits: int) -> Observable:
-    """Hermitian, with finite coefficients. It is a `SparsePauliOp` unless it has a projector."""
+    """Check that an observable is Hermitian and finite. Return a `SparsePauliOp`, unless it has a projector."""
     if isinstance(observable, str):
         observable = parse_terms(observable, num_qubits)
     elif isinstance(observable, Pauli):
@@ -35,7 +35,7 @@ def as_observable(observable: Any, num_qubits: int) -> Observable:
         weights = np.asarray(observable.coeffs)
         if np.abs(weights.imag).max(initial=0) > 1e-12 * np.abs(weights).max(initial=0):
             if not is_pauli:
-                return as_observable(pauli_sum(observable), num_qubits)  # unlike terms may still cancel
+                return as_observable(pauli_sum(observable), num_qubits)  # imaginary parts may cancel as Paulis
             raise InputError("the observable is not Hermitian: it has a complex coefficient")
     return observable
 
@@ -49,7 +49,7 @@ def pauli_count(observable: Observable) -> float:
 
 
 def pauli_sum(observable: Observable) -> SparsePauliOp:
-    """With each projector expanded, for what takes only Paulis."""
+    """Expand each projector into Paulis, for code that takes only those."""
     if isinstance(observable, SparsePauliOp):
         return observable
     needed = _EXPANSION_BYTES * pauli_count(observable) * (observable.num_qubits + 8)

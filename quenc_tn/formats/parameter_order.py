@@ -1,4 +1,4 @@
-"""A circuit whose parameters keep the order in which a file declared them."""
+"""Keeps a circuit's parameters in the order in which its file declared them."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,7 +8,10 @@ from qiskit.circuit.parametertable import ParameterView
 
 
 class DeclaredCircuit(QuantumCircuit):
-    """Qiskit sorts parameters by name, which puts `a_10` before `a_2`. Renaming them would break binding by name."""
+    """A circuit with its parameters in declared order.
+
+    Qiskit sorts them by name, which puts `a_10` before `a_2`. Renaming them instead would break binding by name.
+    """
 
     declared: tuple[str, ...] = ()
 
@@ -24,12 +27,12 @@ class DeclaredCircuit(QuantumCircuit):
 
 
 def sorted_parameters(circuit: QuantumCircuit) -> list[Any]:
-    """In Qiskit's order, which is the one that QPY keeps."""
+    """The parameters in Qiskit's sorted order, which is the one that QPY keeps."""
     return list(QuantumCircuit.parameters.fget(circuit))
 
 
 def in_declared_order(circuit: QuantumCircuit, names: Sequence[str]) -> QuantumCircuit:
-    """Changes the circuit in place, and only if Qiskit's order is another."""
+    """Make the circuit a `DeclaredCircuit` in place, if Qiskit's order differs from `names`."""
     if [parameter.name for parameter in circuit.parameters] != list(names):
         circuit.__class__ = DeclaredCircuit
         circuit.declared = tuple(names)

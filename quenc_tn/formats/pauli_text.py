@@ -1,4 +1,4 @@
-"""Observables as text: sums of terms, tables of labels, OpenFermion's form, and JSON or Python lists."""
+"""Parses observables from text: sums of terms, tables of labels, OpenFermion's form, and JSON or Python lists."""
 
 import cmath
 import json
@@ -74,7 +74,7 @@ def _lines(text: str, origin: str, *, is_numbered: bool) -> list[_Line]:
 
 
 def _without_heading(lines: list[_Line]) -> list[_Line]:
-    """Without a title, column names, and the column of row numbers that pandas writes."""
+    """Drop any title, column names, and the column of row numbers that pandas writes."""
     for start, (where, code) in enumerate(lines[:-1]):
         name = code.lstrip(",; ")
         if not _HEADING.fullmatch(name) or re.match(r"(?i)[IXYZ]+[\d_]|[IXYZ]+\b", name):
@@ -87,7 +87,7 @@ def _without_heading(lines: list[_Line]) -> list[_Line]:
 
 
 def _warn_of_odd_cells(lines: list[_Line]) -> None:
-    """A spreadsheet may leave a cell empty, or write a negative number in brackets."""
+    """Warn of a missing coefficient, or one in brackets, which a spreadsheet may use for a negative number."""
     rows = [_WEIGHT_FIRST.fullmatch(line.code) or _LABEL_FIRST.fullmatch(line.code) for line in lines]
     if not any(rows):
         return
@@ -99,12 +99,15 @@ def _warn_of_odd_cells(lines: list[_Line]) -> None:
 
 
 def _could_be_sum(row: re.Match[str]) -> bool:
-    """`ZZ -0.5` may be a label with its coefficient, or ZZ minus a constant."""
+    """Whether a row is ambiguous, as `ZZ -0.5` is: a label with its coefficient, or ZZ minus a constant."""
     return row.re is _LABEL_FIRST and re.search(r"[\w\]] +[-+]$", row.string[: row.start("weight") + 1]) is not None
 
 
 def _is_label_first(lines: list[_Line], *, is_file: bool) -> bool:
-    """A line that could be either is a row if all lines are rows. Among sums it is refused."""
+    """Whether to read ambiguous lines as a label and its coefficient.
+
+    They are if all lines have that form, and are refused among sums. A lone one is so only in a file, and warns.
+    """
     rows = [_LABEL_FIRST.fullmatch(line.code) for line in lines]
     doubtful = [line for line, row in zip(lines, rows, strict=True) if row and _could_be_sum(row)]
     if not doubtful:
@@ -161,7 +164,7 @@ def _factors(label: str, num_qubits: int, where: str) -> dict[int, str]:
 
 
 def _listed_terms(text: str, num_qubits: int, origin: str) -> list[_Term]:
-    """A key that comes twice counts twice."""
+    """Parse a JSON or Python list of pairs, or a dictionary. The terms of a repeated key add up."""
     try:
         try:
             pairs = json.loads(text, object_pairs_hook=list)

@@ -1,4 +1,4 @@
-"""QPY that opens under every Qiskit that this package allows."""
+"""Reads QPY, and writes it in a version that every supported Qiskit can open."""
 
 import io
 import warnings
@@ -11,11 +11,11 @@ from quenc_tn.support.types import PathLike
 
 MAGIC = b"QISKIT"
 _PORTABLE_VERSION = 16
-"""The newest format that Qiskit 2.2 reads, so that the lowest in pyproject.toml does too."""
+"""The newest QPY version that Qiskit 2.2 reads, and so also the oldest Qiskit that pyproject.toml allows."""
 
 
 def to_qpy(circuit: QuantumCircuit) -> bytes:
-    """A circuit that the portable format cannot hold is written in the newest, with a warning."""
+    """Serialise a circuit. One that the portable version cannot hold is written in the newest, with a warning."""
     file = io.BytesIO()
     try:
         qpy.dump(circuit, file, version=max(_PORTABLE_VERSION, qpy.QPY_COMPATIBILITY_VERSION))

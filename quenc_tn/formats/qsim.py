@@ -1,4 +1,4 @@
-"""Google's qsim format: the number of qubits, then one gate a line as `time name qubits angles`."""
+"""Parses Google's qsim format: the number of qubits, then one gate a line as `time name qubits angles`."""
 
 import math
 from collections.abc import Callable
@@ -52,7 +52,7 @@ _GATES: dict[str, tuple[int, int, Callable[..., Any]]] = {
     "fs": (2, 2, _fsim),
     "cp": (2, 1, lambda angle: library.CPhaseGate(-angle)),
 }
-"""Each gate's number of qubits, its number of angles, and what makes it."""
+"""Each gate's number of qubits, its number of angles, and the function that builds it."""
 
 
 def parse_qsim(text: str, path: PathLike) -> QuantumCircuit:

@@ -1,4 +1,4 @@
-"""What a file's comments and titles say of its problem."""
+"""Reads a problem's offset and kind from the comments and titles in its file."""
 
 import math
 import re
@@ -22,7 +22,7 @@ class CommentHints(NamedTuple):
 
 
 def read_hints(lines: list[tuple[int, str]], source: str) -> CommentHints:
-    """An offset and dimod's `vartype` are used. Any other remark that may matter gets a warning."""
+    """Use an offset and dimod's `vartype`. Warn of any other comment that may change the problem's meaning."""
     found: dict[str, float | str] = {}
     for number, text in lines:
         where = f"{source}, line {number}"
@@ -32,7 +32,7 @@ def read_hints(lines: list[tuple[int, str]], source: str) -> CommentHints:
             name, value = "kind", "qubo" if vartype[1].lower() == "binary" else "ising"
         else:
             if _ROW.fullmatch(text) and (is_number(re.split(r"[\s,;]", text)[-1]) or "#" in text):
-                warn_unused(text, where)  # a node's name may start with the mark of a comment
+                warn_unused(text, where)  # it may be an edge whose first node starts with a comment sign
             else:
                 warn_if_meaningful(text, where)
             continue

@@ -1,4 +1,4 @@
-"""A binary model with linear constraints, and the penalties that stand for them."""
+"""Binary models with linear constraints, and their conversion to a QUBO with penalty terms."""
 
 import copy
 import functools
@@ -19,7 +19,7 @@ from quenc_tn.support.types import Array
 
 _TOLERANCE, _ROUNDING = 1e-9, 1e-15
 _FINEST = 10**6
-"""The most units in a row's largest coefficient. A finer row is rounded to that, for its penalty alone."""
+"""For its penalty only, a constraint is scaled to whole coefficients up to this size, and rounded if need be."""
 
 _PAIR_BYTES = 100
 
@@ -34,9 +34,11 @@ class Rows(NamedTuple):
 
 
 class Penalties(NamedTuple):
-    """`squares` is 0 where every row holds and the slack fits, and otherwise at least `least`.
+    """The constraints as a QUBO, at a penalty weight of 1.
 
-    The slack variables come after the model's own. Each adds `slack_weights` to its row, whose sum must be `targets`.
+    `squares` is 0 where every constraint holds and the slack variables are set to match, and otherwise at least
+    `least`. `whole_rows` is the constraint matrix in whole numbers. The slack variables come after the model's own.
+    Each adds its `slack_weights` entry to its row in `slack_rows`, and each row's sum must equal its `targets` entry.
     """
 
     squares: Qubo
@@ -173,7 +175,7 @@ class Model(Problem):
 
     @functools.cached_property
     def _tolerances(self) -> Array:
-        """For rounding, and far below each row's smallest coefficient."""
+        """The violation of each constraint that counts as rounding error. It is far below the smallest coefficient."""
         inverses = abs(self._rows.matrix)
         inverses.data = 1 / inverses.data
         largest_inverse = inverses.max(axis=1).toarray().ravel()
@@ -227,7 +229,7 @@ def _penalties(rows: Rows, count: int) -> Penalties:
 
 
 def _tightened(weights: Array, lower: float, upper: float) -> tuple[Array, float, float]:
-    """The same inequality, with each coefficient that alone can satisfy it, a big M, cut to what that takes."""
+    """An equivalent inequality, with each big-M coefficient reduced to the least size that has the same effect."""
     if upper == np.inf and lower > -np.inf:
         negated, _, bound = _tightened(-weights, -np.inf, -lower)
         return -negated, -bound, np.inf
@@ -239,7 +241,7 @@ def _tightened(weights: Array, lower: float, upper: float) -> tuple[Array, float
 
 
 def _in_whole_numbers(weights: Array, lower: float, upper: float, name: Hashable) -> tuple[Array, float, float]:
-    """With the bounds tightened to what the row can reach."""
+    """Scale a constraint to whole coefficients, and tighten its bounds to the sums that it can reach."""
     largest = float(np.abs(weights).max(initial=0)) or 1.0
     shares = [Fraction(share).limit_denominator(_FINEST) for share in np.unique(weights / largest).tolist()]
     units = min(math.lcm(*[share.denominator for share in shares]), _FINEST)
@@ -257,9 +259,9 @@ def _in_whole_numbers(weights: Array, lower: float, upper: float, name: Hashable
 def _add_penalty(
     model: Any, terms: list[tuple[int, float]], lower: float, upper: float, weight: float, label: str
 ) -> Any:
-    """Gives the slack variables, with their weights. A row that allows at most one of its variables needs none."""
+    """Add a constraint's penalty, and return its slack variables with their weights. "At most one" needs no slack."""
     if (lower, upper) == (0, 1) and all(coefficient == 1 for _, coefficient in terms):
         model.add_quadratic_from((terms[i][0], terms[j][0], weight) for i in range(len(terms)) for j in range(i))
         return []
-    with warnings.catch_warnings(action="ignore"):  # dimod remarks on a row that always holds
+    with warnings.catch_warnings(action="ignore"):  # dimod warns of a constraint that always holds
         return model.add_linear_inequality_constraint(terms, weight, label, lb=lower, ub=upper)

@@ -1,4 +1,4 @@
-"""`as_problem`: other libraries' objects as our problems. None of those libraries is imported."""
+"""Converts NetworkX, dimod and Qiskit objects to problems, without importing those libraries."""
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
@@ -16,7 +16,7 @@ _ROUNDING = 1e-12
 
 
 class Variable(NamedTuple):
-    """`kind` is "binary", "integer", "continuous", or another word for the message that refuses it."""
+    """A model's variable. `kind` is "binary", "integer", "continuous", or another word to show in an error."""
 
     name: Hashable
     kind: str
@@ -68,7 +68,7 @@ def as_problem(given: Any) -> Problem:
 
 
 def model_of(variables: Sequence[Variable], matrix: Any, offset: float, rows: Rows, *, maximises: bool) -> Model:
-    """The objective is `x @ matrix @ x + offset`. A variable that is fixed at 0 or 1 gets a constraint that says so."""
+    """Build a model with the objective `x @ matrix @ x + offset`. A variable fixed at 0 or 1 gets a constraint."""
     fixed = []
     for number, (name, kind, lower, upper) in enumerate(variables):
         low, high = (np.ceil(lower), np.floor(upper)) if kind in ("binary", "integer") else (lower, upper)
@@ -101,7 +101,7 @@ def model_of(variables: Sequence[Variable], matrix: Any, offset: float, rows: Ro
 def _of_binary_model(given: Any) -> Problem:
     names = ordered(given.variables)
     linear, (rows, columns, weights), _ = given.to_numpy_vectors(names)
-    offset = given.offset  # the one above has the type of the biases, which may be whole numbers
+    offset = given.offset  # `to_numpy_vectors` casts its offset to the biases' type, which may be an integer
     matrix = sparse.coo_array((weights.astype(float), (rows, columns)), shape=(len(names), len(names)))
     if given.vartype.name == "SPIN":
         return Ising(linear, matrix, offset, names)
@@ -109,7 +109,7 @@ def _of_binary_model(given: Any) -> Problem:
 
 
 def _of_dimod(given: Any) -> Model:
-    """A spin s becomes the bit (s + 1) / 2."""
+    """Convert a dimod quadratic model, with or without constraints. A spin s becomes the bit (s + 1) / 2."""
     if any(given.vartype(name).name == "SPIN" for name in given.variables):
         given = given.spin_to_binary(inplace=False)
     kinds, names = {"BINARY": "binary", "INTEGER": "integer", "REAL": "continuous"}, ordered(given.variables)
@@ -163,7 +163,7 @@ def _matrix(entries: Sequence[tuple[int, int, float]], count: int, height: int |
 
 
 def _rows(constraints: Sequence[tuple[Hashable, dict[int, float], str, float]], count: int) -> Rows:
-    """Each has a name, its terms, a sense of "LE", "GE" or "EQ", and a bound."""
+    """Stack constraints, each given as a name, its terms, a sense of "LE", "GE" or "EQ", and a bound."""
     entries = [(row, *term) for row, (_, terms, _, _) in enumerate(constraints) for term in terms.items()]
     lower = np.array([-np.inf if sense == "LE" else bound for _, _, sense, bound in constraints])
     upper = np.array([np.inf if sense == "GE" else bound for _, _, sense, bound in constraints])
@@ -171,14 +171,14 @@ def _rows(constraints: Sequence[tuple[Hashable, dict[int, float], str, float]], 
 
 
 def _of_operator(operator: Any) -> Ising:
-    """The outcome 1 has Z = -1, and the spin +1."""
+    """Convert a sum of Z and ZZ terms. The measured bit 1 has Z = -1 but the spin +1, so fields change sign."""
     if operator.coeffs.dtype == object:
         raise InputError("the operator has a coefficient that is unbound")
     fields, entries, offset = np.zeros(operator.num_qubits), [], 0.0
     for letters, qubits, weight in operator.simplify(atol=0, rtol=0).to_sparse_list():
         term = " ".join(f"{letter}{qubit}" for letter, qubit in zip(letters, qubits, strict=True))
         if letters.strip("Z") or len(qubits) > 2:
-            raise InputError(f"the operator has the term {term:.80}; only terms of one or two Z make a problem")
+            raise InputError(f"the operator has the term {term:.80}; a problem can have only Z and ZZ terms")
         if abs(weight.imag) > _ROUNDING * abs(weight):
             raise InputError(f"the operator's term {term or 'I'} has a complex coefficient")
         if len(qubits) == 2:

@@ -1,4 +1,4 @@
-"""Which columns of an edge list hold the two nodes and the weight."""
+"""Decides which columns of an edge list hold the two nodes and the weight."""
 
 import re
 import warnings
@@ -20,7 +20,7 @@ ASK_COLUMNS = "name the two columns of nodes, and any of weights (--columns A,B,
 
 
 class Columns(NamedTuple):
-    """`places` has two nodes and perhaps a weight. `note` says what was chosen."""
+    """`places` indexes the two columns of nodes and any of weights. `note` describes the choice to the user."""
 
     places: list[int]
     note: str
@@ -42,7 +42,7 @@ def wanted_columns(given: Any) -> list[str]:
 
 
 def chosen_columns(wanted: list[str], names: list[str] | None, source: str) -> Columns:
-    """A name in the header wins over a number."""
+    """Find the columns that the user asked for. A name in the header takes precedence over a column number."""
     folded, places = [name.casefold() for name in names or []], []
     for each in wanted:
         if folded.count(each.casefold()) == 1:
@@ -58,7 +58,7 @@ def chosen_columns(wanted: list[str], names: list[str] | None, source: str) -> C
 
 
 def plain_columns(sample: list[Row], width: int, source: str) -> Columns:
-    """With no header, only the usual order is taken on trust."""
+    """Choose columns with no header. Only `node node weight` is assumed, and data that does not fit is refused."""
     if width > 3 and sample:
         raise FileError(f"{source}, line {sample[0].line}: there are {width} columns and no header; {ASK_COLUMNS}")
     places = [0, 1, 2][: max(width, 2)]
@@ -71,7 +71,7 @@ def plain_columns(sample: list[Row], width: int, source: str) -> Columns:
 
 
 def named_columns(header: Row, sample: list[Row], source: str) -> Columns:
-    """Every column is used, is a row number, or is named in a warning."""
+    """Choose columns from the header. Any unused column, other than one of row numbers, gets a warning."""
     names, where = header.fields, f"{source}, line {header.line}" if header.line else source
     has_index = len(names) > 2 and bool(_INDEX.fullmatch(names[0])) and is_row_number(sample)
     free = [place for place in range(has_index, len(names)) if names[place] or _column(sample, place)]

@@ -1,4 +1,4 @@
-"""Rows of `node node weight`, and the variables that they name."""
+"""Reads rows of `node node weight`, and numbers their nodes as variables."""
 
 import re
 import warnings
@@ -16,7 +16,7 @@ from quenc_tn.support.types import Array
 
 
 class Edges(NamedTuple):
-    """`ends` indexes `labels`. `counts` is a first row of `nodes entries`, with its line."""
+    """An edge list. `ends` indexes `labels`. `counts` is any first row of `nodes entries`, with its line number."""
 
     labels: list[str]
     ends: Array
@@ -54,14 +54,17 @@ def _fault_in(label: str) -> str | None:
 
 
 def check_first_edge(edges: Edges, is_weighted: bool, source: str) -> None:
-    """A first row of words that never come again may be a header. It is refused if they look unlike the others."""
+    """Warn of, or refuse, a first edge that may be a header: two words that appear in no other edge.
+
+    It is refused if there are no weights and the words look unlike all other labels.
+    """
     if len(edges.lines) < 2 or np.isin(edges.ends[0], edges.ends[1:]).any():
         return
     first = [edges.labels[end] for end in edges.ends[0]]
     if any(whole(label) is not None for label in first):
         return
     is_unlike = {*map(_pattern, first)}.isdisjoint(_pattern(label) for label in edges.labels if label not in first)
-    doubt = f"{source}, line {edges.lines[0]}: {' '.join(first)[:60]!r} meets no other edge, so it may be a heading"
+    doubt = f"{source}, line {edges.lines[0]}: {' '.join(first)[:60]!r} touches no other edge, so it may be a heading"
     if is_unlike and not is_weighted:
         raise FileError(f"{doubt}; {ASK_HEADER}")
     if is_unlike or not is_weighted:
@@ -69,13 +72,13 @@ def check_first_edge(edges: Edges, is_weighted: bool, source: str) -> None:
 
 
 def _pattern(label: str) -> str:
-    """Runs of capitals, small letters and digits."""
+    """A label's pattern of capitals, small letters and digits, so that "Ann" and "Clara" look alike."""
     classes = "".join("A" if c.isupper() else "a" if c.isalpha() else "0" if c.isdigit() else c for c in label)
     return re.sub(r"(.)\1+", r"\1\1", classes)
 
 
 def with_unweighted_counts(edges: Edges, source: str) -> Edges:
-    """Where no row has a weight, `nodes entries` looks like an edge. It is taken as counts only if both fit."""
+    """With no weights, a first row of `nodes entries` looks like an edge. Take it as counts if the rest fits it."""
     numbers = [whole(label) for label in edges.labels]
     if None in numbers or len(edges.lines) < 2:
         return edges
@@ -92,7 +95,7 @@ def with_unweighted_counts(edges: Edges, source: str) -> Edges:
 
 
 def named_nodes(labels: list[str], source: str) -> tuple[Sequence[Any], Array]:
-    """The variables' names, and each label's variable. Whole numbers are sorted."""
+    """The variables' names, and the variable index of each label. Labels that are all whole numbers are sorted."""
     numbers = [whole(label) for label in labels]
     if None in numbers:
         return labels, np.arange(len(labels))
@@ -106,7 +109,7 @@ def named_nodes(labels: list[str], source: str) -> tuple[Sequence[Any], Array]:
 
 
 def counted_nodes(edges: Edges, source: str, base: int | None = None) -> tuple[range, Array]:
-    """The variables' names, and the edges' ends among them."""
+    """For a file that states its counts: the variables' names, and each edge's ends as variable indices."""
     assert edges.counts
     nodes, entries, line = edges.counts
     if not 0 < nodes <= limits.VARIABLES:

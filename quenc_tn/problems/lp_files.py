@@ -1,4 +1,4 @@
-"""LP and MPS files, through the readers of HiGHS."""
+"""Reads LP and MPS model files with HiGHS."""
 
 import re
 import tempfile
@@ -28,7 +28,7 @@ _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2264": "<=", "\u2265": ">=", "\u0
 
 
 def model_format(text: str, suffix: str) -> str | None:
-    """By the lines that name their sections, which no list of edges can have."""
+    """Return "LP", "MPS" or None. They are recognised by their section headings, which no edge list has."""
     if _MPS_ROWS.search(text) and (suffix in (".mps", ".qps") or _MPS_COLUMNS.search(text)):
         return "MPS"
     return "LP" if (suffix == ".lp" or _LP_START.match(text)) and _LP_SECTION.search(text) else None
@@ -53,7 +53,7 @@ def read_model(text: str, format: str) -> Model:
 
 
 def _mps_maximises(text: str) -> bool:
-    """HiGHS misses some spellings of the sense, and PuLP's, which is a comment."""
+    """Read the objective's sense here, since HiGHS misses some spellings of it, and PuLP's comment form."""
     found = _MPS_SENSE.search(text) or _PULP_SENSE.search(text)
     sense = found[1].upper()[:3] if found else "MIN"
     if sense not in ("MIN", "MAX"):
@@ -62,7 +62,7 @@ def _mps_maximises(text: str) -> bool:
 
 
 def _check_text(text: str, format: str) -> None:
-    """What HiGHS would read as another model, without a word."""
+    """Refuse text that HiGHS would silently read as a different model."""
     if not re.search(r"(?im)^\s*ENDATA\b" if format == "MPS" else r"(?im)^\s*end\s*(\\.*)?$", text):
         raise InputError(f"it has no line '{'ENDATA' if format == 'MPS' else 'End'}', so it may be cut short")
     is_comment = r"(?m)^\*.*" if format == "MPS" else r"\\\*[\s\S]*?\*\\|\\.*"
@@ -75,7 +75,7 @@ def _check_text(text: str, format: str) -> None:
 
 
 def _highs_model(text: str, format: str) -> Any:
-    """HiGHS skips what it cannot read with only a warning, so any warning refuses the file."""
+    """Parse with HiGHS. It only warns when it skips what it cannot read, so any warning is made an error."""
     import highspy
 
     with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,4 @@
-"""Problems written as a matrix: a square table of numbers, or Matrix Market."""
+"""Reads problems that are written as a matrix: a square table of numbers, or Matrix Market."""
 
 import io
 import re
@@ -28,7 +28,7 @@ class Matrix(NamedTuple):
 
 
 def is_dense(heading: Heading, kind: str | None, source: str) -> bool:
-    """Up to three columns can hold edges too. What fits both readings is refused."""
+    """Whether a table is a matrix. One of up to three columns may be edges too; if it fits both, warn or refuse."""
     names, start = heading.header.fields if heading.header else [], _first_value_column(heading)
     size, rows = heading.width - start, [fields[start:] for _, fields in heading.sample]
     if names_nodes(names) or names_weight(names):
@@ -61,7 +61,7 @@ def _row_labels(heading: Heading) -> set[str]:
 
 
 def is_shaped_as_weights(matrix: Array) -> bool:
-    """Symmetric or triangular."""
+    """Whether the matrix is symmetric or triangular, as a graph's weights are."""
     return np.allclose(matrix, matrix.T, 1e-12, 0) or not np.triu(matrix, 1).any() or not np.tril(matrix, -1).any()
 
 
@@ -87,14 +87,14 @@ def read_dense(heading: Heading, rows: Iterable[Row], is_stated: bool, source: s
     if labels and row_labels and sorted(labels) == sorted(row_labels):
         matrix = matrix[[row_labels.index(label) for label in labels]]
     elif row_labels and row_labels != [str(number) for number in range(size)]:
-        raise FileError(f"{source}: the rows and the columns have other names; for edges, {ASK_COLUMNS}")
+        raise FileError(f"{source}: the row labels differ from the column labels; for edges, {ASK_COLUMNS}")
     elif not (is_stated or is_shaped_as_weights(matrix)) and (labels or _is_numbering(matrix[:, 0])):
         raise FileError(f"{source} may be a matrix, or edges with more columns; give --layout dense, or {ASK_COLUMNS}")
     return Matrix(matrix, labels)
 
 
 def _first_value_column(heading: Heading) -> int:
-    """1 where the rows have labels."""
+    """1 if the first column holds row labels, and otherwise 0."""
     if not heading.header or not heading.sample:
         return 0
     names, firsts = heading.header.fields, [fields[0] for _, fields in heading.sample]

@@ -1,4 +1,4 @@
-"""Constraints x_i + x_j = 1, and the smaller problem that they leave."""
+"""Handles constraints x_i + x_j = 1, by substituting variables away to leave a smaller problem."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from quenc_tn.support.types import Array
 
 
 class Substitution(NamedTuple):
-    """Variable i is free variable `sources[i]`, flipped where `flips[i]`. `pairs` of free variables must differ."""
+    """Variable i equals free variable `sources[i]`, flipped if `flips[i]`. `pairs` of free ones must still differ."""
 
     sources: Array
     flips: Array
@@ -41,7 +41,7 @@ class Substitution(NamedTuple):
 
 
 def index_pairs(constraints: Any, problem: Problem) -> Array:
-    """A whole number is a variable's index, and anything else is its name."""
+    """The constraints as pairs of indices. A whole number is a variable's index, and anything else is its name."""
     by_name: dict[Any, int] = {}
 
     def index_of(variable: Any) -> int:
@@ -62,7 +62,7 @@ def index_pairs(constraints: Any, problem: Problem) -> Array:
 
 
 def substitution(pairs: Array, problem: Problem, *, keep_pairs: bool) -> Substitution:
-    """Each connected group becomes one variable. With `keep_pairs`, a group of two stays as a pair instead."""
+    """Replace each group of linked variables by one. With `keep_pairs`, a group of two stays a constrained pair."""
     neighbors = defaultdict(list)
     for first, second in pairs.tolist():
         neighbors[first].append(second)
@@ -91,7 +91,7 @@ def substitution(pairs: Array, problem: Problem, *, keep_pairs: bool) -> Substit
 
 
 def _odd_cycle(first: int, second: int, parents: dict[int, int], names: Sequence[Any]) -> str:
-    """Both ends are equally deep in the search, so their paths meet after as many steps."""
+    """Describe a contradiction. Both variables are equally deep in the search tree, so climb from both in step."""
     up, down = [first], [second]
     while up[-1] != down[-1]:
         up.append(parents[up[-1]])

@@ -1,4 +1,4 @@
-"""The three kinds of problem. All are over bits x, and a spin is s = 2x - 1."""
+"""MaxCut, QUBO and Ising problems, and the conversions between them. A bit x has the spin s = 2x - 1."""
 
 import functools
 from collections.abc import Hashable, Sequence
@@ -15,11 +15,11 @@ Names = Sequence[Hashable] | None
 
 
 class Problem:
-    """`names` has each variable's name, its index by default."""
+    """The base of all problems. `names` has each variable's name, which is its index by default."""
 
     kind: ClassVar[str]
     _sign = 1
-    """The energy that is minimised is this times the value."""
+    """1 if the value is minimised and -1 if it is maximised, so the energy is `_sign` times the value."""
 
     def __init__(self, matrix: Any, offset: float, names: Names) -> None:
         self._matrix = _square(matrix)
@@ -52,18 +52,18 @@ class Problem:
         raise NotImplementedError
 
     def _merit(self, bits: Array) -> tuple[float, float]:
-        """How far the bits are from feasible, and then their energy. Lower is better."""
+        """A sort key for assignments, lowest best: the total constraint violation, and then the energy."""
         return 0.0, self._sign * self.value(bits)
 
     def _completed(self, bits: Any) -> Array:
-        """With any slack variables at their best."""
+        """The checked bits, with any slack variables set to minimise the penalty."""
         return as_bits(bits, self.num_variables)
 
     def _assignment(self, bits: Array) -> dict[Hashable, int]:
         return dict(zip(self.names, bits.tolist(), strict=True))
 
     def to_ising(self) -> "Ising":
-        """The same energy for every assignment. A cut's energy is minus its value."""
+        """Convert to an Ising problem with the same energy for every assignment. A cut's energy is minus its value."""
         raise NotImplementedError
 
     def to_qubo(self) -> "Qubo":
@@ -259,12 +259,12 @@ class Ising(Problem):
         return self
 
     def _normalised(self) -> "Ising":
-        """At a scale of 1, and without the offset or the names."""
+        """The problem divided by `_scale`, without its offset or names."""
         return Ising(self.h / self._scale, self.J / self._scale)
 
     @functools.cached_property
     def _scale(self) -> float:
-        """The root mean square of the field on a spin, when the others are random."""
+        """The root mean square of the local field on a spin, when the other spins are random."""
         largest = max(np.abs(self.h).max(), np.abs(self.J.data).max(initial=0))
         if not largest:
             return 1.0
@@ -286,12 +286,12 @@ def as_bits(given: Any, count: int) -> Array:
 
 
 def ordered(names: Any) -> list[Hashable]:
-    """Whole numbers are sorted, so that nodes 0 to N - 1 are their own indices."""
+    """The names as a list, sorted if all are whole numbers, so that nodes 0 to N - 1 are their own indices."""
     return sorted(names) if all(isinstance(name, int | np.integer) for name in names) else list(names)
 
 
 def _of_graph(graph: Any) -> tuple[Any, list[Hashable]]:
-    """Parallel edges and the two directions of an edge add up."""
+    """A graph's weight matrix and node names. Parallel edges and the two directions of an edge add up."""
     names = ordered(graph.nodes)
     index, edges = {name: number for number, name in enumerate(names)}, list(graph.edges(data="weight", default=1))
     ends = np.sort(np.array([(index[a], index[b]) for a, b, _ in edges], int).reshape(-1, 2))

@@ -1,4 +1,4 @@
-"""Random MaxCut instances, with weights uniform from 0.01 to 1 as in the paper."""
+"""Generates random MaxCut instances, with weights uniform from 0.01 to 1 as in the QuEnc paper."""
 
 import numpy as np
 from scipy import sparse
@@ -29,7 +29,7 @@ def star(nodes: int, rng: np.random.Generator) -> MaxCut:
 
 
 def sparse_graph(nodes: int, rng: np.random.Generator) -> MaxCut:
-    """A mean degree of about 4."""
+    """A random graph with a mean degree of about 4."""
     _check(nodes, 2 * nodes)
     return _weighted(nodes, np.sort(rng.integers(nodes, size=(2, 2 * nodes)), axis=0), rng)
 

@@ -1,4 +1,4 @@
-"""`read_problem`: which format a file has, which kind of problem it holds, and what its entries mean."""
+"""Reads a problem file: detects its format and its kind of problem, and interprets its entries."""
 
 import dataclasses
 import re
@@ -32,7 +32,7 @@ _KIND_NAMES = {"maxcut": "a MaxCut", "qubo": "a QUBO", "ising": "an Ising proble
 
 
 class _Found(NamedTuple):
-    """`kind` is the one that was given, or the one that the file shows."""
+    """A file's contents. `kind` is the one that the user gave, or else the one that the file implies."""
 
     kind: str
     matrix: Any
@@ -84,7 +84,7 @@ def read_problem(
 
 
 def read_described(path: PathLike, kind: Any, columns: Any, header: Any, layout: Any) -> tuple[Problem, str]:
-    """The problem, and one line on how it was read."""
+    """Return the problem, and one line that says how it was read."""
     options, data, source = _checked(kind, columns, header, layout), read_bytes(path), str(path)
     text = unicodedata.normalize("NFC", decode(data))
     if format := model_format(text, as_path(path).suffix.lower()):
@@ -173,7 +173,11 @@ def _table(text: str, options: TableOptions, suffix: str, source: str) -> _Found
 
 
 def _edge_matrix(edges: Edges, kind: str | None, source: str) -> tuple[Any, Sequence[Any]]:
-    """A counted QUBO is one triangle of a symmetric matrix, unless it has both."""
+    """The edges as an upper triangular matrix, and the variables' names.
+
+    A QUBO file that states its counts lists one triangle of a symmetric matrix, so its entries off the diagonal count
+    twice, unless it lists both triangles.
+    """
     names: Sequence[Any]
     if edges.counts:
         names, ends = counted_nodes(edges, source)
@@ -182,7 +186,7 @@ def _edge_matrix(edges: Edges, kind: str | None, source: str) -> tuple[Any, Sequ
         ends = indices[edges.ends]
     is_diagonal, weights = ends[:, 0] == ends[:, 1], edges.weights
     if kind is None and is_diagonal.any():
-        raise FileError(f"{source}, line {edges.lines[is_diagonal.argmax()]}: a node meets itself, so {_ASK_KIND}")
+        raise FileError(f"{source}, line {edges.lines[is_diagonal.argmax()]}: an edge is a self-loop, so {_ASK_KIND}")
     is_mirrored = (ends[:, 0] < ends[:, 1]).any() and _is_symmetric(ends, weights, len(names))
     if kind == "qubo" and edges.counts and not is_mirrored:
         weights = np.where(is_diagonal, 1, 2) * weights
@@ -201,7 +205,7 @@ def _is_symmetric(ends: Array, weights: Array, count: int) -> bool:
 
 
 def _with_program_line(text: str, options: TableOptions, source: str) -> _Found:
-    """qbsolv's `p qubo topology nodes diagonals couplers`, or DIMACS's `p edge nodes edges`."""
+    """Read a file with qbsolv's line `p qubo topology nodes diagonals couplers`, or DIMACS's `p edge nodes edges`."""
     program = _PROGRAM_LINE.search(text)
     assert program
     is_qubo, sizes = program[1].lower() == "qubo", [whole(field) for field in program[2].split()]

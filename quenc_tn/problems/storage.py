@@ -1,4 +1,4 @@
-"""A problem inside a saved file."""
+"""Converts a problem to and from the header and arrays of a saved file."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ _PARTS, _SLACK = ("data", "indices", "indptr"), ("targets", "slack_rows", "slack
 
 
 def plain_name(name: Any) -> Any:
-    """Numbers, text and tuples of them are kept. Any other name becomes its text."""
+    """A variable's name for JSON. Numbers, text and tuples of them are kept, and anything else becomes text."""
     if isinstance(name, tuple):
         return [plain_name(part) for part in name]
     name = name.item() if isinstance(name, np.generic) else name
@@ -63,7 +63,7 @@ def _matrix(name: str, arrays: dict[str, Array], shape: tuple[int, ...]) -> Any:
 
 
 def _model_contents(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The penalties are kept too, since the saved bits depend on how their slack is laid out."""
+    """The penalties are saved too, since the saved bits depend on the layout of their slack variables."""
     (header, arrays), rows, penalties = problem_contents(model.objective), model._rows, model._penalties
     header |= {"kind": "model", "maximises": model.maximises, "penalty": model.penalty}
     header |= {"rows": [*map(plain_name, rows.names)], "constant": penalties.squares.offset, "least": penalties.least}

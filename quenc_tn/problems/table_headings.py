@@ -1,4 +1,4 @@
-"""What stands above a table's data: titles, a line of counts, and column names."""
+"""Finds the lines above a table's data: titles, a line of counts, and column names."""
 
 import re
 from collections import Counter
@@ -13,7 +13,11 @@ ASK_HEADER = "say whether it names the columns (--header or --no-header)"
 
 @dataclass
 class Heading:
-    """`counts` is a row of `nodes entries`, with its line. `sample` starts the data, whose rows have `width` fields."""
+    """The top of a table.
+
+    `sample` is the first rows of data, which have `width` fields. `counts` is any row of `nodes entries`, with its line
+    number.
+    """
 
     sample: list[Row]
     width: int
@@ -23,7 +27,7 @@ class Heading:
 
 
 def find_heading(rows: list[Row], has_header: bool | None, source: str) -> Heading:
-    """The second half of the rows shows what data looks like."""
+    """Split the first rows into heading and data. Their second half is taken as typical of the data."""
     typical = [fields for _, fields in rows[len(rows) // 2 :]]
     lengths = Counter(map(len, typical))
     width = max(lengths, key=lambda length: (lengths[length], length), default=0)
@@ -49,12 +53,12 @@ def find_heading(rows: list[Row], has_header: bool | None, source: str) -> Headi
 
 
 def _lacks_index_name(row: Row, heading: Heading) -> bool:
-    """R gives its row numbers no name. Over three columns, two names could as well leave out the weight."""
+    """Whether a header omits a column of row numbers, as R's does. With three columns it might omit the weight."""
     return len(row.fields) + 1 == heading.width > 3 and is_row_number(heading.sample)
 
 
 def _take_header(heading: Heading, has_header: bool | None, source: str) -> None:
-    """The last title is a header if it is as wide as the data."""
+    """Take the last title as the header, if it has as many fields as the data."""
     last = heading.titles[-1] if heading.titles else None
     if last and (len(last.fields) == heading.width or _lacks_index_name(last, heading)):
         heading.header = line, fields = heading.titles.pop()
@@ -76,7 +80,7 @@ def _starts_as_number(field: str) -> bool:
 
 
 def _is_known_header(fields: list[str], numeric: list[int]) -> bool:
-    """Among nodes that are single letters, `u v` is an edge."""
+    """Whether a row has the usual column names. In a table with no numbers, single letters like `u v` are an edge."""
     if any(map(is_number, fields)):
         return False
     if max(map(len, fields)) == 1 and not numeric:
@@ -92,7 +96,7 @@ def _is_counts(fields: list[str], width: int, num_rows: int) -> bool:
 
 
 def _is_data(fields: list[str], later: list[Row], width: int, numeric: list[int]) -> bool:
-    """A row with a fault is data too, so that the fault is reported."""
+    """Whether a row is data and not a title. A faulty row counts as data, so that its fault is reported."""
     if len(fields) < 2 or not fields[0]:
         return False
     if all(map(is_number, fields[:2])):

@@ -1,4 +1,4 @@
-"""A text table as rows of fields, whatever its separator; and the numbers in it."""
+"""Splits a text table into rows of fields, whatever its separator, and parses its numbers."""
 
 import csv
 import io
@@ -12,7 +12,7 @@ from quenc_tn.errors import FileError
 from quenc_tn.support.literals import python_literal
 
 SAMPLE = 200
-"""How many rows show a file's form."""
+"""How many rows are examined to detect a file's layout."""
 
 _COMMENT = re.compile(r"""^[\s"]*(#|%|//).*|\s(#|%|//)\s[^"]*$|(?<=[\d}])\s+(#|%|//)[^",;]*$""")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE)
@@ -34,7 +34,7 @@ def is_number(field: str) -> bool:
 
 
 def whole(field: str) -> int | None:
-    """Also as pandas and NumPy write a whole number in a column of real ones."""
+    """The whole number in a field, or None. It may be written as a float, as pandas and NumPy do: 3.0 or 3.0e+00."""
     if _WHOLE.fullmatch(field):
         return int(field.replace(",", ".").partition(".")[0])
     return int(float(field)) if _SCIENTIFIC.fullmatch(field) and float(field).is_integer() else None
@@ -68,7 +68,7 @@ def split_fields(line: str, delimiter: str) -> list[str]:
 
 
 def comments(text: str) -> list[tuple[int, str]]:
-    """Each with its line, and without its mark."""
+    """Each comment's line number, and its text without the comment sign."""
     if not any(mark in text for mark in ("#", "%", "//")):
         return []
     found = ((number, _COMMENT.search(line)) for number, line in enumerate(io.StringIO(text), 1))
@@ -80,7 +80,7 @@ def has_attributes(text: str) -> bool:
 
 
 def attribute_rows(text: str, source: str) -> tuple[list[str], list[Row], list[tuple[int, str]]]:
-    """NetworkX's `node node {attributes}`, as column names, rows and titles. A missing weight is 1, as it is there."""
+    """Read NetworkX's `node node {attributes}` as column names, rows and titles. As there, a missing weight is 1."""
     delimiter, edges, titles = best_delimiter(_ATTRIBUTES.sub(r"\1", text)), [], []
     for number, line in enumerate(io.StringIO(text), 1):
         if match := _ATTRIBUTES.match(line):
@@ -113,7 +113,7 @@ def _attributes(written: str) -> dict[Any, Any] | None:
 
 
 def _delimiter_score(rows: list[Row]) -> tuple[int, int]:
-    """How well a delimiter splits the first rows: those that end in a weight, then those with a second field."""
+    """Score a delimiter by its rows: how many have a number after two nodes, then how many have a second field."""
     whole_rows = [fields for _, fields in rows if not any(field.count('"') % 2 for field in fields)]
     is_clean = [not re.search(r"[,;|]$", fields[0]) for fields in whole_rows]
     weighted = [len(fields) > 2 and any(map(_NUMBER.fullmatch, fields[2:])) for fields in whole_rows]
@@ -121,7 +121,7 @@ def _delimiter_score(rows: list[Row]) -> tuple[int, int]:
 
 
 class WeightReader:
-    """Reads weights, and refuses a file whose commas may group thousands."""
+    """Parses weights. `check` then refuses a file whose commas may be thousands separators."""
 
     def __init__(self, source: str) -> None:
         self._source, self._has_point, self._has_decimal_comma = source, False, False

@@ -1,4 +1,4 @@
-"""A text table as edges or as a dense matrix, with a record of how it was read."""
+"""Reads a text table as an edge list or a dense matrix, and notes how it was read."""
 
 import itertools
 import math
@@ -35,7 +35,7 @@ from quenc_tn.support.comment_warnings import warn_unused
 
 @dataclass(frozen=True)
 class TableOptions:
-    """Those of `read_problem`."""
+    """The options of `read_problem`."""
 
     kind: str | None = None
     columns: list[str] | None = None
@@ -44,7 +44,7 @@ class TableOptions:
 
 
 class TextTable(NamedTuple):
-    """`titles` are the lines above the data that are neither counts nor column names."""
+    """A parsed table. `titles` are the lines above the data that are neither counts nor column names."""
 
     contents: Edges | Matrix
     format: str
@@ -105,7 +105,7 @@ def _warn_of_short_header(title: Row, width: int, source: str) -> None:
 
 
 def _commented_header(text: str, delimiter: str, heading: Heading) -> Row | None:
-    """NumPy and SNAP put the column names in the last comment above the data."""
+    """The column names from the last comment above the data, where NumPy and SNAP put them."""
     above = "\n".join(text.split("\n", heading.sample[0].line)[: heading.sample[0].line - 1])
     for line, comment in comments(above)[-1:]:
         names = split_fields(comment, delimiter)
@@ -116,10 +116,10 @@ def _commented_header(text: str, delimiter: str, heading: Heading) -> Row | None
 
 
 def _check_first_row(edges: Edges, first: Row, is_weighted: bool, delimiter: str, source: str) -> Edges:
-    """A first row that reads as an edge may still be column names, or counts."""
+    """Handle a first row that parses as an edge, but may be column names or the counts of nodes and edges."""
     check_first_edge(edges, is_weighted, source)
     is_repeated = (edges.ends[1:] == edges.ends[0]).all(axis=1).any()
     if delimiter != " " and (first.fields == ["0", "1", "2"] or (first.fields == ["0", "1"] and is_repeated)):
-        doubt = "is read as an edge, but pandas numbers its columns so"
+        doubt = "is read as an edge, but may be the column numbers that pandas writes"
         warnings.warn(f"{source}, line {first.line} {doubt}; {ASK_HEADER}", stacklevel=5)
     return edges if is_weighted else with_unweighted_counts(edges, source)

@@ -1,7 +1,8 @@
-"""Kernels that run layered circuits on a dense state, and their adjoint pass.
+"""Kernels that run a layered ansatz on a state vector, and find its gradient by the adjoint method.
 
-A row is RY or RZ on every qubit, then a fixed permutation that stands for all its CNOTs. A complex state is its
-real half followed by its imaginary half. Each half has at least `SIMD_WIDTH` entries, so small states are padded.
+A row is RY or RZ on every qubit, then one permutation of the amplitudes that applies all its CNOTs. A complex state is
+stored as its real half followed by its imaginary half, each padded to at least `SIMD_WIDTH` entries. `dual` is the
+cost's gradient with respect to the state, which is carried backwards through the circuit with it.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ from quenc_tn.support.types import Array
 
 _SIMD_QUBITS = 3
 _CACHE_BLOCK = 1024
-"""Qubits with a smaller stride are finished block by block, while the block is in the first cache."""
+"""Qubits with a stride below this are all rotated on one block of amplitudes at a time, while it is in L1 cache."""
 
 
 @subkernel
@@ -60,7 +61,7 @@ def _unrotate_qubit(state: Array, dual: Array, start: int, stop: int, stride: in
 
 @leaf(adjoint_numpy.unrotate)
 def _unrotate(state: Array, dual: Array, cos: Array, sin: Array, gradient: Array) -> None:
-    """The rotations of a row commute, so each derivative can be read before, after or between them."""
+    """Undo a row of RY on both vectors, and fill in `gradient`. They commute, so the order does not matter."""
     block = min(_CACHE_BLOCK, len(state))
     c0, c1, c2, s0, s1, s2 = splat(cos[0]), splat(cos[1]), splat(cos[2]), splat(sin[0]), splat(sin[1]), splat(sin[2])
     slope0 = slope1 = slope2 = splat(0.0)
@@ -88,7 +89,7 @@ def _unrotate(state: Array, dual: Array, cos: Array, sin: Array, gradient: Array
 
 @leaf(adjoint_numpy.phase)
 def _phase(state: Array, cos: Array, sin: Array, sign: float, scratch: Array) -> None:
-    """RZ on every qubit, or its inverse. The diagonal is built in `scratch`, doubling with each qubit."""
+    """Apply RZ to every qubit, or its inverse if `sign` is -1. The diagonal is built in `scratch`, qubit by qubit."""
     size = len(state) // 2
     scratch[0], scratch[size] = 1, 0
     for qubit in range(len(cos)):
@@ -121,7 +122,7 @@ def _permute(state: Array, sources: Array, result: Array) -> None:
 
 @kernel(once_built("training"))
 def forward(state: Array, spare: Array, cos: Array, sin: Array, is_rz: Array, sources: Array) -> Array:
-    """Rows take `is_rz` and `sources` in turn. Both buffers are overwritten, and one is returned."""
+    """Apply all rows, cycling through `is_rz` and `sources`. Overwrites both buffers, and returns one of them."""
     for row in range(len(cos)):
         if is_rz[row % len(is_rz)]:
             _phase(state, cos[row], sin[row], 1.0, spare)
@@ -136,7 +137,7 @@ def forward(state: Array, spare: Array, cos: Array, sin: Array, is_rz: Array, so
 def backward(
     state: Array, dual: Array, spare: Array, other: Array, cos: Array, sin: Array, is_rz: Array, targets: Array
 ) -> Array:
-    """The gradient by the angles, from the final state and the cost's gradient by it. Overwrites all four buffers."""
+    """The cost's gradient with respect to the angles, from the final `state` and `dual`. Overwrites all buffers."""
     gradient = np.zeros(cos.shape)
     for row in range(len(cos) - 1, -1, -1):
         _permute(state, targets[row % len(is_rz)], spare)

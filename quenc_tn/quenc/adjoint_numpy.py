@@ -1,4 +1,7 @@
-"""The NumPy forms of the leaves of `adjoint`. A row of rotations is a small matrix on each block of qubits."""
+"""NumPy versions of the inner loops of `adjoint_gradient`, used until those are compiled.
+
+A row of rotations is applied as one small matrix on each block of a few qubits.
+"""
 
 import functools
 
@@ -11,7 +14,7 @@ _BLOCK_QUBITS = 5
 
 @functools.cache
 def _tables(count: int) -> tuple[Array, Array]:
-    """For each qubit and entry of a block: its place among cos, -sin and sin; and the generator of its rotation."""
+    """For each qubit of a block: where each matrix entry's factor lies in (cos, -sin, sin), and RY's generator."""
     indices, qubits = np.arange(2**count), np.arange(count)[:, None, None]
     signs = (indices[:, None] >> qubits & 1) - (indices >> qubits & 1)
     generators = signs * ((indices[:, None] ^ indices) == 1 << qubits) / 2

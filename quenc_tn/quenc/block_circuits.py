@@ -1,4 +1,4 @@
-"""The circuits that an answer came from, where it came from blocks."""
+"""Keeps and saves the trained circuits of a problem that was solved in blocks."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from quenc_tn.support.types import Array
 
 
 class Block(NamedTuple):
-    """Free variables by index, and the angles that set them, with a row for each row of rotations."""
+    """A block's free variables by index, and the trained angles that decode to them, by row of rotations and qubit."""
 
     variables: Array
     angles: Array
@@ -23,7 +23,7 @@ def graph_of(ising: Ising) -> SparseCouplings:
 
 
 def still_needed(blocks: Sequence[Block], count: int) -> list[Block]:
-    """Without those whose variables were all set again by later ones."""
+    """Drop the blocks whose variables were all overwritten by later blocks."""
     owners = np.full(count, NOBODY)
     for number, block in enumerate(blocks):
         owners[block.variables] = number

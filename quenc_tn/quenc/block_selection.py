@@ -1,4 +1,4 @@
-"""Kernels that choose the blocks of a sweep, and cut a block's problem out of the whole."""
+"""Kernels that choose the blocks of variables for a sweep, and extract each block's subproblem."""
 
 import heapq
 from typing import NamedTuple
@@ -10,10 +10,11 @@ from quenc_tn.support.jit import kernel, once_built, subkernel
 from quenc_tn.support.types import Array
 
 NOBODY = -1
+"""Marks an entry that has no variable or no block."""
 
 
 class SparseCouplings(NamedTuple):
-    """The fields, and each variable's couplings as compressed rows. An edge is in both rows, with its whole weight."""
+    """An Ising problem's fields, and its couplings in CSR form. An edge is in both its rows, with its whole weight."""
 
     fields: Array
     starts: Array
@@ -22,11 +23,12 @@ class SparseCouplings(NamedTuple):
 
 
 class GrowthRule(NamedTuple):
-    """What a block grows by: the neighbour with the least hold.
+    """How a block grows: it adds the neighbour that is cheapest to flip along with it.
 
-    `flip_costs` has what flipping each variable alone would cost. A coupling to the block counts as it would once the block
-    had flipped, or with a pull of 2 as if it favoured the flip. Each use in this sweep adds `reuse_cost`, and a variable with
-    more than `hub_degree` neighbours is used once.
+    `flip_costs` has the cost of flipping each variable alone. At a bias of 0, a coupling to the block counts as it
+    would once the block had flipped; at 2, as if it favoured the flip. `biases` has one for each block. Each use of a
+    variable in this sweep adds `reuse_cost`, and a block does not grow into a used variable with more than `hub_degree`
+    neighbours.
     """
 
     flip_costs: Array
@@ -37,7 +39,7 @@ class GrowthRule(NamedTuple):
 
 @kernel(once_built("training"))
 def tiles(graph: SparseCouplings, seeds: Array, size: int) -> Array:
-    """Every variable once, a block a row. A block grows breadth first, from a variable beside the earlier blocks."""
+    """Partition the variables into blocks, one a row. Each grows breadth first from a neighbour of earlier blocks."""
     count = len(graph.fields)
     blocks = np.full(((count + size - 1) // size, size), NOBODY)
     order, is_taken, cursors = blocks.reshape(-1), np.zeros(count, np.bool_), graph.starts.copy()
@@ -71,12 +73,12 @@ def _free_neighbour(graph: SparseCouplings, variable: int, is_taken: Array, curs
 
 @kernel(once_built("training"))
 def grow_blocks(graph: SparseCouplings, spins: Array, rule: GrowthRule, seeds: Array, size: int) -> Array:
-    """A block for each pull. It starts at the next seed, and takes another only if it has no neighbour left."""
+    """Grow a block for each of `rule.biases` from the next seed, taking another if it runs out of neighbours."""
     blocks, owners = np.full((len(rule.biases), size), NOBODY), np.full(len(spins), NOBODY)
     reached, flip_costs, uses, seed = np.full(len(spins), NOBODY), np.zeros(len(spins)), np.zeros(len(spins)), 0
     for block in range(len(blocks)):
         frontier, filled, bias = [(0.0, 0)], 0, rule.biases[block]
-        frontier.pop()  # it was there for its type
+        frontier.pop()  # the entry only told numba the list's type
         while filled < size:
             if frontier:
                 variable = heapq.heappop(frontier)[1]
@@ -101,7 +103,7 @@ def grow_blocks(graph: SparseCouplings, spins: Array, rule: GrowthRule, seeds: A
 
 @kernel(once_built("training"))
 def rounds_of(graph: SparseCouplings, blocks: Array) -> Array:
-    """Each block's round: the one after that of the last block before it that it touches."""
+    """Assign each block to the round after the last earlier block that it overlaps or is coupled to."""
     rounds, last = np.zeros(len(blocks), np.int64), np.zeros(len(graph.fields), np.int64)
     for block in range(len(blocks)):
         for variable in blocks[block]:
@@ -117,7 +119,7 @@ def rounds_of(graph: SparseCouplings, blocks: Array) -> Array:
 
 @kernel(once_built("training"))
 def block_terms(graph: SparseCouplings, variables: Array, spins: Array, places: Array) -> IsingTerms:
-    """The other variables' spins become fields. `places` is scratch, and is all `NOBODY` before and after."""
+    """A block's subproblem, with the other spins as fields. `places` is scratch: all `NOBODY` before and after."""
     most = 0
     for place in range(len(variables)):
         places[variables[place]] = place

@@ -1,6 +1,7 @@
-"""Solving in blocks. The other variables are held, a circuit is trained on a block, and its answer is kept if no worse.
+"""Solves a large problem by sweeps of small blocks of variables, as in block coordinate descent.
 
-Blocks that do not touch make a round, and run side by side. The result is that of running them all in turn.
+A circuit is trained on each block with the other variables fixed, and its answer is kept if it is no worse. Blocks that
+are not coupled form a round and run in parallel, with the same result as if they ran in turn.
 """
 
 import contextlib
@@ -30,17 +31,18 @@ from quenc_tn.support.types import Array, Progress
 _TASK_SECONDS, _LEAST_TASKS, _UNINTERRUPTED_SECONDS = 0.1, 8, 5.0
 _EDGE_SECONDS, _PATIENCE = 1e-7, 30
 _NOISE, _REUSE_COST, _MOST_BIAS = 0.5, 1.5, 1.2
-"""For `GrowthRule`. The first two are in units of the mean coupling."""
+"""For `GrowthRule`: the noise on its flip costs and its reuse cost, in mean couplings; and its largest bias."""
 
 _HUB_DEGREE, _HUB_FACTOR = 1000, 30
 
 
 @dataclass
 class SweepProgress:
-    """All that a checkpoint holds. A spin is 0 until its first block, and `first_spins` are those at the sweep's start.
+    """The state of the sweeps, as a checkpoint holds it.
 
-    `done` counts that sweep's blocks, in the order of their rounds. `history` has the energy after each sweep, and
-    `level` says how often the problem was tightened.
+    A spin is 0 until a block first sets it. `first_spins` are the spins at the start of the current sweep, and `done`
+    counts its finished blocks in the order of their rounds. `history` has the energy after each sweep, and `level` says
+    how often the penalty weight was raised.
     """
 
     spins: Array
@@ -63,7 +65,7 @@ class SweepProgress:
 
 @dataclass(frozen=True)
 class SweepSettings:
-    """`problem_at` gives the energy at each of `levels`, and a sweep that ends infeasible moves on to the next."""
+    """`problem_at` gives the problem at each of `levels` penalty weights. An infeasible sweep moves on to the next."""
 
     recipe: Recipe
     restarts: int
@@ -88,7 +90,7 @@ class Sweeps:
         self._total = config.sweeps or defaults.default_sweeps([self._sweep_seconds(size) for size in self._sizes])
 
     def run(self, stops: Stops, executor: Any, progress: Progress) -> str:
-        """Gives why it stopped."""
+        """Run the sweeps, and return why they stopped."""
         deadline = time.monotonic() + stops.seconds
         is_brief = max(map(self._block_seconds, self._sizes)) < _UNINTERRUPTED_SECONDS
         with blas_threads_for(1), open_executor(executor, core_count() if is_brief else 1) as pool:
@@ -133,7 +135,7 @@ class Sweeps:
         return "converged" if is_stuck else None
 
     def _needs_extra_sweep(self, sweeps: int) -> bool:
-        """An answer that is not feasible gets one at every level, unless the number of sweeps was set."""
+        """An infeasible answer gets up to one extra sweep for each penalty level, unless the user set `sweeps`."""
         most = self._config.sweeps or self._total + self._config.levels
         return self._config.levels > 1 and sweeps < most and not self._config.is_feasible(self.record.spins)
 
@@ -153,7 +155,7 @@ class Sweeps:
             self._energy = record.history[-1]
 
     def _choose_blocks(self) -> Array:
-        """The first sweep covers every variable. A later one goes where a change is likely."""
+        """The first sweep covers every variable. Later ones grow blocks where a flip is likely to pay."""
         sweep, spins, graph = len(self.record.history), self.record.first_spins, self._graph
         size, rng = self._sizes[sweep % len(self._sizes)], np.random.default_rng([self._config.recipe.seed, sweep])
         seeds = rng.permutation(len(spins))
@@ -166,16 +168,14 @@ class Sweeps:
         return grow_blocks(graph, spins, GrowthRule(costs, biases, _REUSE_COST * unit, hub), seeds, size)
 
     def _sweep(self, pool: Executor | None) -> Generator[float, None, None]:
-        """Yield the share that is done, after each task."""
+        """Run the rest of the current sweep, and yield the fraction of it that is done after each task."""
         chosen, record = self._choose_blocks(), self.record
         rounds = rounds_of(self._graph, chosen)
         order = np.argsort(rounds, kind="stable")[record.done :]
         most = math.ceil(_TASK_SECONDS / self._block_seconds(chosen.shape[1]))
         for numbers in np.split(order, np.flatnonzero(np.diff(rounds[order])) + 1):
             stride = max(min(most, len(numbers) // _LEAST_TASKS), 1)
-            parts = [
-                self._subproblems(chosen, numbers[start : start + stride]) for start in range(0, len(numbers), stride)
-            ]
+            parts = [self._extract(chosen, numbers[start : start + stride]) for start in range(0, len(numbers), stride)]
             tasks = [(self._config.recipe, self._config.restarts, [each[1:] for each in part]) for part in parts]
             with contextlib.closing(in_order(_train, tasks, pool)) as results:
                 for part, trials in zip(parts, results, strict=True):
@@ -183,14 +183,14 @@ class Sweeps:
                         self._keep_if_no_worse(variables, terms, trial)
                     yield record.done / len(chosen)
 
-    def _subproblems(self, chosen: Array, numbers: Array) -> list[tuple[Array, IsingTerms, tuple[int, int]]]:
+    def _extract(self, chosen: Array, numbers: Array) -> list[tuple[Array, IsingTerms, tuple[int, int]]]:
         blocks = [chosen[number][chosen[number] != NOBODY] for number in numbers]
         keys = [(len(self.record.history), number) for number in numbers.tolist()]
         terms = [block_terms(self._graph, variables, self.record.spins, self._places) for variables in blocks]
         return list(zip(blocks, terms, keys, strict=True))
 
     def _keep_if_no_worse(self, variables: Array, terms: IsingTerms, trial: Trial) -> None:
-        """Ctrl-C between these lines leaves a block to be tried again, which gives the same."""
+        """If Ctrl-C comes between these lines, a resumed run repeats the block and gets the same result."""
         record = self.record
         gain = energy_of(terms, record.spins[variables]) - energy_of(terms, trial.spins)
         if gain >= 0 or not record.spins[variables[0]]:

@@ -1,7 +1,8 @@
-"""QuEnc's cost and its gradients.
+"""Computes QuEnc's cost and its gradients.
 
-With the weights A and B of a variable's two outcomes, its soft spin is (B - A) / (A + B + softness). The cost is the
-Ising energy of the soft spins. At zero softness, that is the paper's cost.
+A variable's weights A and B are the probabilities of its register value with the ancilla at 0 and at 1. Its soft spin
+is (B - A) / (A + B + softness), and the cost is the Ising energy of the soft spins. At zero softness, that is the QuEnc
+paper's cost.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +16,7 @@ from quenc_tn.quenc.statevector import DenseAnsatz
 from quenc_tn.support.types import Array
 
 NO_WEIGHT = 1e-28
-"""A variable with less than this was not hit, and has a soft spin of 0 and no gradient."""
+"""A variable whose total weight is below this was never measured. It has a soft spin of 0 and no gradient."""
 
 
 class Evaluation(NamedTuple):
@@ -25,7 +26,7 @@ class Evaluation(NamedTuple):
 
 
 class Cost:
-    """A function of the weights, in the units of the problem's energy."""
+    """The cost as a function of the weights, in the units of the problem's energy."""
 
     def __init__(self, ising: Ising) -> None:
         self._fields, self._offset, self.scale = ising.h, ising.offset, ising._scale
@@ -36,6 +37,7 @@ class Cost:
         return float(spins @ (self._fields + self._couplings @ spins)) + self._offset
 
     def with_slope(self, weights: Array, softness: float) -> tuple[float, Array]:
+        """The cost, and its gradient with respect to the weights."""
         zeros, ones = weights[:, : len(self._fields)]
         totals = zeros + ones + softness
         inverse = np.divide(1, totals, out=np.zeros_like(totals), where=totals > NO_WEIGHT)
@@ -46,14 +48,17 @@ class Cost:
         return float(spins @ (self._fields + pull)) + self._offset, slope
 
     def by_shifts(self, measured: Iterable[Array], softness: float) -> Evaluation:
-        """From the weights at `shifted(angles)`. The weights are shifted, since the cost is not linear in the state."""
+        """The parameter-shift gradient, from the weights measured at each of `shifted(angles)`.
+
+        The rule is applied to the weights and not to the cost, since only they are expectation values.
+        """
         rest = iter(measured)
         cost, slope = self.with_slope(weights := next(rest), softness)
         return Evaluation(cost, np.array([np.vdot(slope, up - next(rest)) / 2 for up in rest]), weights)
 
 
 def shifted(angles: Array) -> Iterator[Array]:
-    """The angles; then each one in turn a quarter turn up, and down."""
+    """Yield the angles, and then for each angle a copy shifted by +pi/2 and a copy shifted by -pi/2."""
     yield angles
     for index in range(len(angles)):
         for shift in (np.pi / 2, -np.pi / 2):
@@ -63,7 +68,7 @@ def shifted(angles: Array) -> Iterator[Array]:
 
 
 class Simulation:
-    """The cost of an encoding's circuit, on a dense state."""
+    """Evaluates the cost of an encoding's circuit on a state vector."""
 
     def __init__(self, encoding: Encoding, cost: Cost) -> None:
         self.encoding, self.cost = encoding, cost
@@ -79,7 +84,7 @@ class Simulation:
         return Evaluation(cost, self._ansatz.gradient(angles, state, dual), weights)
 
     def by_shots(self, angles: Array, softness: float, sample: Callable[[Array], Array]) -> Evaluation:
-        """The weights that come back are exact, so that the answer is that of the circuit and not of one draw."""
+        """Estimate the cost and gradient from shots. The weights returned are exact, so decoding has no shot noise."""
         found = self.cost.by_shifts((sample(self.weights(each)) for each in shifted(angles)), softness)
         return found._replace(weights=self.weights(angles))
 
@@ -89,6 +94,6 @@ def _squared(state: Array) -> Array:
 
 
 def sampled(weights: Array, shots: int, rng: np.random.Generator) -> Array:
-    """The weights that `shots` would measure. What is missing from 1 is the chance that a flag fails."""
+    """The weights as `shots` shots would estimate them. Their shortfall from 1 is the chance that a flag reads 1."""
     chances = np.append(weights.ravel() * (1 - 1e-12), 0)
     return rng.multinomial(shots, chances)[:-1].reshape(weights.shape) / shots

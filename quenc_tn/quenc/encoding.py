@@ -1,7 +1,8 @@
-"""How variables sit in qubits.
+"""Encodes variables in qubits, and decodes probabilities back to bits.
 
-Register qubits come first and hold a variable's index. The next qubit is the ancilla, which holds its value. After
-it comes one flag for each constrained pair, and an outcome counts only if every flag is 0.
+The register qubits come first, and hold a variable's index. The next qubit is the ancilla, which holds its value. Then
+comes one flag qubit for each constrained pair, and an outcome counts only if every flag is 0. The weights are the
+probabilities of those outcomes, with the shape (ancilla, register).
 """
 
 from collections.abc import Mapping
@@ -23,7 +24,7 @@ def qubits_for(num_variables: int) -> int:
 
 @dataclass(frozen=True)
 class Encoding:
-    """`start` has the free variables' bits that a warm start prepares. Weights have the shape (ancilla, register)."""
+    """A problem's circuit and its decoding. `start` has the free variables' bits that a warm start prepares."""
 
     substitution: Substitution
     ansatz: str
@@ -32,7 +33,7 @@ class Encoding:
 
     @property
     def num_qubits(self) -> int:
-        """Without the flags."""
+        """The register and the ancilla, without the flags."""
         return qubits_for(self.substitution.num_free)
 
     @property
@@ -51,7 +52,7 @@ class Encoding:
         return np.pad(self.start, (0, 2 ** (self.num_qubits - 1) - len(self.start))).astype(float)
 
     def projected(self, state: Array) -> Array:
-        """What passes every flag, not normalised."""
+        """The part of the state in which every flag would read 0, not normalised."""
         if not len(pairs := self.substitution.pairs):
             return state
         halves, (first, second) = state.reshape(len(state), 2, -1).copy(), pairs.T
@@ -60,7 +61,7 @@ class Encoding:
         return halves.reshape(state.shape)
 
     def decoded(self, weights: Array) -> Array:
-        """The free variables' bits. A pair is decided as one, so that a tie is feasible too."""
+        """The free variables' bits. A constrained pair is decoded jointly, so that it differs even in a tie."""
         lead = (weights[1] - weights[0])[: self.substitution.num_free]
         bits, (first, second) = (lead > 0).view(np.int8), self.substitution.pairs.T
         if len(first):
@@ -69,7 +70,7 @@ class Encoding:
         return bits
 
     def weights_of(self, counts: Mapping[Any, float]) -> Array:
-        """The share of all shots that passed, for each outcome."""
+        """The weights from counts: each outcome with all flags at 0, as a fraction of all shots."""
         weights, width = np.zeros(2**self.num_qubits), self.num_qubits + len(self.substitution.pairs)
         for key, count in counts.items():
             if len(bits := str(key).replace(" ", "")) != width or bits.strip("01"):
@@ -79,7 +80,7 @@ class Encoding:
         return weights.reshape(2, -1) / (sum(counts.values()) or 1)
 
     def circuit(self) -> QuantumCircuit:
-        """With free parameters."""
+        """The whole circuit, with free parameters."""
         ancilla, pairs = self.num_qubits - 1, self.substitution.pairs
         circuit = QuantumCircuit(self.num_qubits + len(pairs), name="quenc")
         if self.start is not None:
@@ -98,7 +99,7 @@ def _prepare(circuit: QuantumCircuit, ancilla: int, angles: Array) -> None:
 
 
 def append_constraint(circuit: QuantumCircuit, ancilla: int, flag: int, first: int, second: int) -> None:
-    """Set the flag for the part of the state that changes sign when the two variables swap and flip."""
+    """Set the flag on the part of the state that is odd under swapping the two variables and flipping the ancilla."""
     pivot, *others = (qubit for qubit in range(ancilla) if (first ^ second) >> qubit & 1)
     change = QuantumCircuit(circuit.num_qubits)
     for qubit in range(ancilla):

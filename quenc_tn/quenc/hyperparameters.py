@@ -1,4 +1,4 @@
-"""QuEnc's training settings, and their defaults by problem size."""
+"""QuEnc's training settings, and how their defaults follow from the problem's size."""
 
 import math
 from collections.abc import Sequence
@@ -10,14 +10,14 @@ from quenc_tn.quenc.encoding import Encoding, qubits_for
 from quenc_tn.support.types import Array
 
 _SOFTNESS = (15.0, 0.15)
-"""At the first and the last step, in units of one variable's mean weight."""
+"""The softness at the first and the last step, in units of one variable's mean weight."""
 _ANGLES_PER_VARIABLE, _LEAST_LAYERS = 2.5, 8
 _STEPS, _STEPS_WITH_SHOTS = 3000, 200
 _SECONDS, _RESTART_SECONDS, _MOST_RESTARTS = 40.0, 2.0, 8
 _RATE, _DECAY = 0.6, 0.3
 
 MOST_UNBLOCKED, MOST_WHOLE = 512, 2048
-"""Past so many variables blocks are the default, and past so many they no longer follow one whole circuit."""
+"""Above the first number of variables, blocks are the default. Up to the second, one whole circuit precedes them."""
 
 _SMALL_ANGLES_PER_VARIABLE, _SMALL_RATE, _SMALL_STEPS = 2.0, 1.0, (100, 1000)
 _SPARSE_DEGREE, _SPARSE_SIZES, _DENSE_SIZES = 10, (32, 64, 32, 128), (128, 64, 256, 32)
@@ -44,13 +44,13 @@ class Schedule:
 
 
 def step_seconds(num_qubits: int, num_angles: int, shots: int | None = None) -> float:
-    """A model, so that defaults are the same on every machine."""
+    """The predicted time of one step. It is not measured, so that defaults are the same on every machine."""
     exact = 1e-4 + 2**num_qubits * (5e-10 * num_angles + 3e-8)
     return exact if shots is None else exact * (2 * num_angles + 1) / 2
 
 
 def default_layers(num_variables: int, num_qubits: int, rows: int) -> int:
-    """Good cuts need more angles than variables. Past a few thousand variables, time limits that."""
+    """Good cuts need more angles than variables, but past a few thousand variables the time budget allows fewer."""
     wanted = _ANGLES_PER_VARIABLE * num_variables
     affordable = _SECONDS / (_STEPS / 3) / (5e-10 * 2**num_qubits)
     return 2 * math.ceil(max(min(wanted, affordable) / num_qubits, _LEAST_LAYERS) / rows / 2)
@@ -74,19 +74,19 @@ def default_rate(encoding: Encoding, optimizer: str) -> float:
 
 
 def first_angles(encoding: Encoding, rng: np.random.Generator) -> Array:
-    """A warm start leaves zero angles only slightly, since they are a stationary point."""
+    """Random initial angles. A warm start gets small ones and not zeros, since zero is a stationary point."""
     if encoding.start is None:
         return rng.uniform(0, 2 * np.pi, encoding.num_angles)
     return rng.normal(0, 0.3 / math.sqrt(max(encoding.num_angles, 1)), encoding.num_angles)
 
 
 def kernel_step_seconds(num_qubits: int, num_angles: int) -> float:
-    """For `descent`."""
+    """The predicted time of one step in `training_kernel`."""
     return 2e-6 + num_angles * (5e-8 + 5e-10 * 2**num_qubits)
 
 
 def small_layers(num_variables: int, ansatz: str) -> int:
-    """This and the next two are for circuits that are trained in their thousands, where a quick one is the better."""
+    """The `small_` defaults are for circuits that are trained by the thousand, where speed matters most."""
     rows = max(_SMALL_ANGLES_PER_VARIABLE * num_variables / qubits_for(num_variables), _LEAST_LAYERS)
     return math.ceil(rows / 2) if ansatz == "simultaneous" else math.ceil(rows)
 
@@ -100,10 +100,10 @@ def small_rate(layers: int, optimizer: str) -> float:
 
 
 def block_sizes(mean_degree: float) -> tuple[int, ...]:
-    """The sweeps take them in turn."""
+    """The default block sizes, which successive sweeps cycle through."""
     return _SPARSE_SIZES if mean_degree <= _SPARSE_DEGREE else _DENSE_SIZES
 
 
 def default_sweeps(seconds: Sequence[float]) -> int:
-    """From what a sweep at each size costs."""
+    """The number of sweeps that fit the time budget, given the predicted time of a sweep at each block size."""
     return int(np.clip(_SECONDS * len(seconds) / sum(seconds), _LEAST_SWEEPS, _MOST_SWEEPS))

@@ -1,8 +1,8 @@
-"""Solving a model with constraints on one circuit: many short trainings, over a range of penalty weights.
+"""Solves a constrained model on one circuit, by many short trainings over a range of penalty weights.
 
-A weight that is sure to make the best answer feasible drowns the objective. A lower one often finds a feasible answer
-too, and a better one. So each answer is judged by the model itself. Each training also sees the objective's fields
-shaken a little, since otherwise nearly all end near the greedy answer.
+A weight high enough to guarantee a feasible optimum swamps the objective. A lower one often gives an answer that is
+feasible and better, so answers are compared by the model's own constraints and objective. Each training also adds a
+little noise to the objective's fields, since otherwise nearly all end near the greedy answer.
 """
 
 import contextlib
@@ -32,7 +32,7 @@ _FIELD_NOISE = 0.3
 
 @dataclass
 class PenaltyProgress:
-    """All that a checkpoint holds. `history` has the best answer's objective after each trial."""
+    """The best trial so far, as a checkpoint holds it. `history` has the best answer's objective after each trial."""
 
     angles: Array
     bits: Array
@@ -41,7 +41,7 @@ class PenaltyProgress:
 
 
 def penalty_weights(model: Model) -> list[float]:
-    """Doubling from a share of the most that one variable can change the objective by, and last the sure one."""
+    """The weights to try. They double from a fraction of one variable's largest effect, and end at `model.penalty`."""
     matrix = abs(model.objective.matrix)
     largest_change = float((matrix.sum(axis=0) + matrix.sum(axis=1) - matrix.diagonal()).max())
     if not largest_change or not model._rows.names:
@@ -67,7 +67,7 @@ def search(
     checkpoint: Checkpoint,
     progress: Progress,
 ) -> tuple[PenaltyProgress, str]:
-    """The best trial, and why they stopped. The trials take the weights in turn."""
+    """Return the best trial, and why the search stopped. The trials cycle through the weights, thinned at the top."""
     weights, deadline = (
         [*weights[:-1][:_LOW_WEIGHTS], *weights[_LOW_WEIGHTS:-1:_HIGH_STRIDE], weights[-1]],
         time.monotonic() + stops.seconds,

@@ -1,4 +1,4 @@
-"""Training runs that advance in rounds.
+"""Trains one circuit from several random starts, which advance together in rounds.
 
 A round is a fixed number of steps of each restart, so a seed gives one result on any executor, and after any resume.
 """
@@ -28,7 +28,7 @@ _PATIENCE, _TOLERANCE = 100, 1e-6
 
 @dataclass(frozen=True)
 class Run:
-    """`history` has a row for each step: the cost, the decoded energy, and the largest bond or NaN."""
+    """One restart. `history` has a row for each step: the cost, the decoded energy, and the largest bond or NaN."""
 
     angles: Array
     moments: Array
@@ -80,7 +80,7 @@ def advance(simulation: Simulation, schedule: Schedule, number: int, run: Run, s
 
 
 def _has_converged(run: Run, schedule: Schedule) -> bool:
-    """An annealed cost changes to its last step."""
+    """Whether the plain cost has stopped changing. An annealed cost keeps changing until the last step."""
     costs = run.history[:, 0]
     if schedule.cost != "plain" or len(costs) < 2 * _PATIENCE:
         return False
@@ -98,7 +98,7 @@ def train(
     checkpoint: Checkpoint,
     progress: Progress,
 ) -> tuple[list[Run], str]:
-    """The runs, and why they stopped. `max_parallel` is how many fit in memory at once."""
+    """Return the runs, and why they stopped. `max_parallel` is how many fit in memory at once."""
     deadline, encoding = time.monotonic() + stops.seconds, simulation.encoding
     seconds = step_seconds(encoding.num_qubits, encoding.num_angles, schedule.shots)
     steps = int(np.clip(_ROUND_SECONDS / seconds, 1, _PATIENCE))

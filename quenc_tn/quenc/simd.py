@@ -1,6 +1,6 @@
-"""Eight doubles as one value inside a kernel.
+"""A SIMD vector of eight doubles for numba kernels, with its loads, stores and arithmetic.
 
-LLVM splits such a vector to fit any CPU. Left to itself, it does not vectorise the short strides of the low qubits.
+LLVM splits such a vector to fit any CPU. Its automatic vectoriser misses the short strides of the low qubits.
 """
 
 import operator
@@ -49,6 +49,8 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
+    """A vector with `number` in every slot."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = builder.insert_element(ir.Constant(_VECTOR, None), values[0], ir.IntType(32)(0))
         return _shuffled(builder, first, [0] * SIMD_WIDTH)
@@ -58,7 +60,7 @@ def splat(_: Any, number: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def signed_swap(_: Any, vector: Any, stride: Any) -> Any:
-    """Each pair (a, b) that lies `stride` lanes apart becomes (-b, a). `stride` is a constant."""
+    """Turn each pair (a, b) that lies `stride` slots apart into (-b, a). `stride` must be a constant."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         step = stride.literal_value

@@ -1,4 +1,4 @@
-"""What `solve` returns, and its file."""
+"""The `Solution` that `solve` returns, and how it is saved and loaded."""
 
 import functools
 import math
@@ -112,7 +112,7 @@ class Solution:
 
     @property
     def _widest_encoding(self) -> Encoding:
-        """Of the circuits that were trained."""
+        """The encoding of the widest circuit that was trained."""
         if not self._blocks or not self._blocks[1]:
             return self._encoding
         ansatz, (variables, angles) = self._blocks[0], max(self._blocks[1], key=lambda block: len(block.variables))
@@ -172,7 +172,7 @@ class Solution:
 
 
 class _Blocks(Sequence[Solution]):
-    """Each is built when it is asked for, since a large problem has very many."""
+    """The blocks' solutions. Each is built on demand, since a large problem has very many."""
 
     def __init__(self, whole: Solution, ansatz: str, blocks: list[Block]) -> None:
         self._whole, self._ansatz, self._blocks = whole, ansatz, blocks
@@ -185,7 +185,7 @@ class _Blocks(Sequence[Solution]):
 
     @functools.cached_property
     def _context(self) -> tuple[SparseCouplings, Array, float, Array]:
-        """The whole problem, its spins and their energy, and the variable that each free one stands for."""
+        """The whole problem's couplings, spins and energy, and the original index of each free variable."""
         free = self._whole._encoding.substitution
         ising, bits = free.reduced(self._whole.problem), free.restricted(self._whole.quenc_bits)
         return graph_of(ising), 2.0 * bits - 1, ising.value(bits), np.unique(free.sources, return_index=True)[1]

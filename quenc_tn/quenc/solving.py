@@ -1,4 +1,4 @@
-"""`solve`: QuEnc from a problem to its answer."""
+"""Checks the arguments of `solve`, picks a strategy, and polishes the answer."""
 
 import dataclasses
 import math
@@ -125,7 +125,7 @@ def solve(
         raise InputError("start and the warm-start ansatz go together; give both or neither")
     if penalty is not None and start is not None:
         raise InputError(
-            "start and penalty do not go together, since only the sure weight keeps a start from worsening"
+            "start and penalty do not go together, since only the default weight ensures no worse an answer"
         )
     call = strategies.Call(
         problem,
@@ -169,7 +169,7 @@ def _with_penalty(problem: Problem, penalty: float | None) -> Problem:
 
 
 def _choose_strategy(call: strategies.Call, *, has_ansatz: bool) -> Callable[[strategies.Call], Solution]:
-    """A checkpoint of one circuit is resumed as that."""
+    """Pick one circuit, blocks or the penalty search. By default, a one-circuit checkpoint resumes as one circuit."""
     problem, recipe = call.problem, call.recipe
     is_split = call.block_size is not None and call.block_size < problem.num_variables
     if is_split or call.sweeps is not None:

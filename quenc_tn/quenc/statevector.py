@@ -1,4 +1,4 @@
-"""An ansatz on a dense state. QuEnc's cost needs every amplitude, so an MPS would gain nothing."""
+"""Simulates QuEnc's ansatzes on a state vector. The cost needs every amplitude, so an MPS would gain nothing."""
 
 import functools
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from quenc_tn.support.types import Array
 
 
 def _rows(ansatz: str, num_qubits: int) -> list[tuple[bool, range]]:
-    """The repeating rows: whether each is RZ, and the controls of its CNOTs."""
+    """The rows of gates that the ansatz repeats: whether each has RZ and not RY, and the controls of its CNOTs."""
     ladder = range(num_qubits - 1)
     if ansatz == "simultaneous":
         return [(False, ladder[::2]), (True, ladder[1::2])]
@@ -19,7 +19,11 @@ def _rows(ansatz: str, num_qubits: int) -> list[tuple[bool, range]]:
 
 
 class Layout(NamedTuple):
-    """An ansatz as kernels take it. `initial` is the padded state, and `register` the number of its values."""
+    """An ansatz as arrays for the kernels.
+
+    `sources` and `targets` give each row's CNOTs as a permutation and its inverse. `initial` is the padded initial
+    state, and `register` is the number of values of the register.
+    """
 
     is_rz: Array
     sources: Array
@@ -29,7 +33,7 @@ class Layout(NamedTuple):
 
 
 class DenseAnsatz:
-    """States have the shape (parts, 2 ** num_qubits): the real part, and the imaginary one if the ansatz has it."""
+    """An ansatz on states of shape (parts, 2 ** num_qubits): the real part, and the imaginary one if there is RZ."""
 
     def __init__(self, ansatz: str, num_qubits: int, initial: Array) -> None:
         self._num_qubits, self._initial = num_qubits, initial
@@ -55,7 +59,7 @@ class DenseAnsatz:
         return self._view(adjoint_gradient.forward(state, spare, cos, sin, self._is_rz, self._sources))
 
     def gradient(self, angles: Array, state: Array, slope: Array) -> Array:
-        """`slope` is the cost's gradient by `state`."""
+        """The cost's gradient with respect to the angles, given `slope`, its gradient with respect to `state`."""
         (final, dual, spare, other), (cos, sin) = self.buffers(4), self._cos_sin(angles)
         self._view(final)[:], self._view(dual)[:] = state, slope
         gradient = adjoint_gradient.backward(final, dual, spare, other, cos, sin, self._is_rz, self._targets)
@@ -67,7 +71,7 @@ class DenseAnsatz:
         return np.cos(halves), np.sin(halves)
 
     def buffers(self, count: int) -> tuple[Array, ...]:
-        """Aligned to a cache line, and set apart so that equal indices do not share a cache set."""
+        """Zeroed state buffers, aligned to cache lines and spaced so that equal indices do not share a cache set."""
         size = self._shape[0] * self._shape[1]
         memory = np.zeros(count * (size + 17 * SIMD_WIDTH) + SIMD_WIDTH)
         first = -memory.ctypes.data // 8 % SIMD_WIDTH

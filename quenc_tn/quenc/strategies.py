@@ -1,4 +1,4 @@
-"""The three ways to an answer: one circuit, blocks, and a search over a model's penalty weights."""
+"""The three strategies of `solve`: one circuit, sweeps of blocks, and a search over a model's penalty weights."""
 
 import functools
 import time
@@ -31,7 +31,7 @@ _COUPLING_BYTES, _VARIABLE_BYTES, _STEP_BYTES = 80, 200, 100
 
 @dataclass(frozen=True)
 class Call:
-    """The checked arguments of `solve`. `energy` is the target's, and `deadline` is by `time.monotonic`."""
+    """The checked arguments of `solve`. `budget` is in bytes, and `deadline` is by `time.monotonic`."""
 
     problem: Problem
     pairs: Array
@@ -110,7 +110,7 @@ def _encoding(call: Call) -> Encoding:
 
 
 def starts_with_one_circuit(call: Call) -> bool:
-    """Whether blocks follow one circuit on the whole problem, which is the better start wherever it is affordable."""
+    """Whether blocks start from one circuit's answer to the whole problem, which is better where affordable."""
     is_plain = call.block_size is None and call.start is None and not len(call.pairs)
     return is_plain and not isinstance(call.problem, Model) and call.problem.num_variables <= defaults.MOST_WHOLE
 
@@ -150,14 +150,14 @@ def in_blocks(call: Call) -> Solution:
     run = block_sweeps.Sweeps(config, record, checkpoint)
     stop = run.run(call.stops(ising._scale), call.executor, call.progress)
     if unreached := np.count_nonzero(run.record.spins == 0):
-        warnings.warn(f"it stopped before any block had {unreached:,} of the variables, so those are 0", stacklevel=3)
+        warnings.warn(f"stopped before any block had {unreached:,} of the variables; they are left at 0", stacklevel=3)
     if isinstance(problem, Model):
         problem = problem.with_penalty(weights[run.record.level])
     return _of_blocks(problem, free, recipe.ansatz, run.record, stop)
 
 
 def _block_weights(call: Call) -> list[float]:
-    """A model's rising penalty weights. One that must not worsen a start, or stop at a target, takes the sure one."""
+    """A model's rising penalty weights. A fixed `penalty`, a start or a target takes only the model's own weight."""
     if not isinstance(call.problem, Model):
         return [0.0]
     if call.penalty is not None or call.start is not None or call.target is not None:
@@ -170,7 +170,7 @@ def _block_weights(call: Call) -> list[float]:
 def _of_blocks(
     problem: Problem, free: Substitution, ansatz: str, record: block_sweeps.SweepProgress, stop: str
 ) -> Solution:
-    """Its own circuit is a warm start at zero angles, which prepares the answer."""
+    """The solution from blocks. Its own circuit is a warm start at zero angles, which only prepares the answer."""
     free_bits = (record.spins > 0).astype(np.int8)
     encoding, bits, values = (
         Encoding(free, "warm-start", 2, free_bits),

@@ -1,4 +1,4 @@
-"""Training a circuit on a small problem, as one of very many: a block of a large problem, or a try at a model."""
+"""Trains the many small circuits of the block sweeps and the penalty search."""
 
 import functools
 import math
@@ -29,7 +29,7 @@ _TRIAL_SECONDS, _PAUSE_SECONDS = 1e-4, 0.2
 
 
 class Trial(NamedTuple):
-    """The angles, with a row for each row of rotations, and the spins that they decode to."""
+    """One training's result: the angles, by row of rotations and qubit, and the spins that they decode to."""
 
     angles: Array
     spins: Array
@@ -37,7 +37,10 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    """How each circuit is trained. What is None follows from its size."""
+    """The training settings for each circuit. A setting that is None is chosen from the circuit's size.
+
+    Its `repr` is part of a checkpoint's fingerprint, so renaming it or a field would invalidate saved checkpoints.
+    """
 
     ansatz: str
     layers: int | None
@@ -49,14 +52,14 @@ class Recipe:
     seed: int
 
     def seconds(self, count: int) -> float:
-        """A model, so that defaults are the same on every machine."""
+        """The predicted time to train on `count` variables. It is not measured, so defaults agree on every machine."""
         encoding, schedule, _, _ = _plan(self, count)
         if self.shots is not None:
             return _TRIAL_SECONDS + schedule.steps * step_seconds(encoding.num_qubits, encoding.num_angles, self.shots)
         return _TRIAL_SECONDS + schedule.steps * kernel_step_seconds(encoding.num_qubits, encoding.num_angles)
 
     def train(self, terms: IsingTerms, key: tuple[int, ...]) -> Trial:
-        """`key` tells this trial from all others of the seed."""
+        """Train one circuit. `key` is joined to the seed, so that each trial has random numbers of its own."""
         encoding, schedule, _, _ = _plan(self, len(terms.fields))
         rng = np.random.default_rng([self.seed, *key])
         if self.shots is None:
@@ -92,7 +95,7 @@ def best_of(recipe: Recipe, terms: IsingTerms, key: tuple[int, ...], restarts: i
 
 @functools.lru_cache(maxsize=16)
 def _plan(recipe: Recipe, count: int) -> tuple[Encoding, Schedule, Array, Array]:
-    """With the softness and the rate of each step."""
+    """The encoding and schedule for `count` variables, with the softness and the learning rate of each step."""
     layers = recipe.layers or small_layers(count, recipe.ansatz)
     encoding = plain_encoding(recipe.ansatz, count, layers)
     steps = small_steps(count) if recipe.steps is None else recipe.steps

@@ -1,4 +1,4 @@
-"""The whole training of one small circuit as a kernel, since Python's share of a step would be most of it."""
+"""Runs a small circuit's whole training loop as one kernel, since Python's overhead would dominate each step."""
 
 from typing import NamedTuple
 
@@ -34,9 +34,9 @@ def descend(
     is_adam: bool,
     lowest: float,
 ) -> float:
-    """One step for each rate, after `done` earlier ones. Gives the lowest energy that any angles decoded to.
+    """Take one step for each rate, after `done` earlier steps. Return the lowest energy decoded so far.
 
-    `angles` has a row a layer. `memory` has Adam's two moments, and then the angles of that lowest energy.
+    `angles` is by row of rotations and qubit. `memory` has Adam's two moments, and then the angles of that energy.
     """
     state, spare, dual, other = buffers
     width = int(np.log2(len(state) // (1 + layout.is_rz[-1])) + 0.5)
@@ -95,7 +95,7 @@ def _numpy_cost_grad(terms: IsingTerms, state: Array, part: int, register: int, 
 
 @leaf(_numpy_cost_grad)
 def _cost_grad(terms: IsingTerms, state: Array, part: int, register: int, softness: float, dual: Array) -> float:
-    """`dual` gets the gradient by the state of the cost in `cost`. The result is the energy of the decoded bits."""
+    """Put the cost's gradient with respect to the state in `dual`, and return the energy of the decoded bits."""
     count, energy = len(terms.fields), 0.0
     inverses, spins, signs, forces = np.empty(count), np.empty(count), np.empty(count), terms.fields.copy()
     for variable in range(count):

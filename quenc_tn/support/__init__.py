@@ -1,1 +1,1 @@
-"""What every layer needs: limits, memory, threads, files and compiled kernels."""
+"""Shared infrastructure: argument checks, limits, memory, threads, files and compiled kernels."""

@@ -1,4 +1,4 @@
-"""Saved files: a `.npz` of plain arrays, with a JSON header that gives the kind and the format version."""
+"""Reads and writes saved files: a `.npz` of plain arrays, with a JSON header for the kind and format version."""
 
 import contextlib
 import json
@@ -15,7 +15,7 @@ from quenc_tn.support.memory import free_memory, require_memory
 from quenc_tn.support.types import Array, PathLike
 
 VERSION = 3
-"""The newest that is read. A file gets the oldest version that holds it, so that earlier releases open it too."""
+"""The newest format that can be read. A file is written in the oldest that holds it, so earlier releases open it."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def read_archive(path: PathLike) -> Archive:
 
 @contextlib.contextmanager
 def reporting_damage(path: PathLike) -> Iterator[None]:
-    """Damaged bytes can fail in almost any way inside zipfile, NumPy or our own checks."""
+    """Report errors as a damaged file, since bad bytes can fail in almost any way in zipfile, NumPy or our checks."""
     try:
         yield
     except (FileError, BudgetError):

@@ -1,4 +1,4 @@
-"""Shots as the bytes of a `BitArray`."""
+"""Packs and unpacks shots in the byte layout of Qiskit's `BitArray`."""
 
 import numpy as np
 from qiskit.primitives import BitArray

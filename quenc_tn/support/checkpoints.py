@@ -1,4 +1,4 @@
-"""Files that let a long job resume."""
+"""Reads and writes the checkpoint files from which a long job resumes."""
 
 import contextlib
 import dataclasses
@@ -25,7 +25,7 @@ def fingerprint(*parts: Any) -> str:
 
 
 def seed_root(seed: Seed, path: PathLike | None) -> int:
-    """The number that a run's random choices stem from. With no seed, a resumed run takes its checkpoint's."""
+    """The integer that seeds all of a run's random choices. With no seed, a resumed run takes its checkpoint's."""
     if seed is None and path is not None and as_path(path).is_file():
         saved = read_archive(path).header.get("root")
         if isinstance(saved, int):
@@ -39,7 +39,7 @@ def saved_kind(path: PathLike | None) -> str | None:
 
 @contextlib.contextmanager
 def locked(path: PathLike | None) -> Iterator[None]:
-    """The system holds the lock, on a file beside the checkpoint, and frees it even if the process is killed."""
+    """Lock a checkpoint through a file beside it. The system frees the lock even if the process is killed."""
     if path is None:
         yield
         return
@@ -60,9 +60,10 @@ def locked(path: PathLike | None) -> Iterator[None]:
 
 
 class Checkpoint:
-    """A file that belongs to one job. With no path, nothing is read or written. `root` is kept for `seed_root`.
+    """A checkpoint file, tied to one job by the fingerprint that `job` returns.
 
-    It may take the place of the kind that it `follows`, once the caller has finished that part of the job.
+    With no path, nothing is read or written. `root` is saved for `seed_root`. A file of the kind `follows` is from an
+    earlier stage of the job, which the caller has finished, and is overwritten.
     """
 
     def __init__(
@@ -87,7 +88,7 @@ class Checkpoint:
                 raise FileError(f"{path} is not a checkpoint of this job; repeat its arguments, or name another file")
 
     def save(self, contents: Callable[[], tuple[dict[str, Any], dict[str, Array]]], *, now: bool = False) -> None:
-        """Unless `now`, write only so often that saving takes a twentieth of the time."""
+        """Write `contents()`. Unless `now`, skip writes so that saving takes at most about a twentieth of the time."""
         if self.path is not None and (now or time.monotonic() >= self._due):
             began = time.monotonic()
             header, arrays = contents()
@@ -100,7 +101,7 @@ class Checkpoint:
         self.save(lambda: ({"records": len(records)}, {key: np.asarray(value) for key, value in fields}), now=now)
 
     def records(self, kind: Any) -> list[Any]:
-        """A field that the file lacks gets its default."""
+        """The saved records, as instances of the dataclass `kind`. A field that the file lacks gets its default."""
         if not self.saved:
             return []
         with reporting_damage(str(self.path)):

@@ -1,4 +1,4 @@
-"""Comments and titles that may change what a file means."""
+"""Warns of comments and titles in an input file that are ignored but may change its meaning."""
 
 import re
 import warnings

@@ -1,4 +1,4 @@
-"""Where independent tasks run: on this machine's cores, on the user's executor, or on a Dask cluster."""
+"""Opens the executor for independent tasks: local threads, the user's own executor, or a Dask cluster."""
 
 import contextlib
 import functools
@@ -23,7 +23,7 @@ def check_executor(executor: Any) -> None:
 
 @contextlib.contextmanager
 def open_executor(executor: Any, local_workers: int) -> Iterator[Executor | None]:
-    """With none given, up to `local_workers` threads; or nothing, where that would be one."""
+    """Yield the user's executor, or else a pool of up to `local_workers` threads, or None in place of one thread."""
     check_executor(executor)
     if isinstance(executor, str):
         with _connect(executor) as client, _reporting_lost_workers():
@@ -39,7 +39,7 @@ def open_executor(executor: Any, local_workers: int) -> Iterator[Executor | None
 
 
 class _DaskExecutor(Executor):
-    """Dask's own executor fails a task whose worker dies between finishing it and handing it over. This one waits."""
+    """Unlike Dask's own executor, it waits for a rerun if a worker dies after a task but before sending its result."""
 
     def __init__(self, client: Any) -> None:
         self._client = client

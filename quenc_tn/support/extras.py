@@ -1,4 +1,4 @@
-"""Optional dependencies."""
+"""Imports optional dependencies, and recognises their objects without importing them."""
 
 import importlib
 from typing import Any
@@ -14,5 +14,5 @@ def optional(module: str, extra: str) -> Any:
 
 
 def is_instance(given: object, *names: str) -> bool:
-    """By the names of classes, which then need no importing."""
+    """Like `isinstance`, but by class name, so that the class need not be imported."""
     return any(kind.__name__ in names for kind in type(given).__mro__)

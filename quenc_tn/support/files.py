@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing files so that a failure leaves the old one whole."""
+"""Reads text in any common encoding, and writes files atomically so that a failure leaves the old one intact."""
 
 import codecs
 import contextlib
@@ -75,7 +75,7 @@ def read_text(path: PathLike) -> str:
 
 
 def check_writable(path: PathLike) -> None:
-    """Fail now, not after the work, where `path` cannot be written."""
+    """Raise a `FileError` if `path` cannot be written, so that a job fails before its work and not after."""
     with _scratch_beside(path) as (_, scratch):
         scratch.touch()
 
@@ -93,7 +93,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
 
 
 def _replace(scratch: Path, target: Path) -> None:
-    """On Windows a virus scanner holds a new file for a moment, and the rename is refused meanwhile."""
+    """Rename with retries, since on Windows a virus scanner may hold a new file for a moment."""
     for pause in _RENAME_PAUSES:
         with contextlib.suppress(OSError):
             scratch.replace(target)

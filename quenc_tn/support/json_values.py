@@ -1,4 +1,4 @@
-"""Values that JSON can hold."""
+"""Converts results to values that JSON can hold."""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from typing import Any
 
 
 def plain(value: Any) -> Any:
-    """JSON has no infinity or NaN: they become null."""
+    """Convert to plain lists, dictionaries and scalars. Infinity and NaN, which JSON lacks, become None."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -1,4 +1,4 @@
-"""Sizes past which input is refused before anything is allocated."""
+"""The size limits, above which input is refused before anything is allocated."""
 
 from quenc_tn.errors import BudgetError
 

@@ -1,4 +1,4 @@
-"""Values as Python prints them. Nothing is evaluated."""
+"""Parses Python literals as `repr` prints them, without running any code."""
 
 import ast
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from typing import Any
 
 
 def python_literal(text: str, mapping: Callable[[Any], Any] = dict) -> Any:
-    """NumPy's wrappers, such as `np.float64(0.5)`, are taken off. `mapping` builds a dictionary from its pairs."""
+    """Parse a literal, unwrapping NumPy scalars such as `np.float64(0.5)`. `mapping` builds a dictionary from pairs."""
     try:
         return _value(ast.parse(text.strip(), mode="eval").body, mapping)
     except (SyntaxError, TypeError, MemoryError, RecursionError) as error:

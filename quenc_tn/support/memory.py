@@ -1,4 +1,4 @@
-"""The memory budget."""
+"""Parses the memory budget, and checks jobs against it."""
 
 import contextlib
 import math

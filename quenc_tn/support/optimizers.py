@@ -1,4 +1,4 @@
-"""First-order steps, with their memory held by the caller so that it can be saved."""
+"""The Adam update. The caller holds the moments, so that a checkpoint can save them."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""BLAS thread counts. Threads slow small matrices down, so cores go to independent work instead."""
+"""Controls BLAS threads and worker pools. BLAS threads slow small matrices, so cores go to separate tasks."""
 
 import contextlib
 import contextvars
@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 
 class _SerialBlas:
-    """A limit that lifts when the last of any overlapping calls leaves it."""
+    """Limits BLAS to one thread, until the last of any overlapping `with` blocks ends."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -62,7 +62,7 @@ def core_count() -> int:
 
 @contextlib.contextmanager
 def limited_to(threads: int | None) -> Iterator[None]:
-    """For the calls made on this thread meanwhile. Their BLAS is serial, and their workers start none of their own."""
+    """Cap the workers of calls on this thread. BLAS then uses one thread, and workers start none of their own."""
     token = _MOST_CORES.set(threads)
     try:
         with _SERIAL if threads else contextlib.nullcontext():

@@ -12,4 +12,4 @@ PathLike: TypeAlias = str | os.PathLike[str]
 Seed: TypeAlias = int | Generator | SeedSequence | None
 Memory: TypeAlias = int | float | str | None
 Progress: TypeAlias = Callable[[int, int], None] | None
-"""Called with the work done and the work in all."""
+"""Called with the work done so far and the total work."""

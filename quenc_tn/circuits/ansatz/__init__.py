@@ -1,1 +1,1 @@
-"""Builders of the ansatz circuits that are trained, and recognising their circuits again."""
+"""Builds the ansatz circuits for training, and recognises circuits that it built."""

@@ -1,4 +1,4 @@
-"""The hardware-efficient ansatz circuits of QuEnc."""
+"""Builds hardware-efficient ansatz circuits on a chain of qubits, including QuEnc's three."""
 
 from collections.abc import Sequence
 
@@ -102,9 +102,9 @@ def warm_start_ansatz(num_qubits: int, layers: int) -> QuantumCircuit:
 
 
 def identity_layers(num_qubits: int, layers: int, rotations: Sequence[str], name: str) -> QuantumCircuit:
-    """Rows of rotations, with CZ between them: twice on the even pairs, twice on the odd ones, and so on.
+    """Rows of rotations with CZ between them: twice on the even pairs, twice on the odd ones, and so on.
 
-    A layer is one CZ on every pair, so two layers cancel at zero angles.
+    Two layers put CZ twice on every pair, so they are the identity at zero angles.
     """
     circuit, _ = _empty_circuit(num_qubits, layers, name, 3 * len(rotations))
     if layers % 2:

@@ -1,4 +1,4 @@
-"""Ansatz circuits in the shape of a device."""
+"""Builds ansatz circuits on a device's coupling graph, leaving out its faulty qubits and edges."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -12,7 +12,7 @@ from quenc_tn.support.checks import whole_number
 
 NAME = "device"
 DEAD = 0.5
-"""The error from which a gate or a readout is out of order."""
+"""The error rate from which a gate or a readout counts as faulty."""
 
 _ESSENTIAL = ("sx", "x", "rz", "measure")
 
@@ -58,7 +58,7 @@ def device_circuit(width: int, edges: list[tuple[int, int]], layers: int) -> Qua
 
 
 def grid_edges(rows: int, columns: int) -> list[tuple[int, int]]:
-    """Qubits are numbered along the rows."""
+    """The edges of a square grid, whose qubits are numbered along the rows."""
     count = whole_number(rows, "rows") * whole_number(columns, "columns")
     limits.check_limit(count, limits.QUBITS, "qubits")
     across = [(qubit, qubit + 1) for qubit in range(count) if (qubit + 1) % columns]
@@ -66,7 +66,7 @@ def grid_edges(rows: int, columns: int) -> list[tuple[int, int]]:
 
 
 def checked_edges(given: Any) -> tuple[int, list[tuple[int, int]]]:
-    """With the number of qubits."""
+    """The number of qubits and the sorted, undirected edges of a backend, a coupling map or a list of pairs."""
     if hasattr(given, "target"):
         width, pairs = given.target.num_qubits, _live_pairs(given.target)
     elif hasattr(given, "get_edges"):
@@ -89,7 +89,7 @@ def _edge(pair: Any) -> tuple[int, int]:
 
 
 def dead_qubits(target: Any) -> set[int]:
-    """Those with a gate or a readout that is out of order. A device says so with a high error, or by leaving it out."""
+    """The qubits with a faulty gate or readout, which a device reports by a high error or by omitting it."""
     dead = {qubits[0] for qubits, error in _errors(target) if len(qubits) == 1 and error >= DEAD}
     for name in _ESSENTIAL:
         if name in target and None not in target[name]:
@@ -114,7 +114,7 @@ def _live_pairs(target: Any) -> list[tuple[int, ...]]:
 
 
 def by_colour(width: int, edges: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """In rounds that share no qubit, as few as can be found, so that a layer is shallow on the device."""
+    """Order the edges by an edge colouring with few colours, so that a layer is shallow on the device."""
     import rustworkx
 
     graph = rustworkx.PyGraph()

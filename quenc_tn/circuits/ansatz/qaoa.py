@@ -1,4 +1,4 @@
-"""The QAOA ansatz of a problem."""
+"""Builds the QAOA ansatz for a sum of Z and ZZ terms."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class Coupling(NamedTuple):
 
 
 def normalised(couplings: Sequence[Coupling]) -> list[Coupling]:
-    """Over the root mean square of the field on a qubit, so that good angles are alike for all problems."""
+    """Divide the weights by the root mean square field on a qubit, so that good angles are alike for all problems."""
     if not couplings:
         raise InputError("every assignment of this problem has the same value, so QAOA has nothing to train")
     weights = np.array([coupling.weight for coupling in couplings])
@@ -49,5 +49,5 @@ def qaoa_circuit(num_qubits: int, couplings: Sequence[Coupling], layers: int) ->
 
 
 def padded(angles: Array, layers: int) -> Array:
-    """The angles for the same state from more layers."""
+    """Extend the angles with zeros to `layers` layers, which gives the same state."""
     return np.pad(angles.reshape(2, -1), [(0, 0), (0, layers - len(angles) // 2)]).ravel()

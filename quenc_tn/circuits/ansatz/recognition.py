@@ -1,4 +1,4 @@
-"""Telling that a circuit is a device ansatz or QAOA as we build them, so that it can be built at another depth."""
+"""Recognises a device ansatz or a QAOA circuit that this package built, so it can be rebuilt at another depth."""
 
 import functools
 from collections.abc import Callable
@@ -17,7 +17,7 @@ class Family(NamedTuple):
 
 
 def family_of(circuit: QuantumCircuit) -> Family | None:
-    """The name says what to look for. The gates must then be just those that the builder gives."""
+    """Recognise a circuit by its name, and confirm it by rebuilding it and comparing the gates."""
     find = {device.NAME: _device, qaoa.NAME: _qaoa}.get(circuit.name)
     family = find(circuit) if find and circuit.num_parameters else None
     return family if family and _gates_by_qubit(family.with_layers(family.layers)) == _gates_by_qubit(circuit) else None
@@ -54,7 +54,7 @@ def _qubits(circuit: QuantumCircuit, instruction: Any) -> tuple[int, ...]:
 
 
 def _gates_by_qubit(circuit: QuantumCircuit) -> list[Any]:
-    """Each gate, with its angles at one generic point. Gates on distinct qubits may have changed places."""
+    """Each qubit's gates, bound at generic angles. Reordering gates on distinct qubits does not change it."""
     bound = circuit.assign_parameters([0.1 + 0.37 * number for number in range(circuit.num_parameters)])
     wires: list[Any] = [[] for _ in circuit.qubits]
     for each in bound.data:

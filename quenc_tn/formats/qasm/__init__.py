@@ -1,1 +1,1 @@
-"""OpenQASM, as Qiskit, Cirq, Braket and Quantinuum write it."""
+"""Reads the OpenQASM dialects of Qiskit, Cirq, Braket and Quantinuum, and writes portable OpenQASM 2."""

@@ -1,4 +1,4 @@
-"""Braket's pragmas. Some are gates or noise, so none is passed over in silence."""
+"""Reads Braket's pragmas. A unitary becomes a gate, noise is refused, and an unknown pragma gets a warning."""
 
 import ast
 import re
@@ -11,7 +11,7 @@ from qiskit.circuit.library import UnitaryGate
 
 
 def read_pragma(command: str, warn: Callable[[str], None]) -> tuple[Any, list[Any]] | None:
-    """The gate that a pragma stands for, with the nodes of its operands; or nothing."""
+    """The gate that a pragma stands for, with the syntax nodes of its operands, or None."""
     words = command.split()
     if words[:2] == ["braket", "noise"]:
         raise ValueError(f"the noise in '#pragma {command[:60]}' is not supported")

@@ -1,4 +1,4 @@
-"""The value of an expression: a number, a parameter expression, some bits, or something known only at run time."""
+"""Evaluates an OpenQASM expression to a number, a parameter expression, bits, or a run-time expression."""
 
 import math
 import operator
@@ -57,7 +57,7 @@ class ClassicalVariable:
 
 @dataclass(frozen=True)
 class Evaluator:
-    """`hardware` gives the qubit `$n`. In OpenQASM 2, every number in an angle is real."""
+    """Evaluates expressions in a scope. `hardware` gives the qubit `$n`. In OpenQASM 2, numbers in angles are real."""
 
     names: ChainMap[str, Any]
     warn: Callable[[str], None]
@@ -88,7 +88,7 @@ class Evaluator:
         return bits
 
     def sequence(self, node: Any, length: int | None = None) -> Sequence[int]:
-        """A set, or a range with both its ends. Given a length, an end may be left out or count from the back."""
+        """The values of a set or an inclusive range. Given a length, an end may be omitted or count from the back."""
         if isinstance(node, ast.DiscreteSet):
             return tuple(self.whole(each) for each in node.values)
         if not isinstance(node, ast.RangeDefinition) or (length is None and None in (node.start, node.end)):
@@ -103,7 +103,7 @@ class Evaluator:
         return range(first, last + sign, step)
 
     def of(self, node: Any, *, is_real: bool = False) -> Any:
-        """With `is_real` the value goes into a real number, so a division that drops a remainder is in doubt."""
+        """Evaluate a node. `is_real` says that a real number is wanted, so an inexact integer division warns."""
         match node:
             case ast.IntegerLiteral():
                 return float(node.value) if is_real and self.is_version_2 else node.value
@@ -157,7 +157,7 @@ class Evaluator:
         return (_ARITHMETIC.get(name) or _BITWISE.get(name) or _OTHERS[name])(left, right)
 
     def converted(self, value: Any, kind: Any) -> Any:
-        """The value as the type `kind` holds it."""
+        """Convert a value to the OpenQASM type `kind`."""
         if isinstance(kind, ast.ArrayType) and isinstance(value, tuple):
             return tuple(self.converted(each, kind if isinstance(each, tuple) else kind.base_type) for each in value)
         if isinstance(kind, ast.DurationType):
@@ -243,7 +243,7 @@ def is_real_type(kind: Any) -> bool:
 
 
 def describe_node(node: Any) -> str:
-    """A node's class in words."""
+    """A syntax node's class in words for an error message, such as "the subroutine definition"."""
     return "".join(f" {letter.lower()}" if letter.isupper() else letter for letter in f"the{type(node).__name__}")
 
 

@@ -1,4 +1,4 @@
-"""The gates that a file may use without defining them. Each tool's own names count only in that tool's files."""
+"""Lists the gates that a file may use without defining them. A vendor's names apply only in its own files."""
 
 import functools
 import math
@@ -19,7 +19,7 @@ class LibraryGate(NamedTuple):
 
 
 def gate_library(includes: Collection[str]) -> dict[str, LibraryGate]:
-    """Braket's files have no include."""
+    """The gates that come with these includes. A file with no include may be Braket's, so it gets those gates too."""
     known = dict(_qiskit_gates())
     if not includes or "braket_gates.inc" in includes:
         known |= _renamed(_BRAKET_NAMES) | _BRAKET_GATES
@@ -59,7 +59,7 @@ def _phased_swap(angle: Any) -> Gate:
 
 
 def _phase_on(bits: str, angle: Any) -> Gate:
-    """The first character is the first qubit."""
+    """A phase on the basis state `bits`, whose first character is the first qubit."""
     body = QuantumCircuit(2)
     zeros = [qubit for qubit, bit in enumerate(bits) if bit == "0"]
     body.x(zeros)

@@ -1,4 +1,4 @@
-"""`inv @`, `pow(k) @`, `ctrl @` and `negctrl @` on a gate."""
+"""Applies the modifiers `inv @`, `pow(k) @`, `ctrl @` and `negctrl @` to a gate."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ def modified(gate: Any, modifier: str, argument: Any) -> Any:
 
 
 def _power(gate: Any, exponent: Any) -> Any:
-    """A fraction takes the principal root, as the language defines it, where the angles are known."""
+    """Raise a gate to a power. With bound angles, a fractional power is the principal root, as OpenQASM defines."""
     if isinstance(gate, GlobalPhaseGate):
         return GlobalPhaseGate(gate.params[0] * exponent)
     has_own_rule = type(gate).power is not Gate.power

@@ -1,4 +1,4 @@
-"""The statements that a gate's body may hold, and what the whole file shares while it is read."""
+"""Reads gate definitions, gate calls and the other statements that a gate's body may hold."""
 
 import contextlib
 import warnings
@@ -22,7 +22,7 @@ from quenc_tn.support import limits
 
 
 class Definition(NamedTuple):
-    """A body sees only the definitions with a lower `number`. `calls` counts those nested in it."""
+    """A gate that the file defines. Its body may call those with a lower `number`; `calls` counts its nested calls."""
 
     node: Any
     number: int
@@ -31,7 +31,7 @@ class Definition(NamedTuple):
 
 @dataclass
 class Source:
-    """`repeats` is how often the loops around the current statement unroll it."""
+    """The state that all readers of one file share. `repeats` is how often unrolled loops repeat this statement."""
 
     path: str
     library: dict[str, LibraryGate]
@@ -50,7 +50,7 @@ class Source:
 
     @contextlib.contextmanager
     def at(self, statement: Any) -> Iterator[None]:
-        """Give any failure the line of the innermost statement."""
+        """Report any failure as a `FileError`, with the line of the innermost statement."""
         outer, self.line = self.line, statement.span.start_line
         try:
             yield
@@ -60,14 +60,14 @@ class Source:
 
 
 class GateReader:
-    """Appends to `circuit`. It may call the first `visible` of the file's definitions, or all."""
+    """Appends statements to `circuit`. They may call the file's first `visible` definitions, or all if it is None."""
 
     def __init__(self, source: Source, circuit: QuantumCircuit, names: dict[str, Any], visible: int | None) -> None:
         self.source, self.circuit, self._visible = source, circuit, visible
         self.values = Evaluator(ChainMap(names, source.constants), source.warn, self.hardware, source.is_version_2)
 
     def read(self, statements: Sequence[Any], names: dict[str, Any] | None = None) -> None:
-        """Given `names`, the statements are a scope of their own."""
+        """Read statements. Given `names`, they get a scope of their own that starts with those."""
         outer = self.values
         if names is not None:
             self.values = replace(outer, names=outer.names.new_child(names))
@@ -129,14 +129,14 @@ class GateReader:
             raise ValueError(f"the gate '{name}' is already defined, on line {definitions[name].node.span.start_line}")
         formals = [each.name for each in (*node.arguments, *node.qubits)]
         if len(set(formals)) < len(formals):
-            raise ValueError(f"two arguments of the gate '{name}' have one name")
+            raise ValueError(f"two arguments of the gate '{name}' have the same name")
         called = [part.name.name for part in nodes(node.body) if isinstance(part, ast.QuantumGate)]
         calls = 1 + sum(definitions[each].calls for each in called if each in definitions)
         limits.check_limit(calls, limits.NESTED_CALLS, f"nested calls in the gate {name}")
         definitions[name] = Definition(node, len(definitions), calls)
 
     def apply(self, gate: Any, operands: Sequence[Any], modifiers: Sequence[Any] = ()) -> None:
-        """A register among the operands repeats the gate along it."""
+        """Append a gate with its modifiers. It is broadcast over any registers among the operands."""
         for modifier in reversed(modifiers):
             name, argument = modifier.modifier.name, modifier.argument
             if name == "pow":
@@ -162,7 +162,7 @@ class GateReader:
             self.circuit.append(gate, qubits)
 
     def _qubits(self, operands: Sequence[Any]) -> list[Any]:
-        """With none named, all."""
+        """The qubits that the operands name, or all qubits if there are no operands."""
         named = [qubit for operand in operands for qubit in self.values.bits(operand, Qubit)]
         return list(dict.fromkeys(named if operands else self.circuit.qubits))
 
@@ -178,7 +178,7 @@ class GateReader:
         return known.make(*angles)
 
     def _defined_gate(self, definition: Definition, angles: list[Any]) -> Any:
-        """Calls with the same numbers share one object. Binding changes a gate, so open ones do not."""
+        """Build a gate that the file defines. It is cached unless it has free parameters, since binding mutates it."""
         node, key = definition.node, (definition.number, *angles)
         if key in self.source.bound_gates:
             return self.source.bound_gates[key]

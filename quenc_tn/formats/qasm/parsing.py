@@ -1,6 +1,6 @@
-"""From OpenQASM text to a circuit.
+"""Parses OpenQASM text into a circuit.
 
-Qiskit's quick parser reads standard OpenQASM 2. Version 3, and version 2 with Quantinuum's or Cirq's classical
+Qiskit's fast parser reads standard OpenQASM 2. Version 3, and version 2 with Quantinuum's or Cirq's classical
 extensions, go through the syntax tree of the `openqasm3` package.
 """
 
@@ -46,13 +46,13 @@ def parse_qasm(text: str, path: PathLike) -> QuantumCircuit:
 
 
 def _has_extension(source: str) -> bool:
-    """The plain search first, since it is far quicker on a long file."""
+    """Whether the text has classical operators beyond OpenQASM 2. A substring test comes first, as it is far faster."""
     is_possible = any(sign in source for sign in "<&|=") or source.count(">") > source.count("->")
     return is_possible and _EXTENSION.search(source) is not None
 
 
 def _parse_standard(source: str, path: PathLike) -> QuantumCircuit:
-    """Qiskit writes gates that its own `qelib1.inc` lacks, but the file's own gates and registers must win."""
+    """Parse with Qiskit, adding the gates that it writes but `qelib1.inc` lacks, unless the file uses their names."""
     registers = _REGISTER.findall(source)
     for kind, limit, what in (("q", limits.QUBITS, "qubits"), ("c", limits.CLBITS, "classical bits")):
         total = sum(int(size[:30]) for letter, _, size in registers if letter == kind)
@@ -86,7 +86,7 @@ def _syntax_tree(source: str) -> Any:
 
 
 def _with_includes(path: Path, text: str, parents: tuple[Path, ...] = ()) -> str:
-    """Drop comments and put each included file in place, on one line, so that line numbers hold."""
+    """Drop comments and inline each included file, on one line so that line numbers do not change."""
     seen = set()
 
     def included(match: re.Match[str]) -> str:

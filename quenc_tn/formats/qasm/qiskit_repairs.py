@@ -1,4 +1,4 @@
-"""Making valid OpenQASM of text that Qiskit writes and no parser reads. Every statement keeps its line."""
+"""Repairs invalid OpenQASM that Qiskit writes, keeping every statement on its line."""
 
 import re
 
@@ -20,7 +20,7 @@ def repair_loops(source: str) -> str:
 
 
 def repair_state_preparation(source: str) -> str:
-    """Qiskit puts resets in a gate's body, and passes complex numbers or labels as arguments that the body ignores."""
+    """Move resets out of Qiskit's state-preparation gates, and zero their unused complex or label arguments."""
     resets_first: dict[str, bool] = {}
 
     def definition(match: re.Match[str]) -> str:

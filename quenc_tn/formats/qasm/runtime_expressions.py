@@ -1,6 +1,7 @@
-"""Expressions over measured bits, as Qiskit's classical expressions.
+"""Builds Qiskit's classical expressions for OpenQASM expressions over measured bits.
 
-Qiskit has only unsigned integers. An `int` is held in `SIGNED` bits, and what could make it negative is refused.
+Qiskit has only unsigned integers. So an `int` is stored as an unsigned integer of `SIGNED` bits, and any operation that
+could make it negative is refused.
 """
 
 import functools
@@ -24,7 +25,7 @@ def is_runtime(value: Any) -> bool:
 
 
 def lifted(value: Any) -> Any:
-    """The first bit of a slice is its lowest."""
+    """Convert to a Qiskit expression. A list of bits becomes an integer, with the first bit lowest."""
     if not isinstance(value, list):
         return expr.lift(value)
     kind = types.Uint(len(value))
@@ -36,7 +37,7 @@ def cast(value: Any, kind: Any) -> Any:
         value = lifted(value)
         return value if value.type == kind else expr.cast(value, kind)
     if not isinstance(value, int):
-        raise ValueError("only whole numbers and booleans can meet a measured value")
+        raise ValueError("only whole numbers and booleans can be combined with a measured value")
     if kind.kind is types.Bool:
         return expr.lift(bool(value))
     if value < 0:
@@ -82,7 +83,7 @@ def binary(operator: str, left: Any, right: Any) -> Any:
 
 
 def condition(value: Any) -> Any:
-    """In Qiskit's plain form, a bit or a register with its value, where that can say it."""
+    """A condition as Qiskit's simple pair of a bit or register and its value if possible, or else as an expression."""
     node = cast(value, types.Bool())
     subject, wanted = node, True
     if isinstance(node, expr.Unary):

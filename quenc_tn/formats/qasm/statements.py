@@ -1,4 +1,4 @@
-"""A whole syntax tree as a circuit: declarations, measurements, assignments and control flow."""
+"""Builds a circuit from an OpenQASM syntax tree: declarations, measurements, assignments and control flow."""
 
 import contextlib
 import itertools
@@ -21,7 +21,7 @@ from quenc_tn.formats.qasm.gate_statements import GateReader, Source, nodes
 from quenc_tn.support import limits
 
 _SWITCH_TARGET = re.compile(r"switch_dummy(_\d+)?")
-"""Qiskit copies a switch's target into an int of this name first. It stands for the target, whatever its width."""
+"""Qiskit first copies a switch's target into an int of this name. It is read as the target itself, at any width."""
 
 
 def circuit_of(tree: Any, path: str, *, is_version_2: bool) -> QuantumCircuit:
@@ -37,7 +37,7 @@ def _assigned_names(tree: Any) -> set[str]:
 
 
 class _ProgramReader(GateReader):
-    """A variable that is never assigned to is a constant. Other whole numbers and booleans live at run time."""
+    """Reads a whole file. A variable never assigned to is a constant; other integers and booleans are run-time ones."""
 
     def __init__(self, source: Source, assigned: set[str]) -> None:
         super().__init__(source, QuantumCircuit(), {}, None)
@@ -137,7 +137,7 @@ class _ProgramReader(GateReader):
         return chosen
 
     def _register(self, kind: Any, name: str, **contents: Any) -> Any:
-        """Named as Qiskit's own importer names it, in a form that OpenQASM 2 can write."""
+        """Add a register, named as Qiskit's own importer would name it, so that OpenQASM 2 can write it."""
         plain = re.sub(r"\W", "_", name)
         register = kind(name=self._fresh(plain if "a" <= plain[0] <= "z" else f"esc_{plain}"), **contents)
         self.circuit.add_register(register)
@@ -212,7 +212,7 @@ class _ProgramReader(GateReader):
         self.circuit.measure(qubits, clbits)
 
     def _assign(self, target: Any, operator: str, node: Any) -> None:
-        """`operator` is that of `+=` and its like, or empty."""
+        """Read an assignment. `operator` is the "+" of `+=` and the like, or empty for plain `=`."""
         variable = self.values.names.get(target.name) if isinstance(target, ast.Identifier) else None
         is_real = isinstance(variable, ClassicalVariable) and is_real_type(variable.kind)
         value = self.values.of(node, is_real=is_real)
@@ -278,7 +278,7 @@ class _ProgramReader(GateReader):
                     self.read(block.statements, {})
 
     def _for(self, node: Any) -> None:
-        """A loop whose rounds differ is unrolled. If it can be left early, each round is a loop of one."""
+        """Unroll a loop whose iterations differ. With `break` or `continue`, each becomes a loop that runs once."""
         inside, name = list(nodes(node.block)), node.identifier.name
         named = {part.name for part in inside if isinstance(part, ast.Identifier)}
         changing = [

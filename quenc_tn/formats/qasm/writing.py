@@ -1,4 +1,4 @@
-"""OpenQASM 2 that any parser reads."""
+"""Writes OpenQASM 2 that any parser can read."""
 
 import re
 
