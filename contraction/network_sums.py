@@ -1,6 +1,6 @@
-"""A weighted sum of networks that are built from the same leaves, with its gradient by every leaf.
+"""Evaluates a weighted sum of networks that share their input tensors (the leaves), and its gradient.
 
-It is planned once. Each call then runs the small steps of all networks in a pool, and the large ones as tasks.
+The sum is planned once. Each call then runs the small steps of all networks batched, and the large ones as tasks.
 """
 
 import contextlib
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from quenc_tn.contraction.backpropagation import CONTRACTIONS, environments, held_elements
-from quenc_tn.contraction.batched_steps import Pool, Workspace, split
+from quenc_tn.contraction.batched_steps import BatchedSteps, Workspace, split
 from quenc_tn.contraction.execution import contract_slices
 from quenc_tn.contraction.network import Array, Network
 from quenc_tn.contraction.plan import Plan
@@ -24,14 +24,14 @@ _GATHER_SECONDS = 1.5e-8
 
 
 class WeightedNetworks(NamedTuple):
-    """Networks with one plan: the weight of each, under the numbers of its leaves."""
+    """Networks that share a plan. `weights` maps the numbers of each network's leaves to its weight."""
 
     plan: Plan
     weights: dict[tuple[int, ...], float]
 
 
 class _Task(NamedTuple):
-    """`tensors` has a row of the pool's numbers for each member of the batch."""
+    """A batch of networks for one worker. `tensors` has a row for each, of tensor numbers in `BatchedSteps`."""
 
     plan: Plan
     tensors: Array
@@ -40,25 +40,25 @@ class _Task(NamedTuple):
 
 
 class NetworkSum:
-    """`is_open` marks the leaves whose gradient is needed. A task holds at most `elements` numbers, if it can."""
+    """A planned sum. `is_open` marks the leaves that need a gradient. A task holds at most `elements`, if it can."""
 
     def __init__(
         self, terms: Sequence[WeightedNetworks], leaf_sizes: list[int], is_open: Sequence[bool], elements: int
     ) -> None:
-        self._pool, self._tasks = Pool(leaf_sizes), list[_Task]()
+        self._batched, self._tasks = BatchedSteps(leaf_sizes), list[_Task]()
         for each in terms:
             self._add(each, is_open, elements)
-        self._pool.finish()
+        self._batched.finish()
         self._tasks.sort(key=lambda task: -task.plan.seconds(len(task.weights)))
         self.num_tasks = len(self._tasks)
         self.task_elements = max((held_elements(task.plan) * len(task.weights) for task in self._tasks), default=0)
         self.task_seconds = CONTRACTIONS * sum(task.plan.seconds(len(task.weights)) for task in self._tasks)
-        self.seconds = self.task_seconds + _GATHER_SECONDS * self._pool.gathered
-        self.pool_elements = 2 * (self._pool.size + self._pool.gathered)
+        self.seconds = self.task_seconds + _GATHER_SECONDS * self._batched.gathered
+        self.pool_elements = 2 * (self._batched.size + self._batched.gathered)
 
     def _add(self, terms: WeightedNetworks, is_open: Sequence[bool], elements: int) -> None:
         parts = split(terms.plan)
-        tensors = np.array([self._pool.add(parts, leaves) for leaves in terms.weights])
+        tensors = np.array([self._batched.add(parts, leaves) for leaves in terms.weights])
         varies = {
             tensor: any(is_open[leaf] for leaf in column)
             for tensor, column in enumerate(zip(*terms.weights, strict=True))
@@ -66,27 +66,27 @@ class NetworkSum:
         for made, first, second, _ in parts.steps:
             varies[made] = varies[first] or varies[second]
         wanted = frozenset(number for number, tensor in enumerate(parts.survivors) if varies[tensor])
-        plan, weights = _fitted(parts.rest, elements), np.array(list(terms.weights.values()))
+        plan, weights = _sliced_to_fit(parts.rest, elements), np.array(list(terms.weights.values()))
         stride = max(1, min(elements, _BATCH_ELEMENTS) // held_elements(plan))
         for start in range(0, len(weights), stride):
             self._tasks.append(_Task(plan, tensors[start : start + stride], weights[start : start + stride], wanted))
 
     def value(self, leaves: Array, executor: Executor | None = None) -> complex:
-        """`leaves` holds the entries of one leaf after another."""
-        with self._pool.workspace(leaves.dtype) as space:
-            self._pool.forward(leaves, space)
+        """The sum. `leaves` holds the entries of all leaves, one leaf after another."""
+        with self._batched.workspace(leaves.dtype) as space:
+            self._batched.forward(leaves, space)
             calls = ((task.plan, self._network(task, space.entries), range(task.plan.slices)) for task in self._tasks)
             with contextlib.closing(in_order(contract_slices, calls, executor)) as results:
                 values = [task.weights @ found.values() for task, found in zip(self._tasks, results, strict=True)]
         return complex(np.sum(values))
 
     def value_and_gradient(self, leaves: Array, executor: Executor | None = None) -> tuple[complex, Array]:
-        """The gradient is laid out as `leaves`, with nothing conjugated. The result does not depend on the workers."""
-        with self._pool.workspace(leaves.dtype) as space:
-            self._pool.forward(leaves, space)
+        """The sum and its gradient, laid out as `leaves` and not conjugated. Neither depends on the workers."""
+        with self._batched.workspace(leaves.dtype) as space:
+            self._batched.forward(leaves, space)
             space.slopes.fill(0)
             value = self._run_tasks(space, executor)
-            self._pool.backward(space)
+            self._batched.backward(space)
             return value, space.slopes[: len(leaves)].copy()
 
     def _run_tasks(self, space: Workspace, executor: Executor | None) -> complex:
@@ -105,12 +105,12 @@ class NetworkSum:
 
     def _places(self, task: _Task, tensor: int) -> Array:
         shape = [task.plan.shape.sizes[index] for index in task.plan.shape.inputs[tensor]]
-        offsets = self._pool.offsets[task.tensors[:, tensor]]
+        offsets = self._batched.offsets[task.tensors[:, tensor]]
         return (offsets[:, None] + np.arange(math.prod(shape))).reshape(-1, *shape)
 
 
-def _fitted(plan: Plan, elements: int) -> Plan:
-    """Sliced until its reverse pass fits, or until that no longer helps."""
+def _sliced_to_fit(plan: Plan, elements: int) -> Plan:
+    """Slice a plan until its backward pass fits in `elements` numbers, or until slicing no longer helps."""
     while held_elements(plan) > elements:
         finer = path_optimizers.sliced(plan, plan.peak_elements // 2, 1)
         if finer.sliced == plan.sliced:

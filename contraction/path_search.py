@@ -1,7 +1,7 @@
-"""Finding a plan, with no more effort than the contraction is worth.
+"""Searches for a contraction plan, with an effort in proportion to the contraction's predicted time.
 
-Effort is counted from a model of each step's time, not read from a clock, so a seed gives one plan on any machine.
-Only a limit in `seconds` reads the clock.
+Effort is counted in predicted seconds and not read from a clock, so a seed gives one plan on any machine. Only a limit
+in `seconds` reads the clock.
 """
 
 import dataclasses
@@ -27,26 +27,55 @@ OBJECTIVES = ("both", "space", "time")
 _SHARE_FOR_SEARCH = 0.3
 _MOST_EFFORT, _HOPELESS_EFFORT, _HOPELESS_FACTOR = 60.0, 2.0, 1e3
 _GREEDY_SECONDS, _PARTITION_SECONDS, _ANNEAL_SECONDS, _SUBTREE_SECONDS = 1e-5, 5e-4, 2e-5, 2e-3
-"""For each tensor in a trial or a sweep, and for each subtree."""
+"""Predicted costs: for each tensor in a greedy trial, a partition or an annealing sweep, and for each subtree."""
 
-_WORTH_A_FILE = 0.02
+_LEAST_EFFORT_TO_SAVE = 0.02
 
 
 @dataclass(frozen=True)
 class Search:
-    """How a contraction path is found.
+    """Options for finding a contraction path, given as the `search` argument of `amplitude`, `plan` and others.
+
+    The space cost S of a path is the size of its largest intermediate tensor. Its time cost C is its number of
+    multiplications.
+
+    Args:
+        optimizer: "hyper-greedy" for randomised greedy trials, "partition" for hypergraph partitioning (needs the extra
+            `kahypar`), "opt_einsum" for that library's greedy search, an opt_einsum optimiser object, or a path in
+            opt_einsum's format. The last three use only `min_slices` of the other options.
+        objective: "space" for the least S, "time" for the least C, or "both" for the least predicted run time, which
+            also counts the size of the intermediate tensors.
+        costmod: how hyper-greedy weighs the size of a step's result against that of its operands. By default each trial
+            draws its own.
+        temperature: the randomness of hyper-greedy's choices. By default each trial draws its own.
+        repeats: make this many trials, and do not refine the best. By default the search takes about 30% of the
+            predicted contraction time, and refines its best path by annealing.
+        seconds: stop searching after about this long.
+        seed: the seed of the search.
+        min_slices: split the contraction into at least this many slices where the network allows, for example to keep a
+            cluster busy.
+        cache: whether to reuse plans, in memory and on disk.
 
     Attributes:
-        optimizer: "hyper-greedy", "partition" (needs kahypar), "opt_einsum", a path in opt_einsum's format, or an
-            opt_einsum optimiser object.
-        objective: "space" for the least S, "time" for the least C, or "both" for the least predicted time, which
-            counts the size of the intermediate tensors too.
-        costmod: hyper-greedy's weight between a step's result and its operands. By default each trial draws one.
-        temperature: the noise in hyper-greedy's choices. By default each trial draws one.
-        repeats: the number of trials. By default, as many as the contraction is worth.
-        seconds: stop searching after about this long.
-        min_slices: slice at least this finely, to feed a cluster.
-        cache: whether plans are reused, in memory and on disk.
+        optimizer: the search method, or a fixed path.
+        objective: the cost to minimise.
+        costmod: hyper-greedy's cost weight, or None.
+        temperature: hyper-greedy's randomness, or None.
+        repeats: the number of trials, or None.
+        seconds: the time limit of the search, or None.
+        seed: the seed of the search.
+        min_slices: the least number of slices.
+        cache: whether plans are reused.
+
+    Raises:
+        InputError: if an option is invalid, or "partition" lacks its extra. The function that receives the `Search`
+            raises it, not the constructor.
+
+    Example:
+        >>> search = qt.Search(objective="space", repeats=4, cache=False)
+        >>> circuit = qt.sequential_ansatz(4, 1).assign_parameters([0.0] * 4)
+        >>> round(float(abs(qt.amplitude(circuit, "0000", search=search))), 6)
+        0.25
     """
 
     optimizer: Any = "hyper-greedy"
@@ -86,7 +115,7 @@ def find_plan(shape: Shape, search: Search, limits: Limits, cache_folder: Path |
 
 @functools.lru_cache(maxsize=256)
 def _cached(shape: Shape, search: Search, limits: Limits, folder: Path | None) -> Plan:
-    """Plans are kept unsliced, since the memory budget changes from run to run."""
+    """Find a plan, or reuse one. Plans are cached unsliced, since the memory budget changes from run to run."""
     name = hashlib.sha256(repr((shape.key, search, limits)).encode()).hexdigest()
     file = folder / "plans" / f"{name}.json" if folder and search.cache else None
     if file and (plan := read_plan(file, shape)):
@@ -96,39 +125,39 @@ def _cached(shape: Shape, search: Search, limits: Limits, folder: Path | None) -
         return Plan(shape, reduction.pairs)
     searcher = _Searcher(reduction.rest, search, limits)
     plan = reduction.completed(searcher.run())
-    if file and searcher.effort > _WORTH_A_FILE:
+    if file and searcher.effort > _LEAST_EFFORT_TO_SAVE:
         write_plan(file, plan)
     return plan
 
 
 class _Searcher:
-    """Rounds of doubling size. Each makes fresh trials, then anneals the best plan so far and polishes it."""
+    """Searches in rounds of doubling effort. Each makes new trials, then anneals and reconfigures the best plan."""
 
     def __init__(self, shape: Shape, search: Search, limits: Limits) -> None:
         self._shape, self._search, self._limits = shape, search, limits
         self._random, self._began = random.Random(search.seed), time.monotonic()
         self.effort, self._trials = 0.0, 0
-        self._best = self._fresh(0)
+        self._best = self._new_trials(0)
 
     def run(self) -> Plan:
         objective, tensors = self._search.objective, len(self._shape.inputs)
         while self._search.repeats and self._trials < self._search.repeats and self._time_left() > 0:
-            self._offer(self._fresh(min(self.effort, self._time_left())))
-        while not self._search.repeats and (share := min(self._worth() - self.effort, self.effort + 1e-3)) > 1e-3:
+            self._keep_best(self._new_trials(min(self.effort, self._time_left())))
+        while not self._search.repeats and (share := min(self._budget() - self.effort, self.effort + 1e-3)) > 1e-3:
             share = min(share, self._time_left())
             if share <= 0:
                 break
             if (sweeps := int(0.5 * share / (_ANNEAL_SECONDS * tensors))) < 10:
-                self._offer(self._fresh(share))
+                self._keep_best(self._new_trials(share))
                 continue
-            self._offer(self._fresh(0.3 * share))
+            self._keep_best(self._new_trials(0.3 * share))
             subtrees = 1 + int(0.2 * share / _SUBTREE_SECONDS)
             start = path_optimizers.annealed(self._best, objective, sweeps, self._random.getrandbits(30))
-            self._offer(path_optimizers.polished(start, objective, subtrees))
+            self._keep_best(path_optimizers.reconfigured(start, objective, subtrees))
             self.effort += 0.7 * share
         return self._best
 
-    def _fresh(self, seconds: float) -> Plan:
+    def _new_trials(self, seconds: float) -> Plan:
         search, tensors, draw = self._search, len(self._shape.inputs), self._random
         is_partition = search.optimizer == "partition"
         each = tensors * (_PARTITION_SECONDS if is_partition else _GREEDY_SECONDS)
@@ -145,7 +174,7 @@ class _Searcher:
             (path_optimizers.greedy(self._shape, n, *options, draw.getrandbits(30)) for n in counts), key=self._score
         )
 
-    def _offer(self, plan: Plan) -> None:
+    def _keep_best(self, plan: Plan) -> None:
         self._best = min(self._best, plan, key=self._score)
 
     def _score(self, plan: Plan) -> tuple[float, float]:
@@ -153,8 +182,8 @@ class _Searcher:
         by_objective = {"space": as_float(plan.space_cost), "time": as_float(plan.time_cost), "both": seconds}
         return by_objective[self._search.objective], seconds
 
-    def _worth(self) -> float:
-        """A share of the time that a better order could save."""
+    def _budget(self) -> float:
+        """The effort to spend in all: a fraction of the time that a better order could save."""
         batch, most = self._limits.batch, self._search.seconds or self._limits.effort
         seconds = self._best.seconds(batch) - self._best.seconds(0)
         if seconds > _HOPELESS_FACTOR * self._limits.max_seconds:

@@ -1,4 +1,4 @@
-"""Steps that need no search: joining two tensors where the result is no larger than one of them."""
+"""Simplifies a network before the path search, by contracting pairs whose result is no larger than an operand."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from quenc_tn.contraction.plan import Pairs, Plan, joined
 
 
 class Reduction(NamedTuple):
-    """`rest` is the shape that `pairs` leave. Its tensors have the numbers in `survivors`."""
+    """`pairs` are the simplifying steps. `rest` is the shape left, whose tensors have the numbers in `survivors`."""
 
     shape: Shape
     pairs: Pairs
@@ -34,8 +34,8 @@ def reduce(shape: Shape) -> Reduction:
     for first in queue:  # grows as tensors are made
         if first not in tensors:
             continue
-        crowds = (holders[index] for index in tensors[first] if len(holders[index]) <= 16)
-        for second in [other for crowd in crowds for other in crowd if other != first]:
+        groups = (holders[index] for index in tensors[first] if len(holders[index]) <= 16)
+        for second in [other for group in groups for other in group if other != first]:
             kept = joined(tensors[first], tensors[second], appearances)
             if (size := math.prod([sizes[index] for index in kept])) <= max(elements[first], elements[second]):
                 for gone in (first, second):

@@ -1,4 +1,4 @@
-"""Figures. They are made without pyplot, so they need no display and touch no global state."""
+"""Plots results as Matplotlib figures. It avoids pyplot, so it needs no display and touches no global state."""
 
 from typing import Any
 
@@ -21,11 +21,33 @@ _BLUE, _ORANGE = "#0072B2", "#E69F00"
 
 
 def plot(result: Any, kind: str | None = None) -> Figure:
-    """A Matplotlib figure of a result.
+    """Draw a result as a Matplotlib figure, without pyplot or a display.
 
-    A `Profile` has the kinds "heatmap" (the default), "entropy", "ranks" and "spectra". A list of them has "ranks",
-    a `Convergence` has "convergence", and a `Solution` or a `Pretrained` has "training". An `EdgeProfile`
-    and a `PEPS` are drawn on their graph, as "entropy" (the default) or "bonds". The former has "ranks" too.
+    The kinds of plot depend on the result, and the first is the default:
+
+    - `Profile`: "heatmap" of the rank by layer and cut, "entropy" likewise, "ranks" for the largest rank by layer, or
+      "spectra" for the Schmidt values of the middle cut.
+    - A list of profiles: "ranks", with the median and range over the seeds for each width.
+    - `EdgeProfile`: "entropy" or "bonds" on the graph, for up to six layers, or "ranks".
+    - `PEPS`: "entropy" or "bonds" on the graph.
+    - `Convergence`: "convergence".
+    - `Solution` or `Pretrained`: "training".
+
+    Args:
+        result: one of the results above.
+        kind: one of that result's kinds of plot.
+
+    Returns:
+        A `matplotlib.figure.Figure`, which `savefig` writes to a file.
+
+    Raises:
+        InputError: if the result has no plot, or none of this kind, or its graph has no edge.
+
+    Example:
+        >>> profile = qt.entanglement_profile(qt.sequential_ansatz(4, 2), [0.5] * 8)
+        >>> figure = qt.plot(profile, "entropy")
+        >>> figure.axes[0].get_title()
+        'Entropy at each cut, 4 qubits'
     """
     if isinstance(result, EdgeProfile | PEPS):
         kinds = ("entropy", "bonds", "ranks") if isinstance(result, EdgeProfile) else ("entropy", "bonds")
@@ -64,7 +86,7 @@ def _on_graph(result: EdgeProfile | PEPS, kind: str) -> Figure:
     return graph_figure(Graph(result.num_qubits, tuple(result.edges)), panels, kind)
 
 
-def _heat(axes: Any, profile: Profile, values: Any, title: str, label: str, norm: Any = None, **bar: Any) -> None:
+def _heatmap(axes: Any, profile: Profile, values: Any, title: str, label: str, norm: Any = None, **bar: Any) -> None:
     cuts, layers = np.arange(profile.num_qubits) - 0.5, np.array([0, *profile.layers]) + 0.5
     axes.figure.colorbar(
         axes.pcolormesh(cuts, layers, values, cmap="viridis", norm=norm, rasterized=True), label=label, **bar
@@ -79,12 +101,12 @@ def _heat(axes: Any, profile: Profile, values: Any, title: str, label: str, norm
 
 def _rank_map(axes: Any, profile: Profile) -> None:
     norm, label = colors.LogNorm(1, max(profile.ranks.max(), 2)), f"Schmidt rank at cutoff {profile.cutoff:g}"
-    _heat(axes, profile, profile.ranks, "Schmidt rank", label, norm, ticks=ticker.LogLocator(2), format="%g")
+    _heatmap(axes, profile, profile.ranks, "Schmidt rank", label, norm, ticks=ticker.LogLocator(2), format="%g")
     axes.figure.axes[-1].minorticks_off()
 
 
 def _entropy_map(axes: Any, profile: Profile) -> None:
-    _heat(axes, profile, profile.entropies(), "Entropy", "entanglement entropy (bits)")
+    _heatmap(axes, profile, profile.entropies(), "Entropy", "entanglement entropy (bits)")
 
 
 def _shades(count: int) -> Any:
@@ -92,7 +114,7 @@ def _shades(count: int) -> Any:
 
 
 def _ranks(axes: Any, given: Profile | list[Profile]) -> None:
-    """The median over seeds, with their range."""
+    """Plot the largest rank by layer, as the median over the seeds with a band for their range."""
     profiles = given if isinstance(given, list) else [given]
     groups = sorted({(profile.num_qubits, tuple(profile.layers)) for profile in profiles})
     for (width, layers), shade, marker in zip(groups, _shades(len(groups)), "os^Dv" * len(groups), strict=False):

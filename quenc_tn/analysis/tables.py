@@ -1,4 +1,4 @@
-"""Tidy rows, as CSV, JSON or HTML."""
+"""Tables of results, written as CSV or JSON and shown as HTML in notebooks."""
 
 import csv
 import html
@@ -21,14 +21,35 @@ def table_format(path: PathLike) -> str:
 
 
 class Table(list[dict[str, Any]]):
-    """A list of rows with the same keys, which `pandas.DataFrame` takes as it is."""
+    """A list of rows, each a dictionary with the same keys.
+
+    `pandas.DataFrame` takes it as it is, and a notebook shows its first 20 rows.
+
+    Example:
+        >>> from pathlib import Path
+        >>> table = qt.Table([{"layer": 1, "rank": 2}, {"layer": 2, "rank": 4}])
+        >>> table.save("ranks.csv")
+        >>> Path("ranks.csv").read_text().splitlines()
+        ['layer,rank', '1,2', '2,4']
+    """
 
     def save(self, path: PathLike) -> None:
-        """Write .csv or .json. In a CSV, text that a spreadsheet would run as a formula gets a leading apostrophe."""
+        """Write the table as CSV or JSON.
+
+        NaN and infinity become an empty cell or null. In a CSV, text that a spreadsheet would run as a formula gets a
+        leading apostrophe.
+
+        Args:
+            path: the file, whose suffix `.csv` or `.json` selects the format.
+
+        Raises:
+            InputError: if `path` has another suffix.
+            FileError: if the file cannot be written.
+        """
         if table_format(path) == ".json":
             return write_text(path, json.dumps(plain(self)) + "\n")
         rows = [[*self[0]], *(row.values() for row in plain(self))] if self else []
-        csv.writer(text := io.StringIO()).writerows([_inert(cell) for cell in row] for row in rows)
+        csv.writer(text := io.StringIO()).writerows([_escape_formula(cell) for cell in row] for row in rows)
         write_text(path, text.getvalue())
 
     def _repr_html_(self) -> str:
@@ -40,6 +61,6 @@ class Table(list[dict[str, Any]]):
         return f"<table>{line(self[0] if self else [], 'th')}{body}</table><p>{len(self):,} rows</p>"
 
 
-def _inert(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     is_formula = isinstance(cell, str) and (cell.lstrip()[:1] in [*"=+-@"] or cell[:1] in [*"\t\r"])
     return f"'{cell}" if is_formula else cell

@@ -1,4 +1,4 @@
-"""What a file's comments and titles say of its problem."""
+"""Reads a problem's offset and kind from the comments and titles in its file."""
 
 import math
 import re
@@ -16,13 +16,13 @@ _VARTYPE = re.compile(r"\s*vartype\s*[:=]\s*(binary|spin)[\s,;]*", re.IGNORECASE
 _ROW = re.compile(r"[^\s,;]+(?:[\s,;]+[^\s,;]+){1,2}")
 
 
-class Remarks(NamedTuple):
+class CommentHints(NamedTuple):
     offset: float = 0.0
     kind: str | None = None
 
 
-def read_remarks(lines: list[tuple[int, str]], source: str) -> Remarks:
-    """An offset and dimod's `vartype` are used. Any other remark that may matter gets a warning."""
+def read_hints(lines: list[tuple[int, str]], source: str) -> CommentHints:
+    """Use an offset and dimod's `vartype`. Warn of any other comment that may change the problem's meaning."""
     found: dict[str, float | str] = {}
     for number, text in lines:
         where = f"{source}, line {number}"
@@ -32,11 +32,11 @@ def read_remarks(lines: list[tuple[int, str]], source: str) -> Remarks:
             name, value = "kind", "qubo" if vartype[1].lower() == "binary" else "ising"
         else:
             if _ROW.fullmatch(text) and (is_number(re.split(r"[\s,;]", text)[-1]) or "#" in text):
-                warn_unused(text, where)  # a node's name may start with the mark of a comment
+                warn_unused(text, where)  # it may be an edge whose first node starts with a comment sign
             else:
                 warn_if_meaningful(text, where)
             continue
         if name in found:
             raise FileError(f"{where}: the {name} is given twice")
         found[name] = value
-    return Remarks(float(found.get("offset", 0)), str(found["kind"]) if "kind" in found else None)
+    return CommentHints(float(found.get("offset", 0)), str(found["kind"]) if "kind" in found else None)

@@ -1,4 +1,4 @@
-"""A binary model with linear constraints, and the penalties that stand for them."""
+"""Binary models with linear constraints, and their conversion to a QUBO with penalty terms."""
 
 import copy
 import functools
@@ -19,7 +19,7 @@ from quenc_tn.support.types import Array
 
 _TOLERANCE, _ROUNDING = 1e-9, 1e-15
 _FINEST = 10**6
-"""The most units in a row's largest coefficient. A finer row is rounded to that, for its penalty alone."""
+"""For its penalty only, a constraint is scaled to whole coefficients up to this size, and rounded if need be."""
 
 _PAIR_BYTES = 100
 
@@ -34,9 +34,11 @@ class Rows(NamedTuple):
 
 
 class Penalties(NamedTuple):
-    """`squares` is 0 where every row holds and the slack fits, and otherwise at least `least`.
+    """The constraints as a QUBO, at a penalty weight of 1.
 
-    The slack variables come after the model's own. Each adds `slack_weights` to its row, whose sum must be `targets`.
+    `squares` is 0 where every constraint holds and the slack variables are set to match, and otherwise at least
+    `least`. `whole_rows` is the constraint matrix in whole numbers. The slack variables come after the model's own.
+    Each adds its `slack_weights` entry to its row in `slack_rows`, and each row's sum must equal its `targets` entry.
     """
 
     squares: Qubo
@@ -48,10 +50,29 @@ class Penalties(NamedTuple):
 
 
 class Model(Problem):
-    """Minimise or maximise a quadratic `objective` of binary variables, under linear constraints.
+    r"""A quadratic objective over binary variables, to minimise or maximise under linear constraints.
 
-    As a QUBO it has the penalty `penalty` times each constraint's squared violation, measured in that constraint's
-    largest coefficient. Inequalities add slack variables, which come last in `names`, and which no answer depends on.
+    Get one from `read_problem` or `as_problem`. In its QUBO form, each constraint adds `penalty` times its squared
+    violation, measured in units of that constraint's largest coefficient. Inequalities add slack variables, on which
+    neither the value nor the feasibility of an answer depends.
+
+    Attributes:
+        objective: the objective as a `Qubo` over the model's own variables. It is not negated if `maximises`.
+        maximises: whether the objective is maximised.
+        penalty: the weight of the constraints in the QUBO form. By default it is so high that no infeasible assignment
+            can be the best.
+        offset: the constant in the objective.
+        names: the names of the model's own variables, and then those of the slack variables.
+        num_variables: the number of variables, including the slack variables.
+        kind: "model".
+
+    Example:
+        >>> from pathlib import Path
+        >>> lines = ["Maximize", "3 a + 2 b", "Subject To", "room: a + b <= 1", "Binary", "a b", "End"]
+        >>> _ = Path("pick.lp").write_text("\n".join(lines))
+        >>> model = qt.read_problem("pick.lp")
+        >>> model.value([1, 1]), model.violations([1, 1])
+        (5.0, {'room': 1.0})
     """
 
     kind = "model"
@@ -68,31 +89,67 @@ class Model(Problem):
             slack = [f"_{name}" for name in slack]
         count = objective.num_variables + len(slack)
         super().__init__(sparse.csr_array((count, count)), objective.offset, [*objective.names, *slack])
-        self._sure_penalty = (float(np.abs(objective.matrix).sum()) or 1.0) * 1.01 / self._penalties.least
-        self.penalty = self._sure_penalty
-        """By default so high that no infeasible assignment can be the best."""
+        self._safe_penalty = (float(np.abs(objective.matrix).sum()) or 1.0) * 1.01 / self._penalties.least
+        self.penalty = self._safe_penalty
 
     def __repr__(self) -> str:
         sense, own = "maximises" if self.maximises else "minimises", self.objective.num_variables
         return f"<Model that {sense} over {own} variables, with {len(self._rows.names)} constraints>"
 
     def with_penalty(self, penalty: float) -> "Model":
-        """The same model, with another weight."""
+        """Copy the model with another penalty weight.
+
+        Args:
+            penalty: the weight of the constraints in the QUBO form.
+
+        Returns:
+            The new `Model`. This one is unchanged.
+
+        Raises:
+            InputError: if `penalty` is not a positive, finite number.
+        """
         other = copy.copy(self)
         other.penalty = positive_number(penalty, "penalty")
         return other
 
     def value(self, bits: Any) -> float:
-        """The objective, in the model's own sense and with no penalty. The slack variables may be left out."""
-        return self.objective.value(self._own(bits))
+        """Evaluate the objective, whether or not the assignment is feasible.
+
+        Args:
+            bits: a 0 or 1 for each variable, as a sequence or as a string that starts with variable 0. The slack
+                variables may be left out.
+
+        Returns:
+            The objective as the model states it, with no penalty.
+
+        Raises:
+            InputError: if `bits` has the wrong length, or a value other than 0 and 1.
+        """
+        return self.objective.value(self._without_slack(bits))
 
     def violations(self, bits: Any) -> dict[Hashable, float]:
-        """The constraints that do not hold, and by how much."""
-        excess = self._excess(self._own(bits))
+        """Find the constraints that an assignment breaks.
+
+        Args:
+            bits: a 0 or 1 for each variable, as a sequence or as a string that starts with variable 0. The slack
+                variables may be left out.
+
+        Returns:
+            The amount by which each broken constraint misses its bound, by name. It is empty if `bits` is feasible.
+
+        Raises:
+            InputError: if `bits` has the wrong length, or a value other than 0 and 1.
+        """
+        excess = self._excess(self._without_slack(bits))
         return {self._rows.names[row]: float(excess[row]) for row in np.flatnonzero(excess).tolist()}
 
     def to_qubo(self) -> Qubo:
-        """An energy to minimise, with the penalties."""
+        """Convert to a QUBO, with the constraints as penalties.
+
+        Returns:
+            A `Qubo` over all variables, slack included. Its energy is the objective, negated if `maximises`, plus the
+            penalties.
+        """
         matrix, squares = self._sign * self.objective.matrix, self._penalties.squares
         matrix.resize(squares.matrix.shape)
         return Qubo(
@@ -100,9 +157,14 @@ class Model(Problem):
         )
 
     def to_ising(self) -> Ising:
+        """Convert to an Ising problem, with the constraints as penalties.
+
+        Returns:
+            An `Ising` with the same energy as `to_qubo()`.
+        """
         return self.to_qubo().to_ising()
 
-    def _own(self, bits: Any) -> Array:
+    def _without_slack(self, bits: Any) -> Array:
         count, has_slack = self.objective.num_variables, isinstance(bits, Sized) and len(bits) == self.num_variables
         return as_bits(bits, self.num_variables if has_slack else count)[:count]
 
@@ -113,7 +175,7 @@ class Model(Problem):
 
     @functools.cached_property
     def _tolerances(self) -> Array:
-        """For rounding, and far below each row's smallest coefficient."""
+        """The violation of each constraint that counts as rounding error. It is far below the smallest coefficient."""
         inverses = abs(self._rows.matrix)
         inverses.data = 1 / inverses.data
         largest_inverse = inverses.max(axis=1).toarray().ravel()
@@ -130,7 +192,7 @@ class Model(Problem):
         return float((self._excess(own) / self._largest).sum()), self._sign * (self.objective._value(own) + self.offset)
 
     def _completed(self, bits: Any) -> Array:
-        own, (_, _, whole_rows, targets, rows, weights) = self._own(bits), self._penalties
+        own, (_, _, whole_rows, targets, rows, weights) = self._without_slack(bits), self._penalties
         missing, slack = targets - whole_rows @ own, np.zeros(len(rows), np.int8)
         for number in np.argsort(-weights, kind="stable"):
             slack[number] = weights[number] <= missing[rows[number]]
@@ -167,7 +229,7 @@ def _penalties(rows: Rows, count: int) -> Penalties:
 
 
 def _tightened(weights: Array, lower: float, upper: float) -> tuple[Array, float, float]:
-    """The same inequality, with each coefficient that alone can satisfy it, a big M, cut to what that takes."""
+    """An equivalent inequality, with each big-M coefficient reduced to the least size that has the same effect."""
     if upper == np.inf and lower > -np.inf:
         negated, _, bound = _tightened(-weights, -np.inf, -lower)
         return -negated, -bound, np.inf
@@ -179,7 +241,7 @@ def _tightened(weights: Array, lower: float, upper: float) -> tuple[Array, float
 
 
 def _in_whole_numbers(weights: Array, lower: float, upper: float, name: Hashable) -> tuple[Array, float, float]:
-    """With the bounds tightened to what the row can reach."""
+    """Scale a constraint to whole coefficients, and tighten its bounds to the sums that it can reach."""
     largest = float(np.abs(weights).max(initial=0)) or 1.0
     shares = [Fraction(share).limit_denominator(_FINEST) for share in np.unique(weights / largest).tolist()]
     units = min(math.lcm(*[share.denominator for share in shares]), _FINEST)
@@ -197,9 +259,9 @@ def _in_whole_numbers(weights: Array, lower: float, upper: float, name: Hashable
 def _add_penalty(
     model: Any, terms: list[tuple[int, float]], lower: float, upper: float, weight: float, label: str
 ) -> Any:
-    """Gives the slack variables, with their weights. A row that allows at most one of its variables needs none."""
+    """Add a constraint's penalty, and return its slack variables with their weights. "At most one" needs no slack."""
     if (lower, upper) == (0, 1) and all(coefficient == 1 for _, coefficient in terms):
         model.add_quadratic_from((terms[i][0], terms[j][0], weight) for i in range(len(terms)) for j in range(i))
         return []
-    with warnings.catch_warnings(action="ignore"):  # dimod remarks on a row that always holds
+    with warnings.catch_warnings(action="ignore"):  # dimod warns of a constraint that always holds
         return model.add_linear_inequality_constraint(terms, weight, label, lb=lower, ub=upper)

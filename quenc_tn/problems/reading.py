@@ -1,4 +1,4 @@
-"""`read_problem`: which format a file has, which kind of problem it holds, and what its entries mean."""
+"""Reads a problem file: detects its format and its kind of problem, and interprets its entries."""
 
 import dataclasses
 import re
@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from quenc_tn.errors import FileError, InputError
-from quenc_tn.problems.comment_hints import read_remarks
+from quenc_tn.problems.comment_hints import read_hints
 from quenc_tn.problems.edge_columns import wanted_columns
 from quenc_tn.problems.edge_lists import Edges, counted_nodes, named_nodes
-from quenc_tn.problems.lp_files import program_format, read_program
+from quenc_tn.problems.lp_files import model_format, read_model
 from quenc_tn.problems.matrix_files import Matrix, is_shaped_as_weights, read_matrix_market
 from quenc_tn.problems.quadratic import KINDS, Ising, MaxCut, Problem, Qubo
 from quenc_tn.problems.text_rows import comments, whole
@@ -32,7 +32,7 @@ _KIND_NAMES = {"maxcut": "a MaxCut", "qubo": "a QUBO", "ising": "an Ising proble
 
 
 class _Found(NamedTuple):
-    """`kind` is the one that was given, or the one that the file shows."""
+    """A file's contents. `kind` is the one that the user gave, or else the one that the file implies."""
 
     kind: str
     matrix: Any
@@ -51,37 +51,58 @@ def read_problem(
     header: bool | None = None,
     layout: str | None = None,
 ) -> Problem:
-    """Read a problem file. Where it can be read in two ways, the error or the warning names the option that settles it.
+    r"""Read a problem from a file, whose format is detected from its content and suffix.
+
+    The formats are edge lists and CSV, NetworkX edge lists, Gset, Biq Mac, DIMACS, dimod's COO, qbsolv, square tables,
+    Matrix Market, LP and MPS. If a file can be read in two ways, an error or a warning names the option that decides.
 
     Args:
-        kind: "maxcut", "qubo" or "ising".
-        columns: the two columns of nodes and perhaps that of weights, by name or by number from 1.
-        header: whether the first row of the table names its columns.
-        layout: "dense" for a square matrix, or "sparse" for one entry a line.
+        path: the file.
+        kind: "maxcut", "qubo" or "ising". By default, the kind that the file shows, which is MaxCut for a plain graph.
+        columns: the two columns of nodes and optionally that of weights, by name or by number from 1, as a sequence or
+            as a string such as "from,to,km".
+        header: whether the first row of the table names its columns. By default this is detected.
+        layout: "dense" for a square matrix, or "sparse" for one entry a line. By default this is detected.
+
+    Returns:
+        A `Model` for an LP or MPS file, and otherwise a `MaxCut`, `Qubo` or `Ising`.
+
+    Raises:
+        FileError: if the file is missing, malformed or ambiguous, holds an unsupported model, or does not fit the
+            options.
+        InputError: if `path` is not a path, or an option has an invalid value.
+        BudgetError: if the file or its matrix exceeds a size limit, or a model's penalties would not fit in memory.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("roads.csv").write_text("from,to,weight\na,b,2\nb,c,3\n")
+        >>> problem = qt.read_problem("roads.csv")
+        >>> problem.kind, problem.names, problem.value([0, 1, 0])
+        ('maxcut', ['a', 'b', 'c'], 5.0)
     """
     return read_described(path, kind, columns, header, layout)[0]
 
 
 def read_described(path: PathLike, kind: Any, columns: Any, header: Any, layout: Any) -> tuple[Problem, str]:
-    """The problem, and one line on how it was read."""
+    """Return the problem, and one line that says how it was read."""
     options, data, source = _checked(kind, columns, header, layout), read_bytes(path), str(path)
     text = unicodedata.normalize("NFC", decode(data))
-    if format := program_format(text, as_path(path).suffix.lower()):
+    if format := model_format(text, as_path(path).suffix.lower()):
         return _model(text, format, options, source)
     if program := _PROGRAM_LINE.search(text):
         text = re.sub(r"(?mi)^[ \t]*c", "# ", text)
     try:
-        remarks = read_remarks(comments(text), source)
+        hints = read_hints(comments(text), source)
         if text.lstrip().lower().startswith("%%matrixmarket"):
             found = _matrix_market(text, options, source)
         elif program:
             found = _with_program_line(text, options, source)
-        elif remarks.kind:
-            own = dataclasses.replace(_with_kind(options, remarks.kind, source), layout=options.layout or "sparse")
+        elif hints.kind:
+            own = dataclasses.replace(_with_kind(options, hints.kind, source), layout=options.layout or "sparse")
             found = _table(text, own, "", source)._replace(format="dimod COO")
         else:
             found = _table(text, options, as_path(path).suffix.lower(), source)
-        offset = remarks.offset + read_remarks(list(found.titles), source).offset
+        offset = hints.offset + read_hints(list(found.titles), source).offset
         problem = _problem(found, offset)
     except InputError as error:
         raise FileError(f"{source}: {error}") from error
@@ -96,7 +117,7 @@ def _model(text: str, format: str, options: TableOptions, source: str) -> tuple[
     if options != TableOptions(None):
         raise FileError(f"{source} is an {format} file, which takes no kind, columns, header or layout")
     try:
-        model = read_program(text, format)
+        model = read_model(text, format)
     except InputError as error:
         raise FileError(f"{source}: {error}") from error
     return model, f"{format} as a {repr(model).strip('<>').replace('Model', 'model', 1)}"
@@ -152,7 +173,11 @@ def _table(text: str, options: TableOptions, suffix: str, source: str) -> _Found
 
 
 def _edge_matrix(edges: Edges, kind: str | None, source: str) -> tuple[Any, Sequence[Any]]:
-    """A counted QUBO is one triangle of a symmetric matrix, unless it has both."""
+    """The edges as an upper triangular matrix, and the variables' names.
+
+    A QUBO file that states its counts lists one triangle of a symmetric matrix, so its entries off the diagonal count
+    twice, unless it lists both triangles.
+    """
     names: Sequence[Any]
     if edges.counts:
         names, ends = counted_nodes(edges, source)
@@ -161,7 +186,7 @@ def _edge_matrix(edges: Edges, kind: str | None, source: str) -> tuple[Any, Sequ
         ends = indices[edges.ends]
     is_diagonal, weights = ends[:, 0] == ends[:, 1], edges.weights
     if kind is None and is_diagonal.any():
-        raise FileError(f"{source}, line {edges.lines[is_diagonal.argmax()]}: a node meets itself, so {_ASK_KIND}")
+        raise FileError(f"{source}, line {edges.lines[is_diagonal.argmax()]}: an edge is a self-loop, so {_ASK_KIND}")
     is_mirrored = (ends[:, 0] < ends[:, 1]).any() and _is_symmetric(ends, weights, len(names))
     if kind == "qubo" and edges.counts and not is_mirrored:
         weights = np.where(is_diagonal, 1, 2) * weights
@@ -180,7 +205,7 @@ def _is_symmetric(ends: Array, weights: Array, count: int) -> bool:
 
 
 def _with_program_line(text: str, options: TableOptions, source: str) -> _Found:
-    """qbsolv's `p qubo topology nodes diagonals couplers`, or DIMACS's `p edge nodes edges`."""
+    """Read a file with qbsolv's line `p qubo topology nodes diagonals couplers`, or DIMACS's `p edge nodes edges`."""
     program = _PROGRAM_LINE.search(text)
     assert program
     is_qubo, sizes = program[1].lower() == "qubo", [whole(field) for field in program[2].split()]

@@ -1,4 +1,7 @@
-"""The NumPy forms of the leaves of `adjoint`. A row of rotations is a small matrix on each block of qubits."""
+"""NumPy versions of the inner loops of `adjoint_gradient`, used until those are compiled.
+
+A row of rotations is applied as one small matrix on each block of a few qubits.
+"""
 
 import functools
 
@@ -11,7 +14,7 @@ _BLOCK_QUBITS = 5
 
 @functools.cache
 def _tables(count: int) -> tuple[Array, Array]:
-    """For each qubit and entry of a block: its place among cos, -sin and sin; and the generator of its rotation."""
+    """For each qubit of a block: where each matrix entry's factor lies in (cos, -sin, sin), and RY's generator."""
     indices, qubits = np.arange(2**count), np.arange(count)[:, None, None]
     signs = (indices[:, None] >> qubits & 1) - (indices >> qubits & 1)
     generators = signs * ((indices[:, None] ^ indices) == 1 << qubits) / 2
@@ -45,14 +48,14 @@ def unrotate(state: Array, dual: Array, cos: Array, sin: Array, gradient: Array)
 
 def phase(state: Array, cos: Array, sin: Array, sign: float, scratch: Array) -> None:
     factors = np.ones(1)
-    for turn in cos + 1j * sign * sin:
-        factors = np.concatenate([factors * turn.conjugate(), factors * turn])
+    for factor in cos + 1j * sign * sin:
+        factors = np.concatenate([factors * factor.conjugate(), factors * factor])
     real, imaginary = state.reshape(2, -1)
-    turned = factors * (real + 1j * imaginary)
-    real[:], imaginary[:] = turned.real, turned.imag
+    rotated = factors * (real + 1j * imaginary)
+    real[:], imaginary[:] = rotated.real, rotated.imag
 
 
-def phase_slopes(state: Array, dual: Array, gradient: Array, scratch: Array) -> None:
+def phase_gradient(state: Array, dual: Array, gradient: Array, scratch: Array) -> None:
     (real, imaginary), (dual_real, dual_imaginary) = state.reshape(2, -1), dual.reshape(2, -1)
     slopes = (dual_real * imaginary - dual_imaginary * real) / 2
     for qubit in reversed(range(len(gradient))):

@@ -1,4 +1,4 @@
-"""What `solve` returns, and its file."""
+"""The `Solution` that `solve` returns, and how it is saved and loaded."""
 
 import functools
 import math
@@ -15,7 +15,7 @@ from quenc_tn.problems.pair_constraints import Substitution
 from quenc_tn.problems.quadratic import Problem, as_bits
 from quenc_tn.problems.storage import format_version, load_problem, problem_contents
 from quenc_tn.quenc.block_circuits import Block, graph_of, packed, unpacked
-from quenc_tn.quenc.block_selection import NOBODY, SparseCouplings, cut_out
+from quenc_tn.quenc.block_selection import NOBODY, SparseCouplings, block_terms
 from quenc_tn.quenc.encoding import Encoding
 from quenc_tn.quenc.subproblem_training import as_ising, decoded, layers_of, plain_encoding
 from quenc_tn.quenc.training_kernel import energy_of
@@ -25,17 +25,33 @@ from quenc_tn.support.types import Array, PathLike
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """The best assignment seen.
+    """The result of `solve`: the best assignment found, and the circuits that gave it.
+
+    If `method` is "blocks", the trained circuits are in `blocks`. Applying their assignments in order gives
+    `quenc_bits`, and each block's problem is the whole energy with all other variables fixed at the answer. `ansatz` is
+    then a warm start, which at zero angles only prepares the answer.
+
+    The gap from `local_search_value` to `quenc_value` shows what the circuits add.
 
     Attributes:
-        bits: the answer, by variable index, after any polish.
-        quenc_bits: what the trained circuit itself decodes to, or those of the `blocks` in turn.
+        problem: the problem that was solved. A `Model` has the `penalty` that gave the answer.
+        bits: the answer by variable index, after any polish. A `Model`'s slack variables come last.
+        quenc_bits: the answer before any polish, as decoded from the trained circuit or from the `blocks`.
         parameters: the angles at which `ansatz` gives `quenc_bits`.
-        history: arrays over the steps of the best restart: "cost", "value", and "bond" if it was recorded. For blocks
-            they are over the sweeps, and for a `Model` the best so far over the restarts. In blocks, from a start
-            or on shots, a `Model`'s values include its penalties.
-        pass_probability: the chance that a shot passes every constraint's flag.
-        stop: "steps", "sweeps", "restarts", "converged", "target", "time limit" or "interrupted".
+        history: the arrays "cost" and "value" over the steps of the best restart, and "bond" if it was recorded. For
+            blocks they are over the sweeps, and for a `Model` they hold the best so far over the restarts. A `Model`'s
+            values include its penalties if it was solved in blocks, from a start, on shots or with `record_bond`.
+        pass_probability: the probability that a shot reads 0 on the flag qubit of every constrained pair.
+        stop: why training ended. It is "steps", "sweeps", "restarts", "converged", "target", "time limit" or
+            "interrupted".
+
+    Example:
+        >>> from qiskit.quantum_info import Statevector
+        >>> solution = qt.solve(qt.Qubo([[-1, 3], [0, -2]], names=["a", "b"]), target=-2)
+        >>> solution.assignment, solution.value
+        ({'a': 0, 'b': 1}, -2.0)
+        >>> solution.decode(Statevector(solution.circuit).probabilities_dict()).tolist()
+        [0, 1]
     """
 
     problem: Problem
@@ -59,78 +75,90 @@ class Solution:
 
     @property
     def method(self) -> str:
-        """Where the answer came from: one "circuit", or "blocks" of the variables."""
+        """Whether the answer came from one "circuit" or from "blocks" of the variables."""
         return "blocks" if self._blocks else "circuit"
 
     @property
     def value(self) -> float:
-        """The cut for MaxCut, a `Model`'s own objective, and the energy otherwise."""
+        """The value of `bits`, which is the cut of a `MaxCut`, the objective of a `Model`, or else the energy."""
         return self.problem.value(self.bits)
 
     @property
     def quenc_value(self) -> float:
+        """The value of `quenc_bits`, which is QuEnc's own result before any polish."""
         return self.problem.value(self.quenc_bits)
 
     @functools.cached_property
     def local_search_value(self) -> float:
-        """What steepest descent gets from random bits, or NaN if that is not feasible.
-
-        The gap to `quenc_value` is what the circuits add.
-        """
+        """The value that steepest descent reaches from random bits, or NaN if its answer is infeasible."""
         free = self._encoding.substitution
-        bits = free.expanded(baseline(free.reduced(self._sure), "local", 0, free.pairs).bits)
+        bits = free.expanded(baseline(free.reduced(self._with_safe_penalty), "local", 0, free.pairs).bits)
         return math.nan if self.problem._merit(bits)[0] else self.problem.value(bits)
 
     @property
     def feasible(self) -> bool:
-        """Whether `bits` keeps every constraint."""
+        """Whether `bits` satisfies every constraint."""
         return not self.problem._merit(self.bits)[0]
 
     @property
     def assignment(self) -> dict[Hashable, int]:
-        """`bits` under the variables' names, without a `Model`'s slack."""
+        """`bits` by variable name, without a `Model`'s slack variables."""
         return self.problem._assignment(self.bits)
 
     @functools.cached_property
     def blocks(self) -> Sequence["Solution"]:
-        """The solutions of the blocks, each with its trained circuit. Their assignments, in turn, give `quenc_bits`.
-
-        A block's problem is the whole energy, with all other variables held at the answer.
-        """
+        """A `Solution` for each block, with its trained circuit. Empty if `method` is "circuit"."""
         return _Blocks(self, *self._blocks) if self._blocks else ()
 
     @property
     def _widest_encoding(self) -> Encoding:
-        """Of the circuits that were trained."""
+        """The encoding of the widest circuit that was trained."""
         if not self._blocks or not self._blocks[1]:
             return self._encoding
         ansatz, (variables, angles) = self._blocks[0], max(self._blocks[1], key=lambda block: len(block.variables))
         return plain_encoding(ansatz, len(variables), layers_of(ansatz, angles))
 
     @property
-    def _sure(self) -> Problem:
+    def _with_safe_penalty(self) -> Problem:
         return (
-            self.problem.with_penalty(self.problem._sure_penalty) if isinstance(self.problem, Model) else self.problem
+            self.problem.with_penalty(self.problem._safe_penalty) if isinstance(self.problem, Model) else self.problem
         )
 
     @functools.cached_property
     def ansatz(self) -> QuantumCircuit:
-        """The circuit with free parameters: the register, then the ancilla, then a flag for each constrained pair.
-
-        After blocks it is a warm start, whose zero angles only prepare the answer.
-        """
+        """The circuit with free parameters, on the register, the ancilla and a flag for each constrained pair."""
         return self._encoding.circuit()
 
     @functools.cached_property
     def circuit(self) -> QuantumCircuit:
+        """`ansatz` with `parameters` bound. It has no measurements."""
         return self.ansatz.assign_parameters(self.parameters)
 
     def decode(self, counts: Mapping[str, float]) -> Array:
-        """The bits that counts, or probabilities, of all the circuit's qubits stand for."""
+        """Decode measurements of `circuit` into an assignment. Outcomes with a flag qubit at 1 are ignored.
+
+        Args:
+            counts: the count or the probability of each bitstring of all the circuit's qubits, with qubit 0 on the
+                right.
+
+        Returns:
+            An array with a 0 or 1 for each variable.
+
+        Raises:
+            InputError: if a key is not a bitstring with one bit for each qubit.
+        """
         return self._encoding.substitution.expanded(self._encoding.decoded(self._encoding.weights_of(counts)))
 
     def save(self, path: PathLike) -> None:
-        """Write an .npz file, which `load` opens."""
+        """Write the solution to a file, which `load` opens.
+
+        Args:
+            path: the file, which is written in NumPy's `.npz` format.
+
+        Raises:
+            FileError: if the file cannot be written.
+            InputError: if `path` is not a path.
+        """
         encoding, (problem, arrays) = self._encoding, problem_contents(self.problem)
         header = {"problem": problem, "ansatz": encoding.ansatz, "layers": encoding.layers, "stop": self.stop}
         arrays |= {"bits": self.bits, "quenc_bits": self.quenc_bits, "parameters": self.parameters}
@@ -144,7 +172,7 @@ class Solution:
 
 
 class _Blocks(Sequence[Solution]):
-    """Each is built when it is asked for, since a large problem has very many."""
+    """The blocks' solutions. Each is built on demand, since a large problem has very many."""
 
     def __init__(self, whole: Solution, ansatz: str, blocks: list[Block]) -> None:
         self._whole, self._ansatz, self._blocks = whole, ansatz, blocks
@@ -157,7 +185,7 @@ class _Blocks(Sequence[Solution]):
 
     @functools.cached_property
     def _context(self) -> tuple[SparseCouplings, Array, float, Array]:
-        """The whole problem, its spins and their energy, and the variable that each free one stands for."""
+        """The whole problem's couplings, spins and energy, and the original index of each free variable."""
         free = self._whole._encoding.substitution
         ising, bits = free.reduced(self._whole.problem), free.restricted(self._whole.quenc_bits)
         return graph_of(ising), 2.0 * bits - 1, ising.value(bits), np.unique(free.sources, return_index=True)[1]
@@ -166,7 +194,7 @@ class _Blocks(Sequence[Solution]):
         if isinstance(index, slice):
             return [self[number] for number in range(len(self))[index]]
         (variables, angles), (graph, spins, energy, roots) = self._blocks[index], self._context
-        terms = cut_out(graph, variables, spins, np.full(len(spins), NOBODY))
+        terms = block_terms(graph, variables, spins, np.full(len(spins), NOBODY))
         names = [self._whole.problem.names[root] for root in roots[variables].tolist()]
         problem = as_ising(terms, energy - energy_of(terms, spins[variables]), names)
         encoding = plain_encoding(self._ansatz, len(variables), layers_of(self._ansatz, angles))

@@ -1,4 +1,4 @@
-"""`solve`: QuEnc from a problem to its answer."""
+"""Checks the arguments of `solve`, picks a strategy, and polishes the answer."""
 
 import dataclasses
 import math
@@ -54,31 +54,60 @@ def solve(
     sweeps: int | None = None,
     penalty: float | None = None,
 ) -> Solution:
-    """Solve a problem of N variables on log2(N) + 1 qubits, or in blocks on fewer. Ctrl-C returns the best so far.
+    """Solve a binary optimisation problem with QuEnc, which encodes N variables in log2(N) + 1 qubits.
 
-    Past 512 variables blocks are the default, unless `layers`, `ansatz`, `shots` or `record_bond` is set.
+    A problem of more than 512 variables is by default solved in blocks, each with a small circuit of its own. Setting
+    `layers`, `ansatz`, `shots` or `record_bond`, or `steps=0`, keeps one circuit, unless `block_size` or `sweeps` asks
+    for blocks. Ctrl-C returns the best answer so far. An infeasible answer to a `Model` comes with a warning.
 
     Args:
-        problem: one of ours, or anything that `as_problem` converts.
-        layers, steps, learning_rate, restarts: for each circuit. By default, chosen from its size.
+        problem: a `MaxCut`, `Qubo`, `Ising` or `Model`, or anything that `as_problem` converts.
+        layers: the ansatz layers of each circuit. By default, chosen from its size.
+        seed: the seed of all random choices, as a whole number, a NumPy `Generator` or `SeedSequence`, or None.
         constraints: pairs of variables that must differ. A whole number is an index, and anything else a name.
-        start: bits to start from, through the warm-start ansatz. The answer is never worse.
-        shots: train on this many shots a circuit, by parameter shift. By default, on exact probabilities.
-        polish: "local", "anneal" (or True), "tabu", "cplex" or "scip", started from QuEnc's answer.
-        ansatz: "sequential" (the default), "simultaneous", or "warm-start" with `start`.
-        cost: "annealed", or the paper's "plain".
+        start: bits to start from. One circuit then uses the warm-start ansatz. The answer is never worse than these.
+        shots: train on this many shots a circuit, with parameter-shift gradients. By default, on exact probabilities.
+        polish: a classical solver that starts from QuEnc's answer. It is "local", "anneal" (or True), "tabu", "cplex"
+            or "scip".
+        ansatz: "sequential" (the default), "simultaneous", or "warm-start", which goes with `start`.
+        cost: "annealed", which starts smoothed and sharpens over the steps, or the QuEnc paper's "plain".
         optimizer: "adam", or "gd" for gradient descent.
-        target: stop once the value is this good.
+        steps: the optimiser's steps for each circuit. By default, chosen from its size.
+        learning_rate: the optimiser's first step size, which then decays. By default, chosen from the layers.
+        restarts: how many times each circuit is trained from new random angles. By default, chosen from its size, or 1
+            for a block.
+        target: stop once the value is at least this good.
         max_seconds: stop training after about this long.
-        polish_seconds: the time limit of a MIP solver.
-        record_bond: record the circuit's largest Schmidt rank every so many steps.
-        executor: where restarts and blocks run, as in `amplitude`.
-        checkpoint: a file from which the same call resumes.
-        block_size: the variables of each block, which takes log2 of that and one more qubits.
-        sweeps: the passes of blocks over the problem. By default, as many as about 40 s pay for, and at least 4.
-        penalty: the weight of a `Model`'s constraints. By default many are tried.
+        polish_seconds: the time limit of "cplex" and "scip".
+        record_bond: record the circuit's largest Schmidt rank every so many steps, in `history["bond"]`.
+        max_memory: the memory budget, as a size such as "2GB" or a share of free memory such as "25%". By default, half
+            of the free memory.
+        executor: where restarts and blocks run. It is a `concurrent.futures.Executor`, a Dask client or a Dask
+            scheduler's address. By default, this machine's cores.
+        checkpoint: a file that keeps the progress, and from which the same call resumes.
+        progress: a function that is called with the work done and the total work.
+        block_size: the number of variables in a block, whose circuit has log2 of that plus 1 qubits.
+        sweeps: the number of passes of blocks over the problem. By default, as many as are predicted to take about 40
+            s, from 4 to 200.
+        penalty: the weight of a `Model`'s constraints. By default a range of weights is tried.
+
+    Returns:
+        A `Solution` with the best assignment found, and the circuit that gives it.
+
+    Raises:
+        InputError: if the problem or an option is invalid, two options conflict, the constraints contradict each other
+            or `start`, or the polish needs an extra that is not installed.
+        BudgetError: if training would exceed the memory budget, or the limit on gates or shots.
+        FileError: if `checkpoint` cannot be written, is damaged, or belongs to another call.
+        QuencError: if the executor's scheduler or workers are lost.
+
+    Example:
+        >>> square = qt.MaxCut([[0, 1, 0, 1], [0, 0, 1, 0], [0, 0, 0, 1], [0, 0, 0, 0]])
+        >>> solution = qt.solve(square, target=4)
+        >>> solution.value, solution.stop, solution.circuit.num_qubits
+        (4.0, 'target', 3)
     """
-    began, problem = time.monotonic(), _weighted(as_problem(problem), penalty)
+    began, problem = time.monotonic(), _with_penalty(as_problem(problem), penalty)
     pairs, method = index_pairs(constraints, problem), check_polish(polish, problem, polish_seconds)
     if target is not None and not (isinstance(target, numbers.Real) and math.isfinite(target)):
         raise InputError(f"target must be a finite number, not {target!r}")
@@ -96,7 +125,7 @@ def solve(
         raise InputError("start and the warm-start ansatz go together; give both or neither")
     if penalty is not None and start is not None:
         raise InputError(
-            "start and penalty do not go together, since only the sure weight keeps a start from worsening"
+            "start and penalty do not go together, since only the default weight ensures no worse an answer"
         )
     call = strategies.Call(
         problem,
@@ -115,7 +144,7 @@ def solve(
         checkpoint=checkpoint,
         progress=progress,
     )
-    solution = _route(call, has_ansatz=ansatz is not None)(call)
+    solution = _choose_strategy(call, has_ansatz=ansatz is not None)(call)
     if method and solution.stop != "interrupted":
         try:
             bits = polished(problem, pairs, solution.bits, method, recipe.seed, polish_seconds)
@@ -131,7 +160,7 @@ def _count(given: Any, name: str, least: int = 1) -> int | None:
     return None if given is None else whole_number(given, name, least)
 
 
-def _weighted(problem: Problem, penalty: float | None) -> Problem:
+def _with_penalty(problem: Problem, penalty: float | None) -> Problem:
     if penalty is None:
         return problem
     if not isinstance(problem, Model):
@@ -139,17 +168,17 @@ def _weighted(problem: Problem, penalty: float | None) -> Problem:
     return problem.with_penalty(penalty)
 
 
-def _route(call: strategies.Call, *, has_ansatz: bool) -> Callable[[strategies.Call], Solution]:
-    """A checkpoint of one circuit is resumed as that."""
+def _choose_strategy(call: strategies.Call, *, has_ansatz: bool) -> Callable[[strategies.Call], Solution]:
+    """Pick one circuit, blocks or the penalty search. By default, a one-circuit checkpoint resumes as one circuit."""
     problem, recipe = call.problem, call.recipe
     is_split = call.block_size is not None and call.block_size < problem.num_variables
     if is_split or call.sweeps is not None:
         if call.record_bond:
             raise InputError("record_bond follows one circuit, so it takes no block_size or sweeps")
         return strategies.in_blocks
-    is_shaped = has_ansatz or recipe.layers or recipe.shots or call.record_bond or call.block_size
-    is_large = problem.num_variables > MOST_UNBLOCKED and not is_shaped and recipe.steps != 0
-    if is_large and (strategies.starts_whole(call) or saved_kind(call.checkpoint) != "solve"):
+    is_customised = has_ansatz or recipe.layers or recipe.shots or call.record_bond or call.block_size
+    is_large = problem.num_variables > MOST_UNBLOCKED and not is_customised and recipe.steps != 0
+    if is_large and (strategies.starts_with_one_circuit(call) or saved_kind(call.checkpoint) != "solve"):
         return strategies.in_blocks
     if isinstance(problem, Model) and call.start is None and not (recipe.shots or call.record_bond):
         return strategies.over_penalties

@@ -1,4 +1,4 @@
-"""Ansatz circuits in the shape of a device."""
+"""Builds ansatz circuits on a device's coupling graph, leaving out its faulty qubits and edges."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -12,21 +12,38 @@ from quenc_tn.support.checks import whole_number
 
 NAME = "device"
 DEAD = 0.5
-"""The error from which a gate or a readout is out of order."""
+"""The error rate from which a gate or a readout counts as faulty."""
 
 _ESSENTIAL = ("sx", "x", "rz", "measure")
 
 
 def device_ansatz(backend_or_edges: Any, layers: int) -> QuantumCircuit:
-    """RY on every qubit; then in each layer CZ on every edge, and RY on every qubit.
+    """Build a hardware-efficient ansatz on a device's coupling graph.
 
-    It takes a Qiskit backend, a `CouplingMap`, or pairs of qubits. Qubits keep their numbers. One that is on no edge
-    stays idle, and a backend's dead qubits and edges are left out. The parameters go by row of RY, and then by qubit.
+    It starts with RY on every qubit. Each layer then has CZ on every edge, and RY on every qubit. Qubits keep their
+    numbers, and one that is on no edge stays idle. A backend's faulty qubits and edges are left out.
+
+    Args:
+        backend_or_edges: a Qiskit backend, a `CouplingMap`, or pairs of qubits. The direction of an edge is ignored.
+        layers: the number of layers, which may be 0.
+
+    Returns:
+        A circuit with free parameters, ordered by row of RY gates and then by qubit.
+
+    Raises:
+        InputError: if there is no working edge, an edge is not two distinct qubits, or `layers` is not a whole number
+            of at least 0.
+        BudgetError: if the circuit would exceed the limit on gates.
+
+    Example:
+        >>> circuit = qt.device_ansatz([(0, 1), (1, 2), (1, 3)], 2)
+        >>> circuit.num_qubits, circuit.num_parameters, circuit.count_ops()["cz"]
+        (4, 12, 6)
     """
-    return layered(*checked_edges(backend_or_edges), layers)
+    return device_circuit(*checked_edges(backend_or_edges), layers)
 
 
-def layered(width: int, edges: list[tuple[int, int]], layers: int) -> QuantumCircuit:
+def device_circuit(width: int, edges: list[tuple[int, int]], layers: int) -> QuantumCircuit:
     qubits = sorted({qubit for edge in edges for qubit in edge})
     rows = whole_number(layers, "layers", 0) + 1
     limits.check_limit(rows * (len(qubits) + len(edges)), limits.GATES, "gates")
@@ -41,7 +58,7 @@ def layered(width: int, edges: list[tuple[int, int]], layers: int) -> QuantumCir
 
 
 def grid_edges(rows: int, columns: int) -> list[tuple[int, int]]:
-    """Qubits are numbered along the rows."""
+    """The edges of a square grid, whose qubits are numbered along the rows."""
     count = whole_number(rows, "rows") * whole_number(columns, "columns")
     limits.check_limit(count, limits.QUBITS, "qubits")
     across = [(qubit, qubit + 1) for qubit in range(count) if (qubit + 1) % columns]
@@ -49,7 +66,7 @@ def grid_edges(rows: int, columns: int) -> list[tuple[int, int]]:
 
 
 def checked_edges(given: Any) -> tuple[int, list[tuple[int, int]]]:
-    """With the number of qubits."""
+    """The number of qubits and the sorted, undirected edges of a backend, a coupling map or a list of pairs."""
     if hasattr(given, "target"):
         width, pairs = given.target.num_qubits, _live_pairs(given.target)
     elif hasattr(given, "get_edges"):
@@ -72,7 +89,7 @@ def _edge(pair: Any) -> tuple[int, int]:
 
 
 def dead_qubits(target: Any) -> set[int]:
-    """Those with a gate or a readout that is out of order. A device says so with a high error, or by leaving it out."""
+    """The qubits with a faulty gate or readout, which a device reports by a high error or by omitting it."""
     dead = {qubits[0] for qubits, error in _errors(target) if len(qubits) == 1 and error >= DEAD}
     for name in _ESSENTIAL:
         if name in target and None not in target[name]:
@@ -97,7 +114,7 @@ def _live_pairs(target: Any) -> list[tuple[int, ...]]:
 
 
 def by_colour(width: int, edges: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """In rounds that share no qubit, as few as can be found, so that a layer is shallow on the device."""
+    """Order the edges by an edge colouring with few colours, so that a layer is shallow on the device."""
     import rustworkx
 
     graph = rustworkx.PyGraph()

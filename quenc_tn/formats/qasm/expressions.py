@@ -1,4 +1,4 @@
-"""The value of an expression: a number, a parameter expression, some bits, or something known only at run time."""
+"""Evaluates an OpenQASM expression to a number, a parameter expression, bits, or a run-time expression."""
 
 import math
 import operator
@@ -42,7 +42,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 _SPELLINGS = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "ln": "log", "conj": "conjugate"}
 
 
-class Counter(int):
+class LoopCounter(int):
     """A loop's variable. In an angle it divides as a real number, which is what Qiskit means by it."""
 
 
@@ -56,8 +56,8 @@ class ClassicalVariable:
 
 
 @dataclass(frozen=True)
-class Values:
-    """`hardware` gives the qubit `$n`. In OpenQASM 2, every number in an angle is real."""
+class Evaluator:
+    """Evaluates expressions in a scope. `hardware` gives the qubit `$n`. In OpenQASM 2, numbers in angles are real."""
 
     names: ChainMap[str, Any]
     warn: Callable[[str], None]
@@ -88,7 +88,7 @@ class Values:
         return bits
 
     def sequence(self, node: Any, length: int | None = None) -> Sequence[int]:
-        """A set, or a range with both its ends. Given a length, an end may be left out or count from the back."""
+        """The values of a set or an inclusive range. Given a length, an end may be omitted or count from the back."""
         if isinstance(node, ast.DiscreteSet):
             return tuple(self.whole(each) for each in node.values)
         if not isinstance(node, ast.RangeDefinition) or (length is None and None in (node.start, node.end)):
@@ -103,7 +103,7 @@ class Values:
         return range(first, last + sign, step)
 
     def of(self, node: Any, *, is_real: bool = False) -> Any:
-        """With `is_real` the value goes into a real number, so a division that drops a remainder is in doubt."""
+        """Evaluate a node. `is_real` says that a real number is wanted, so an inexact integer division warns."""
         match node:
             case ast.IntegerLiteral():
                 return float(node.value) if is_real and self.is_version_2 else node.value
@@ -134,7 +134,7 @@ class Values:
                 return _call(node.name.name, [self.of(each, is_real=is_real) for each in node.arguments])
             case ast.Cast():
                 return self.converted(self.of(node.argument, is_real=is_real_type(node.type)), node.type)
-        raise ValueError(f"{spoken(node)} is not supported")
+        raise ValueError(f"{describe_node(node)} is not supported")
 
     def binary(self, name: str, left: Any, right: Any, is_real: bool) -> Any:
         if runtime_expressions.is_runtime(left) or runtime_expressions.is_runtime(right):
@@ -157,7 +157,7 @@ class Values:
         return (_ARITHMETIC.get(name) or _BITWISE.get(name) or _OTHERS[name])(left, right)
 
     def converted(self, value: Any, kind: Any) -> Any:
-        """The value as the type `kind` holds it."""
+        """Convert a value to the OpenQASM type `kind`."""
         if isinstance(kind, ast.ArrayType) and isinstance(value, tuple):
             return tuple(self.converted(each, kind if isinstance(each, tuple) else kind.base_type) for each in value)
         if isinstance(kind, ast.DurationType):
@@ -181,7 +181,7 @@ class Values:
                 return int(value)
             case ast.UintType() | ast.BitType():
                 return int(value) % 2 ** getattr(self.runtime_type(kind), "width", 1)
-        raise ValueError(f"{spoken(kind)} is not supported")
+        raise ValueError(f"{describe_node(kind)} is not supported")
 
     def runtime_type(self, kind: Any) -> Any:
         if isinstance(kind, ast.BoolType) or (isinstance(kind, ast.BitType) and kind.size is None):
@@ -190,7 +190,7 @@ class Values:
             return types.Uint(runtime_expressions.SIGNED)
         if isinstance(kind, ast.UintType | ast.BitType):
             return types.Uint(64 if kind.size is None else self.size(kind.size))
-        raise ValueError(f"{spoken(kind)} is not supported for a value that is known only at run time")
+        raise ValueError(f"{describe_node(kind)} is not supported for a value that is known only at run time")
 
     def size(self, node: Any) -> int:
         size = self.whole(node, 1)
@@ -215,7 +215,7 @@ class Values:
             if value.value is None:
                 raise ValueError(f"'{name}' has no value yet")
             return value.value
-        return float(value) if is_real and isinstance(value, Counter) else value
+        return float(value) if is_real and isinstance(value, LoopCounter) else value
 
     def _indexed(self, collection: Any, index: Any) -> Any:
         for each in index if isinstance(index, list) else [index]:
@@ -242,8 +242,8 @@ def is_real_type(kind: Any) -> bool:
     return isinstance(getattr(kind, "base_type", kind), ast.FloatType | ast.AngleType)
 
 
-def spoken(node: Any) -> str:
-    """A node's class in words."""
+def describe_node(node: Any) -> str:
+    """A syntax node's class in words for an error message, such as "the subroutine definition"."""
     return "".join(f" {letter.lower()}" if letter.isupper() else letter for letter in f"the{type(node).__name__}")
 
 
