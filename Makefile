@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-lowest lint benchmark peers
+.PHONY: setup demo test test-lowest lint docs benchmark peers
 
 setup: .venv/.installed
 
@@ -26,6 +26,11 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	mkdir -p .venv/typed/quenc_tn && ln -sfn ../../../contraction .venv/typed/quenc_tn/contraction
 	$(BIN)/mypy
+
+# -W makes every warning fail the build, and a broken link is a warning.
+docs: .venv/.installed-dev
+	rm -rf build/site
+	$(BIN)/python -m sphinx -q -W -E -c docs/sphinx -d build/doctrees . build/site
 
 benchmark: .venv/.installed-dev
 	$(BIN)/python -m experiments.benchmarks
