@@ -43,20 +43,41 @@ def export(
     format: str | None = None,
     predict: bool = False,
 ) -> QuantumCircuit:
-    """The trained circuit; with a backend, transpiled onto its best qubits.
-
-    Its `metadata` has "depth", "two_qubit_gates", "qubits" (where each qubit ends up), "no_error_probability" and
-    "swaps" with a backend, "observable" (for `SparsePauliOp.from_sparse_list`) after training for an energy, and
-    "parameters" (the trained angles by name) unless it is bound.
+    """Return a trained circuit, transpiled onto a device's best qubits if you name one, and optionally write it.
 
     Args:
-        backend: a Qiskit backend, or a name such as "FakeKingston".
-        measure: measure qubit i into bit i at the end.
-        path: write the circuit here, and its metadata beside it with .json added.
-        format: "qasm2", "qasm3" or "qpy". By default it follows the suffix, and .qasm is OpenQASM 2 if bound.
-        predict: add "ideal_value", and the "predicted_value" that the backend's noise gives, with no mitigation. For
-            an energy "predicted_error" is 0 where that is exact. For QuEnc it is the value of the answer that
-            "predicted_shots" shots decode to.
+        trained: the result of `pretrain` or `solve`, or one of a solution's `blocks`.
+        backend: a Qiskit backend, or a name such as "FakeKingston". With None, the circuit is not transpiled.
+        bound: bind the trained angles. With False, the parameters stay free.
+        measure: measure qubit i into bit i at the end. The idle qubits of a `device_ansatz` are not measured.
+        path: write the circuit to this file, and its metadata to the same name with .json added.
+        format: "qasm2", "qasm3" or "qpy". By default it follows the suffix of `path`, where .qasm means OpenQASM 2
+            for a bound circuit and OpenQASM 3 otherwise.
+        predict: also simulate the circuit with the backend's noise, and no error mitigation.
+
+    Returns:
+        A `QuantumCircuit`, whose `metadata` has these keys.
+
+        - Always: "depth", "two_qubit_gates", and "qubits", the final position of each qubit.
+        - With a backend: "backend", "swaps" and "no_error_probability".
+        - After training for an energy: "observable", on the final positions, for `SparsePauliOp.from_sparse_list`.
+        - With `bound=False`: "parameters", the trained angles by name.
+        - With `predict`: "ideal_value" and the noisy "predicted_value". An energy also has "predicted_error", which
+          is 0 if the prediction is exact. For QuEnc, the prediction is the value of the answer decoded from
+          "predicted_shots" shots.
+
+    Raises:
+        InputError: the arguments are invalid or conflict, the backend is unknown or needs the missing extra `ibm`,
+            the circuit does not fit the device, or the format cannot express it.
+        FileError: `path` or its .json file cannot be written.
+        DeviceError: a real device was named and cannot be reached.
+        BudgetError: the circuit is past a size limit, or the prediction is too costly to simulate.
+
+    Example:
+        >>> trained = qt.pretrain(qt.sequential_ansatz(3, 1), "-Z0 Z1 - Z1 Z2 - X0 - X1 - X2")
+        >>> circuit = qt.export(trained, "FakeManilaV2", path="warm.qasm")
+        >>> circuit.num_qubits, circuit.metadata["two_qubit_gates"], circuit.metadata["swaps"]
+        (5, 2, 0)
     """
     check_trained(trained)
     if path is None and format is not None:

@@ -31,7 +31,22 @@ _RATES = {"shift": 0.05, "spsa": 0.01}
 
 @dataclasses.dataclass(frozen=True)
 class Finetuned:
-    """`trained` is the best step as the device measured it, in the type that came in."""
+    """The result of `finetune`.
+
+    Attributes:
+        trained: a `Pretrained` or a `Solution`, whichever was passed in, at the best step that the device measured.
+            Picking the best of noisy measurements makes its value a little optimistic.
+        backend: the name of the device.
+        gradient: the gradient method that was used, "shift" or "spsa".
+        shots_per_step: the shots that one step takes, over all its parameter sets and measurement bases.
+        shots_spent: the total shots, including failed jobs and earlier runs with the same checkpoint.
+
+    Example:
+        >>> trained = qt.pretrain(qt.sequential_ansatz(2, 1), "Z0 Z1")
+        >>> tuned = qt.finetune(trained, "FakeManilaV2", steps=2, shots=100, gradient="spsa")
+        >>> tuned.backend, tuned.shots_per_step, tuned.shots_spent
+        ('fake_manila', 500, 1000)
+    """
 
     trained: Any
     backend: str
@@ -56,19 +71,46 @@ def finetune(
     service: Any = None,
     progress: Progress = None,
 ) -> Finetuned:
-    """Train with Adam on a device: through qiskit-ibm-runtime on a real one, and on our own engines on a fake one.
+    """Continue training a circuit with Adam, on the shots of a real or fake device.
+
+    A real device is reached through qiskit-ibm-runtime. A fake one is simulated here, with its noise. Once a step has
+    finished, Ctrl-C or running out of shots returns the best step so far.
 
     Args:
-        backend: a Qiskit backend or its name. By default, a local fake device that is large enough.
-        observable: the energy to minimise, in place of the one that was pre-trained.
-        shots: for each parameter set and measurement basis.
-        max_shots: never spend more, resumed runs and failed jobs included. By default, what the steps need.
-        gradient: "shift" for parameter shift, "spsa", or "auto" for SPSA above 40 angles.
-        checkpoint: keeps steps and job ids, so that the same call resumes. A real device needs one. Only one
-            run at a time may use it.
-        confirm: for a real device, True to go ahead, or a function that is shown the cost and answers. By default
-            the terminal is asked.
-        service: a `QiskitRuntimeService`, in place of the one for Qiskit's saved account.
+        trained: the result of `pretrain` or `solve`, or one of a solution's `blocks`.
+        backend: a Qiskit backend or its name. Only a name that starts with "ibm_" means a real device. By default, a
+            fake device of 5, 16 or 156 qubits is chosen by the circuit's width.
+        observable: an energy to minimise instead of the pre-trained one. A circuit trained for fidelity needs one,
+            and a `Solution` takes none.
+        steps: the number of Adam steps, including those that the checkpoint already has.
+        shots: the shots for each parameter set and measurement basis.
+        max_shots: a cap on the total shots, including resumed runs and failed jobs. By default, what the steps need.
+        gradient: "shift" for the parameter-shift rule, "spsa", or "auto" for SPSA above 40 angles.
+        learning_rate: Adam's step size. By default, 0.05 with "shift" and 0.01 with "spsa".
+        seed: seeds SPSA's directions and the shots of a simulated device.
+        checkpoint: a file for the steps and job ids, from which the same call resumes. A real device needs one. Only
+            one run at a time may use it.
+        confirm: for a real device, True to go ahead, or a function that is given the cost as text and returns
+            whether to go ahead. By default, you are asked on the terminal.
+        service: a `QiskitRuntimeService` to use instead of Qiskit's saved account.
+        progress: called after each step with the steps done and `steps`.
+
+    Returns:
+        A `Finetuned`, with the best step and the shots that were spent.
+
+    Raises:
+        InputError: an argument is invalid, the extra `ibm` is missing, the circuit does not fit the device, or a run
+            on a real device has no checkpoint or was not confirmed.
+        BudgetError: `max_shots` does not cover the first step, one parameter set needs more shots than a job may
+            have, or the circuit is past a size limit.
+        DeviceError: the device cannot be reached, or a job cannot be sent or gives no result.
+        FileError: the checkpoint cannot be read or written, belongs to another job, or is in use.
+
+    Example:
+        >>> trained = qt.pretrain(qt.sequential_ansatz(2, 1), "Z0 Z1")
+        >>> tuned = qt.finetune(trained, "FakeManilaV2", steps=2, shots=200).trained
+        >>> tuned.method, len(tuned.history), tuned.value < -0.5
+        ('device', 2, True)
     """
     check_trained(trained)
     steps, shots = whole_number(steps, "steps"), whole_number(shots, "shots")

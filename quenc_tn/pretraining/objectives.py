@@ -29,16 +29,38 @@ _MOST_EXPANDED = 2**12
 
 
 class Objective:
-    """Call it with parameter values, in the order of `ansatz.parameters`, for the value and its gradient.
+    """An energy or a fidelity as a function of a circuit's parameters, for use with your own optimiser.
 
-    The value is the energy of a `SparsePauliOp`, of text, or of a problem with a qubit for each variable; or the
-    fidelity to a circuit, a `State` or a quimb MPS. It is planned once, here.
+    Call it with parameter values to get the value and its gradient. The engine is chosen and planned once, when the
+    objective is constructed.
 
     Args:
-        max_bond: truncates a target circuit. For an energy it selects the PEPS, at this bond.
-        method: "mps", "contract" or "statevector", which are exact; "peps", which is not; or "auto" for the fastest
-            exact one. Where there is none, "auto" takes the PEPS for an energy of few parameters, and warns.
+        ansatz: a circuit with free parameters.
+        objective: for an energy, a `SparsePauliOp`, a `SparseObservable`, text such as "Z0 Z1 - 0.5 X0", or a problem
+            with one qubit for each variable. For a fidelity, the target as a circuit, a `State` or a quimb MPS.
+        max_bond: for a target circuit, the bond dimension to truncate it to. For an energy, it selects the PEPS at
+            this bond dimension.
+        max_memory: the memory budget, as in `simulate`.
+        method: "mps", "contract" or "statevector", which are exact; "peps", which is approximate; or "auto" for the
+            fastest exact one. If none is in reach, "auto" warns and uses the PEPS for an energy of up to 64
+            parameters.
         executor: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, for large light cones.
+
+    Attributes:
+        method: the engine in use, which is "mps", "contract", "statevector" or "peps".
+
+    Raises:
+        InputError: the ansatz or the objective is invalid, their widths differ, or `max_bond` or `method` does not
+            apply to this objective.
+        BudgetError: the circuit is too costly for every engine, or for the one that was named.
+
+    Example:
+        >>> from qiskit.circuit import Parameter, QuantumCircuit
+        >>> ansatz = QuantumCircuit(1)
+        >>> _ = ansatz.ry(Parameter("theta"), 0)
+        >>> value, gradient = qt.Objective(ansatz, "Z0")([1.0])  # cos(theta) and -sin(theta)
+        >>> round(value, 4), gradient.round(4).tolist()
+        (0.5403, [-0.8415])
     """
 
     method: str
@@ -75,12 +97,33 @@ class Objective:
         self.method = self._loss.method
 
     def __call__(self, parameters: Any) -> tuple[float, Array]:
+        """Compute the energy or the fidelity, and its gradient.
+
+        Args:
+            parameters: values in the order of `ansatz.parameters`, or a mapping from parameters to values.
+
+        Returns:
+            The value, and its gradient as an array in the order of `ansatz.parameters`.
+
+        Raises:
+            InputError: there is not exactly one finite, real value for each parameter.
+        """
         loss, gradient = self._loss.value_and_gradient(parameter_values(self._parameters, parameters))
         value = self._value_of(loss)
         return value, -value * gradient if self._task.observable is None else gradient
 
     def value(self, parameters: Any) -> float:
-        """Without the gradient."""
+        """Compute the energy or the fidelity, without its gradient.
+
+        Args:
+            parameters: values in the order of `ansatz.parameters`, or a mapping from parameters to values.
+
+        Returns:
+            The value, as a float.
+
+        Raises:
+            InputError: there is not exactly one finite, real value for each parameter.
+        """
         return self._value_of(self._loss.value(parameter_values(self._parameters, parameters)))
 
     def _value_of(self, loss: float) -> float:

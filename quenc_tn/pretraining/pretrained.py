@@ -29,19 +29,29 @@ from quenc_tn.support.types import Array, PathLike
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Pretrained:
-    """A trained circuit.
+    """A trained circuit, as `pretrain` returns it.
 
     Attributes:
-        ansatz: the circuit with free parameters. `parameters` are in the order of `ansatz.parameters`.
-        value: the energy or the fidelity. A MaxCut's energy is minus its expected cut.
+        ansatz: the circuit with its parameters free.
+        parameters: the trained values, in the order of `ansatz.parameters`.
+        value: the energy or the fidelity at those values. A MaxCut's energy is minus its expected cut.
         observable: the Hamiltonian, or None after training for fidelity.
         history: the value after each step of the best restart.
-        stop: "converged", "steps", "time limit", "shot budget" or "interrupted".
-        target_fidelity: the fidelity estimate of the target itself, which is below 1 if it was truncated.
-        error: of `value`: 0 where it is exact, and as in `Estimate` after training on the PEPS. None if a device
-            measured it, or if its file does not say.
-        method: the engine that trained it, as in `Objective`, or "device".
-        problem: the problem, if that was the objective.
+        stop: why training ended, which is "converged", "steps", "time limit", "shot budget" or "interrupted".
+        target_fidelity: the fidelity estimate of the target state itself, which is below 1 if it was truncated.
+        error: the error of `value`. It is 0 for an exact engine, and as in `Estimate` after training on the PEPS.
+            It is None if a device measured the value, or if a loaded file does not record it.
+        method: the engine that trained it, as in `Objective`, or "device" after `finetune`. It is None if a loaded
+            file does not record it.
+        problem: the problem that was the objective, or None.
+
+    Example:
+        >>> trained = qt.pretrain(qt.sequential_ansatz(2, 1), "Z0 + Z1")
+        >>> round(trained.value, 4), trained.circuit.num_parameters
+        (-2.0, 0)
+        >>> trained.save("trained.npz")
+        >>> qt.load("trained.npz").value == trained.value
+        True
     """
 
     ansatz: QuantumCircuit
@@ -62,21 +72,43 @@ class Pretrained:
 
     @functools.cached_property
     def circuit(self) -> QuantumCircuit:
+        """The ansatz with the trained values bound."""
         circuit = self.ansatz.assign_parameters(self.parameters)
         circuit.name = self.ansatz.name
         return circuit
 
     def decode(self, counts: Mapping[str, float]) -> list[Decoded]:
-        """Each outcome of `run(self.circuit)`, or of a device, as an assignment of the problem. The best is first."""
+        """Read measured outcomes as assignments of the problem's variables.
+
+        Args:
+            counts: how often each bitstring was measured, with qubit 0 on the right, from `run` or from a device.
+
+        Returns:
+            A list with a named tuple for each distinct outcome, the best first. Each has the `assignment` of bits by
+            variable name, its `value` in the problem, and its number of `shots`.
+
+        Raises:
+            InputError: the circuit was not trained on a problem, or an outcome does not have one bit for each qubit.
+        """
         if self.problem is None:
             raise InputError("the circuit was not trained on a problem, so its outcomes stand for no variables")
         return decoded(self.problem, counts)
 
     def grow(self, layers: int = 2) -> "Pretrained":
-        """The same state from a deeper circuit, whose new angles are zero.
+        """Add layers that leave the state unchanged, so that further training starts from this result.
 
-        A device ansatz or QAOA gets more of its own layers. Any other circuit gets an even number of layers of CZ
-        along the chain, and stays real if it was.
+        A `device_ansatz` or a `qaoa_ansatz` gets more of its own layers. Any other circuit gets layers of CZ gates
+        and rotations along the chain of qubits, and stays real if it was.
+
+        Args:
+            layers: how many to add. For layers of CZ along the chain it must be even, so that they cancel.
+
+        Returns:
+            A new `Pretrained` with a deeper ansatz, whose new angles are zero.
+
+        Raises:
+            InputError: `layers` is not a valid number of layers, or is odd where it must be even.
+            BudgetError: the deeper circuit is past the limit on gates.
         """
         family = family_of(self.ansatz)
         if family is None:
@@ -101,7 +133,14 @@ class Pretrained:
         )
 
     def save(self, path: PathLike) -> None:
-        """Write an .npz file, which `load` opens."""
+        """Write the result as an .npz file, which `load` opens.
+
+        Args:
+            path: the file to write.
+
+        Raises:
+            FileError: the file cannot be written.
+        """
         known = dict(zip(self.ansatz.parameters, self.parameters.tolist(), strict=True))
         arrays = {
             "ansatz": np.frombuffer(to_qpy(self.ansatz), np.uint8),

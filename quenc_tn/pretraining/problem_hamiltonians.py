@@ -26,10 +26,31 @@ class Decoded(NamedTuple):
 
 
 def qaoa_ansatz(problem: Any, layers: int) -> QuantumCircuit:
-    """H on every qubit; then in each layer exp(-i gamma E / s), and RX(2 beta) on every qubit.
+    """Build the QAOA circuit of a problem, in which qubit i holds variable i.
 
-    Qubit i holds variable i, and E is the problem's energy. s is the root mean square of the field on a qubit, so the
-    circuit does not change when all weights are scaled. The parameters are every beta, and then every gamma.
+    It starts with H on every qubit. Each layer applies exp(-i gamma E / s), and then RX(2 beta) on every qubit. E is
+    the problem's energy, and s is the root mean square of the field on a qubit, so scaling all the weights by a
+    positive factor does not change the circuit.
+
+    Args:
+        problem: a `MaxCut`, `Qubo` or `Ising`, or anything else that `as_problem` takes.
+        layers: the number of layers, usually called p.
+
+    Returns:
+        A `QuantumCircuit` with two parameters for each layer, ordered as all the betas and then all the gammas.
+
+    Raises:
+        InputError: `problem` is not a problem or has the same value for every assignment, or `layers` is not a
+            positive whole number.
+        BudgetError: the circuit would be past the limit on qubits or gates.
+
+    Example:
+        >>> triangle = qt.MaxCut([[0, 1, 1], [1, 0, 1], [1, 1, 0]])
+        >>> ansatz = qt.qaoa_ansatz(triangle, 1)
+        >>> [parameter.name for parameter in ansatz.parameters]
+        ['beta[0]', 'gamma[0]']
+        >>> round(-qt.pretrain(ansatz, triangle).value, 4)  # the expected cut
+        2.0
     """
     problem = as_problem(problem)
     limits.check_limit(problem.num_variables, limits.QUBITS, "qubits")

@@ -54,16 +54,40 @@ def pretrain(
     method: str = "auto",
     executor: Any = None,
 ) -> Pretrained:
-    """Train a shallow circuit. Ctrl-C returns the best so far.
+    """Train a shallow circuit by classical simulation, to minimise an energy or to match a target state.
+
+    Ctrl-C during training returns the best result so far.
 
     Args:
-        ansatz: a circuit with parameters; a bound circuit, whose rotation angles all become free and are the start;
-            or an earlier result, to go on from.
-        objective, max_bond, method, executor: as in `Objective`.
-        start: parameter values. The result is never worse. By default, small random angles; but a `qaoa_ansatz` is
-            trained a layer at a time, with up to `steps` for each.
-        optimizer: "lbfgs", or "adam" with its `learning_rate`.
-        checkpoint: a file from which the same call resumes. L-BFGS then learns its curvature anew.
+        ansatz: a circuit with parameters, or an earlier result to continue from. A circuit with no parameters has
+            all its rotation angles freed, and starts from their values.
+        objective: an observable or a problem whose energy to minimise, or a target state whose fidelity to maximise.
+            `Objective` lists the types.
+        seed: seeds the random starting angles.
+        start: parameter values to start from. The result is never worse than they are. By default the angles start
+            small and random, except that a `qaoa_ansatz` is trained one layer at a time, with up to `steps` for each.
+        optimizer: "lbfgs" or "adam".
+        steps: the most optimiser steps in each restart.
+        learning_rate: Adam's first step size, 0.05 by default. It decays to a tenth of that over `steps`.
+        restarts: the number of runs from different starting angles. The best is kept.
+        max_seconds: stop after the first step that ends past this time.
+        max_bond, max_memory, method, executor: the truncation, memory budget and engine, as in `Objective`.
+        checkpoint: a file from which the same call resumes. L-BFGS then has to estimate the curvature again.
+        progress: called after each step with the steps done and `restarts * steps`.
+
+    Returns:
+        A `Pretrained`, with the best angles that were found and their energy or fidelity.
+
+    Raises:
+        InputError: an argument is invalid, the circuit has nothing to train, or `learning_rate` is given for L-BFGS.
+        BudgetError: the circuit is too costly for every engine, or for the one that was named.
+        FileError: the checkpoint cannot be read or written, or belongs to another job.
+        QuencError: the executor's scheduler or workers were lost.
+
+    Example:
+        >>> trained = qt.pretrain(qt.sequential_ansatz(2, 2), "-Z0 Z1 - X0 - X1")
+        >>> round(trained.value, 4)  # the ground energy is -sqrt(5)
+        -2.2361
     """
     deadline = time.monotonic() + (math.inf if max_seconds is None else positive_number(max_seconds, "max_seconds"))
     steps, restarts = whole_number(steps, "steps", 0), whole_number(restarts, "restarts")

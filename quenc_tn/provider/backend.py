@@ -33,11 +33,27 @@ offer_methods()
 
 
 class MPSBackend(BackendV2):
-    """A backend with all qubits connected. With no noise, circuits need no transpiling.
+    """A Qiskit backend that simulates with tensor networks, and can replace Aer's `AerSimulator`.
 
-    Its options, given here or to `run`, are `shots`, `seed_simulator`, `memory` (keep each shot's outcome), and
-    `max_bond`, `cutoff`, `max_memory`, `float_precision`, `method`, `boundary_bond`, `max_seconds`, `executor` and
-    `noise` as in `quenc_tn.run`. It also takes those of Aer's MPS method, such as `noise_model`, under their own names.
+    All its qubits are connected, and without noise a circuit needs no transpiling.
+
+    Args:
+        **options: the defaults for `run`. They are `shots` (1024), `seed_simulator`, and `memory` (keep each
+            shot's outcome); and `max_bond`, `cutoff`, `max_memory`, `float_precision`, `method`, `boundary_bond`,
+            `max_seconds`, `executor` and `noise`, as in `quenc_tn.run`. The options of Aer's MPS method, such as
+            `noise_model`, are accepted under Aer's names.
+
+    Raises:
+        InputError: an option is unknown, invalid or unsupported, or conflicts with another.
+        BudgetError: `shots` is past the limit.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.x(0), circuit.cx(0, 1)
+        >>> circuit.measure_all()
+        >>> qt.MPSBackend().run(circuit, shots=100).result().get_counts()
+        {'011': 100}
     """
 
     def __init__(self, **options: Any) -> None:
@@ -47,7 +63,18 @@ class MPSBackend(BackendV2):
 
     @classmethod
     def from_backend(cls, backend: Any, **options: Any) -> "MPSBackend":
-        """With a device's gates, edges and noise. The noise is that of Aer's `NoiseModel.from_backend`."""
+        """Make a simulator with a device's gates, coupling map and noise.
+
+        Args:
+            backend: a Qiskit backend. Its noise is modelled as in Aer's `NoiseModel.from_backend`.
+            **options: as for the constructor.
+
+        Returns:
+            An `MPSBackend` with the device's target. Transpile circuits for it before you run them.
+
+        Raises:
+            InputError: `backend` is not a Qiskit backend, or an option is invalid.
+        """
         if not hasattr(backend, "target"):
             raise InputError(f"from_backend needs a Qiskit backend, not {type(backend).__name__}")
         simulator = cls(**updated({"noise_model": as_noise(backend)}, options))
@@ -56,6 +83,7 @@ class MPSBackend(BackendV2):
 
     @property
     def target(self) -> Any:
+        """The Qiskit `Target` that tells the transpiler which gates and qubits are available."""
         _pass_for_aer()
         if self._target is None:
             self._target = self._device_target or _target_for(choices(self.options))
@@ -63,6 +91,7 @@ class MPSBackend(BackendV2):
 
     @property
     def max_circuits(self) -> None:
+        """None, since a job may have any number of circuits."""
         return None
 
     @classmethod
@@ -70,21 +99,59 @@ class MPSBackend(BackendV2):
         return Options(**DEFAULTS)
 
     def set_options(self, **options: Any) -> None:
+        """Change the default options of later runs.
+
+        Args:
+            **options: as for the constructor.
+
+        Raises:
+            InputError: an option is unknown, invalid or unsupported, or conflicts with another.
+            BudgetError: `shots` is past the limit.
+        """
         super().set_options(**self._with(options)[0])
         self._target = None
 
     def set_option(self, key: str, value: Any) -> None:
+        """Change one default option, with the same checks as `set_options`.
+
+        Args:
+            key: the option's name.
+            value: its new value.
+        """
         self.set_options(**{key: value})
 
     def clear_options(self) -> None:
+        """Reset every option to its default. That also removes any noise."""
         self.set_options(**DEFAULTS)
 
     def set_max_qubits(self, max_qubits: int) -> None:
-        """Aer has a limit to raise. Here any width is within it already."""
+        """Do nothing. Scripts for Aer call this to raise its limit on qubits, which is not needed here.
+
+        Args:
+            max_qubits: checked, and otherwise unused.
+
+        Raises:
+            InputError: `max_qubits` is not a positive whole number.
+        """
         whole_number(max_qubits, "max_qubits")
 
     def run(self, run_input: Any, parameter_binds: Any = None, **options: Any) -> Any:
-        """Run one circuit or a list. `parameter_binds` has, for each, a mapping from parameters to lists of values."""
+        """Simulate circuits, and return once they have finished.
+
+        Args:
+            run_input: a `QuantumCircuit`, or a list of them.
+            parameter_binds: a list with one mapping for each circuit, from its parameters to lists of values. The
+                circuit runs once for each position in those lists.
+            **options: as for the constructor, for this run only.
+
+        Returns:
+            A finished job. Its `result()` is a Qiskit `Result` with the counts and any saved values. Each
+            experiment's metadata has the `method` that ran and the truncation error.
+
+        Raises:
+            InputError: a circuit, an option or `parameter_binds` is invalid or unsupported.
+            BudgetError: the run would exceed the memory budget, `max_seconds` or a size limit.
+        """
         if options.get("seed_simulator", self.options.seed_simulator) is None:
             options["seed_simulator"] = secrets.randbits(63)  # the result reports it, so that the run can be repeated
         chosen = self._with(options)[1]

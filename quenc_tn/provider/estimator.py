@@ -31,13 +31,36 @@ def _contraction_options(settings: Settings, chosen: Choices) -> ContractionOpti
 
 
 class MPSEstimator(BaseEstimatorV2):
-    """Qiskit's estimator interface. Values are exact, plus normal noise where a precision above 0 is asked for.
+    """Qiskit's `EstimatorV2` primitive, simulated with tensor networks.
 
-    A mixed state that is too dear for that is averaged over trajectories, and `stds` has the standard errors. Their
-    number is what the precision needs, or with none the option `shots`.
+    Values are computed as `expectation` computes them, with no shots. A precision above 0 adds Gaussian noise with
+    that standard deviation.
 
-    `method` and `noise` are those of `expectation`, `options` is as in Aer's estimator, and the others are those of
-    `simulate`. The metadata is `MPSSampler`'s, without the distance.
+    If a mixed state is too costly for an exact value, trajectories are averaged instead, and `stds` has the standard
+    errors. As many are drawn as the precision needs or, at precision 0, as the option `shots` says.
+
+    Each result's metadata has the `method` that ran. It also has `largest_bond`, `fidelity_estimate` and
+    `discarded_weight`, for the worst of the parameter sets.
+
+    Args:
+        default_precision: the precision for a PUB (a circuit with its observables and parameter values) that does
+            not give its own.
+        method, noise: the engine and the noise, as in `expectation`.
+        seed: seeds the Gaussian noise and the trajectories. With None, they differ in every run.
+        max_bond, cutoff, max_memory, float_precision: the truncation, memory budget and precision, as in `simulate`.
+        options: as in Aer's estimator, a dictionary with "default_precision", "backend_options" and "run_options".
+            The last two hold options of `MPSBackend`. If it is given, `stds` reports the precision, as in Aer.
+
+    Raises:
+        InputError: an argument or option is unknown, invalid or unsupported, or conflicts with another.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.h(0), circuit.cx(0, 1)
+        >>> result = qt.MPSEstimator().run([(circuit, ["ZZ", "YY"])]).result()[0]
+        >>> result.data.evs.round(6).tolist()
+        [1.0, -1.0]
     """
 
     def __init__(
@@ -68,22 +91,49 @@ class MPSEstimator(BaseEstimatorV2):
 
     @classmethod
     def from_backend(cls, backend: Any, **arguments: Any) -> "MPSEstimator":
-        """With a device's noise, or with the options of an `MPSBackend`."""
+        """Make an estimator with a device's noise, or with the options of an `MPSBackend`.
+
+        Args:
+            backend: a Qiskit backend. Transpile circuits for it before you run them.
+            **arguments: as for the constructor.
+
+        Returns:
+            An `MPSEstimator`.
+
+        Raises:
+            InputError: the backend or an argument is invalid.
+        """
         return cls(**with_backend(backend, arguments))
 
     @property
     def options(self) -> EstimatorOptions:
+        """The `default_precision`, `backend_options` and `run_options`. Changes apply from the next run."""
         return self._options
 
     @property
     def default_precision(self) -> float:
+        """The precision when neither the PUB nor `run` gives one."""
         return self._options.default_precision
 
     @property
     def seed(self) -> Seed:
+        """The `seed_simulator` of the options if they have one, and otherwise the `seed` argument."""
         return self._options.choices(self._own).given["seed_simulator"]
 
     def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> Any:
+        """Start computing expectation values.
+
+        Args:
+            pubs: tuples of a circuit, its observables, and optionally parameter values and a precision.
+            precision: the precision for PUBs that do not give their own. By default, `default_precision`.
+
+        Returns:
+            A job. Its `result()` has a `PubResult` for each PUB, with the arrays `data.evs` and `data.stds`.
+
+        Raises:
+            InputError: an option is invalid. The job's `result()` raises it for an unsupported circuit.
+            BudgetError: from the job's `result()`, if no engine can compute the values within the budget and limits.
+        """
         wanted, chosen = self.default_precision if precision is None else precision, self._choices()
         coerced = [EstimatorPub.coerce(pub, wanted) for pub in pubs]
 

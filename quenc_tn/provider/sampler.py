@@ -22,10 +22,32 @@ from quenc_tn.support.types import Memory, Seed
 
 
 class MPSSampler(BaseSamplerV2):
-    """Qiskit's sampler interface. `options` is as in Aer's sampler, and the others from `max_bond` on are `run`'s.
+    """Qiskit's `SamplerV2` primitive, simulated with tensor networks.
 
-    Each result's metadata has the `method` that ran; and `largest_bond`, `fidelity_estimate`, `discarded_weight`,
-    `distance` and `distance_error`, at their worst over the parameter sets.
+    Each result's metadata has the `method` that ran. It also has `largest_bond`, `fidelity_estimate`,
+    `discarded_weight`, `distance` and `distance_error`, as in `Counts`, for the worst of the parameter sets.
+
+    Args:
+        default_shots: the shots for a PUB (a circuit with its parameter values) that does not give its own.
+        seed: an integer seeds every parameter set alike, as in Qiskit's reference sampler. A NumPy `Generator`
+            gives each set its own seed. With None, every run differs.
+        max_bond, cutoff, max_memory, float_precision: the truncation, memory budget and precision, as in `simulate`.
+        method, boundary_bond, max_seconds, executor, noise: the engine and the noise, as in `quenc_tn.run`.
+        options: as in Aer's sampler, a dictionary with "backend_options" and "run_options". Each holds options of
+            `MPSBackend`.
+
+    Raises:
+        InputError: an argument or option is unknown, invalid or unsupported, or conflicts with another.
+        BudgetError: `default_shots` is past the limit.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.h(0), circuit.cx(0, 1)
+        >>> circuit.measure_all()
+        >>> result = qt.MPSSampler(seed=1).run([circuit], shots=100).result()[0]
+        >>> sorted(result.data.meas.get_counts())
+        ['00', '11']
     """
 
     def __init__(
@@ -62,24 +84,51 @@ class MPSSampler(BaseSamplerV2):
 
     @classmethod
     def from_backend(cls, backend: Any, **arguments: Any) -> "MPSSampler":
-        """With a device's noise, or with the options of an `MPSBackend`."""
+        """Make a sampler with a device's noise, or with the options of an `MPSBackend`.
+
+        Args:
+            backend: a Qiskit backend. Transpile circuits for it before you run them.
+            **arguments: as for the constructor.
+
+        Returns:
+            An `MPSSampler`.
+
+        Raises:
+            InputError: the backend or an argument is invalid.
+        """
         return cls(**with_backend(backend, arguments))
 
     @property
     def options(self) -> SamplerOptions:
+        """The `backend_options` and `run_options`. Changes to them apply from the next run."""
         return self._options
 
     @property
     def default_shots(self) -> int:
+        """The number of shots when neither the PUB nor `run` gives one."""
         return self._default_shots
 
     @property
     def seed(self) -> Seed:
-        """The one that was given by this name wins over one in the options, as in Aer."""
+        """The `seed` argument or, if that was None, `seed_simulator` from the options, as in Aer."""
         own: Any = self._own["seed_simulator"]
         return self._choices().given["seed_simulator"] if own is None else own
 
     def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> Any:
+        """Start sampling the circuits' classical registers.
+
+        Args:
+            pubs: circuits, or tuples of a circuit, its parameter values and optionally its shots.
+            shots: the shots for PUBs that do not give their own. By default, `default_shots`.
+
+        Returns:
+            A job. Its `result()` has a `SamplerPubResult` for each PUB, with a `BitArray` for each register.
+
+        Raises:
+            InputError: an option is invalid. The job's `result()` raises it for an unsupported circuit.
+            BudgetError: from the job's `result()`, if the run would exceed the memory budget, `max_seconds` or a
+                size limit.
+        """
         coerced = [SamplerPub.coerce(pub, self._default_shots if shots is None else shots) for pub in pubs]
         if any(not pub.circuit.cregs for pub in coerced):
             warnings.warn("a circuit has no classical register, so its result is empty", stacklevel=2)
