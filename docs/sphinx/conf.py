@@ -17,14 +17,14 @@ root_doc = "README"
 include_patterns = ["README.md", "docs/**"]
 exclude_patterns = [".*", "build"]  # so that Sphinx does not walk through .venv
 myst_heading_anchors = 6
-smartquotes = False  # it would turn the -- of a flag into a dash
+smartquotes_action = "D"  # dashes only, since quotes in a docstring mark Python strings
 
 default_role = "code"
 autodoc_typehints = "none"
 napoleon_numpy_docstring = False
+napoleon_use_param = False  # keeps arguments that share a description on one line
 napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
-python_maximum_signature_line_length = 90
 
 html_theme = "furo"
 html_title = f"quenc-tn {release}"
