@@ -1,1 +1,1 @@
-"""Argument parsing and printing."""
+"""The `quenc-tn` command line: parsing arguments and printing results."""

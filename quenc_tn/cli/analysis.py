@@ -1,4 +1,4 @@
-"""The commands `ranks` and `converge`."""
+"""The commands `ranks` and `converge`, which study entanglement and convergence with the bond dimension."""
 
 import re
 from typing import Annotated, Any
@@ -30,7 +30,7 @@ def ranks(
     max_memory: options.Memory = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
-    method: Annotated[str | None, Option(help="mps for cuts, or peps for edges, as device: and grid: have.")] = None,
+    method: Annotated[str | None, Option(help="mps for cuts, or peps for edges (default on device:, grid:).")] = None,
     region: Annotated[str | None, Option(help="Qubits such as 3,4,15, for their exact entropy at the end.")] = None,
 ) -> None:
     """Give ranks and entropies by layer, at each cut or on each edge."""
@@ -93,7 +93,7 @@ def ranks(
 
 def _qubits_from(region: str) -> list[int]:
     if not re.fullmatch(r"\s*\d{1,30}(\s*,\s*\d{1,30})*\s*", region):
-        raise InputError(f"write --region as qubits apart by commas, such as 3,4,15, not {region!r}")
+        raise InputError(f"write --region as qubits separated by commas, such as 3,4,15, not {region!r}")
     return [int(qubit) for qubit in region.split(",")]
 
 

@@ -1,4 +1,4 @@
-"""The command `compile`."""
+"""The command `compile`, which builds the numba kernels ahead of time."""
 
 import sys
 import time

@@ -1,4 +1,4 @@
-"""The commands `export` and `finetune`."""
+"""The commands `export` and `finetune`, which take a trained circuit to a device."""
 
 import sys
 from typing import Annotated, Any
@@ -21,7 +21,7 @@ def export(
     output: Annotated[str | None, Option("--output", "-o", help="A .qasm, .qasm3 or .qpy file to write.")] = None,
     backend: Annotated[str | None, Option(help="Transpile for this device, such as FakeKingston.")] = None,
     file_format: Annotated[str | None, Option("--format", help="qasm2, qasm3 or qpy; by default by suffix.")] = None,
-    unbound: Annotated[bool, Option("--unbound", help="Keep parameters free, with their angles beside.")] = False,
+    unbound: Annotated[bool, Option("--unbound", help="Keep parameters free; angles go in the .json.")] = False,
     measure: Annotated[bool, Option("--measure", help="Measure every qubit at the end.")] = False,
     as_json: options.Json = False,
     predict: Annotated[bool, Option("--predict", help="Give the value with the device's noise too.")] = False,
@@ -29,7 +29,7 @@ def export(
 ) -> None:
     """Write a trained circuit, in a device's own gates and qubits if you name one."""
     circuit = qt.export(
-        _chosen(qt.load(source), block),
+        _selected_block(qt.load(source), block),
         backend,
         bound=not unbound,
         measure=measure,
@@ -40,7 +40,7 @@ def export(
     report(circuit.metadata, as_json, [f"wrote {output} and {output}.json"] if output else [])
 
 
-def _chosen(trained: Any, block: int | None) -> Any:
+def _selected_block(trained: Any, block: int | None) -> Any:
     blocks = getattr(trained, "blocks", ())
     if block is not None and not 0 <= block < len(blocks):
         raise InputError(f"--block {block} is out of range, since the file has {len(blocks):,} blocks")
@@ -64,7 +64,7 @@ def finetune(
     as_json: options.Json = False,
     block: Block = None,
 ) -> None:
-    """Go on training on a device."""
+    """Continue training a saved result on a real or fake device."""
     from quenc_tn.cli.inputs import observable_for
     from quenc_tn.hardware.exporting import check_trained
 
@@ -73,7 +73,7 @@ def finetune(
         return True
 
     check_outputs(save=save, plot=plot)
-    check_trained(trained := _chosen(qt.load(source), block))
+    check_trained(trained := _selected_block(qt.load(source), block))
     operator = None if observable is None else observable_for(observable, trained.ansatz)
     with progress_bar("training") as progress:
         found = qt.finetune(

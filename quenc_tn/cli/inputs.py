@@ -65,7 +65,7 @@ def circuit_and_angles(source: str, parameters: str | None, seed: int) -> tuple[
 
 
 def angles_from(given: str) -> Any:
-    """Numbers apart by commas or spaces, a JSON list, or a JSON object by name; in place or in a file."""
+    """Parse angles from text or a file: numbers separated by commas or spaces, a JSON list, or a JSON object."""
     text = read_text(given) if is_file(given) else given
     try:
         if text.lstrip().startswith(("[", "{")):
@@ -78,7 +78,7 @@ def angles_from(given: str) -> Any:
 
 
 def observable_for(given: str, circuit: QuantumCircuit) -> SparsePauliOp:
-    """`tfi` lies on the edges of a device ansatz, and along the chain for any other circuit."""
+    """Parse an observable. `tfi` is the transverse-field Ising model, on a device ansatz's edges or on the chain."""
     if given != "tfi":
         return observable_from(given, circuit.num_qubits)
     qubits: Sequence[int] = range(circuit.num_qubits)

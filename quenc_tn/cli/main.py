@@ -1,4 +1,4 @@
-"""The `quenc-tn` command. Commands import the engine when they run, so that `--help` is quick."""
+"""The entry point of `quenc-tn`. Commands import the simulator only when they run, so that `--help` is quick."""
 
 import gc
 import io
@@ -40,7 +40,7 @@ def _root(
 
 
 def entry_point() -> int:
-    """`main` as a process. Collecting garbage among Qiskit's and numba's objects would slow its start and exit."""
+    """Run `main` with less garbage collection, which Qiskit's and numba's many objects make slow at start and exit."""
     gc.set_threshold(200_000)
     code = main()
     gc.freeze()
@@ -48,7 +48,7 @@ def entry_point() -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. An expected failure prints one line and gives 2."""
+    """Run a command and return its exit code. An expected failure prints one line and returns 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -56,11 +56,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             return app(arguments, prog_name="quenc-tn", standalone_mode=False) or 0
     except QuencError as error:
-        _say(f"error: {error}")
+        _print_diagnostic(f"error: {error}")
     except typer.TyperException as error:
-        _say(f"error: {getattr(error, 'format_message', error.__str__)()}")
+        _print_diagnostic(f"error: {getattr(error, 'format_message', error.__str__)()}")
     except MemoryError:
-        _say("error: out of memory; lower --max-memory, or set --max-bond")
+        _print_diagnostic("error: out of memory; lower --max-memory, or set --max-bond")
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except BrokenPipeError:
@@ -70,9 +70,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    _say(f"warning: {message}")
+    _print_diagnostic(f"warning: {message}")
 
 
-def _say(message: str) -> None:
+def _print_diagnostic(message: str) -> None:
     line = " ".join(message.split())
     print("quenc-tn:", "".join(c if c.isprintable() else "?" for c in line), file=sys.stderr)

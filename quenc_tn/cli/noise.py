@@ -1,4 +1,4 @@
-"""The option `--noise`."""
+"""Preparing a circuit for the option `--noise`, by transpiling it for the named device if needed."""
 
 from typing import Any, NamedTuple
 
@@ -11,8 +11,8 @@ from quenc_tn.hardware.exporting import with_measurements
 from quenc_tn.hardware.placement import on_device
 
 
-class Rehearsal(NamedTuple):
-    """A circuit and its observable as the device takes them, and what to report of that."""
+class DeviceRun(NamedTuple):
+    """A circuit and its observable as they run on the device, and the lines that this adds to the report."""
 
     circuit: QuantumCircuit
     angles: Any
@@ -21,13 +21,16 @@ class Rehearsal(NamedTuple):
     report: dict[str, Any]
 
 
-def rehearsal(name: str | None, circuit: QuantumCircuit, angles: Any, observable: Any = None) -> Rehearsal:
-    """A circuit in the device's own gates keeps its qubits. With no observable, it is for shots."""
+def for_device(name: str | None, circuit: QuantumCircuit, angles: Any, observable: Any = None) -> DeviceRun:
+    """Transpile for the named device, unless there is none or the circuit already uses only its gates and edges.
+
+    With no observable the circuit is for shots, so a transpiled one is measured if it has no classical bits.
+    """
     if name is None:
-        return Rehearsal(circuit, angles, observable, None, {})
+        return DeviceRun(circuit, angles, observable, None, {})
     backend = find_device(name, circuit.num_qubits).backend
     if _is_native(circuit, range(circuit.num_qubits), backend.target):
-        return Rehearsal(circuit, angles, observable, backend, {"noise": backend.name})
+        return DeviceRun(circuit, angles, observable, backend, {"noise": backend.name})
     bound = circuit.assign_parameters(parameter_values(circuit.parameters, angles).tolist())
     if observable is not None:
         bound = without_final_measurements(bound)
@@ -35,7 +38,7 @@ def rehearsal(name: str | None, circuit: QuantumCircuit, angles: Any, observable
         bound = with_measurements(bound)
     placed = on_device(bound, backend).circuit
     report = {"noise": f"{backend.name}, transpiled for it", "two_qubit_gates": placed.num_nonlocal_gates()}
-    return Rehearsal(
+    return DeviceRun(
         placed, None, None if observable is None else observable.apply_layout(placed.layout), backend, report
     )
 

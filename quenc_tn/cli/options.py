@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""Command-line arguments and options that several commands share."""
 
 import functools
 import inspect

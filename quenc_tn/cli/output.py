@@ -15,7 +15,7 @@ _WIDTH = 64
 
 
 def report(result: Mapping[str, Any], as_json: bool, lines: Sequence[str] = ()) -> None:
-    """Print all of `result` as JSON; or its single values, then `lines`."""
+    """Print all of `result` as JSON, or else its scalar values followed by `lines`."""
     if as_json:
         print(json.dumps(plain(result), allow_nan=False))
         return
@@ -28,7 +28,7 @@ def report(result: Mapping[str, Any], as_json: bool, lines: Sequence[str] = ()) 
         print(line)
 
 
-def error_of(result: Any) -> dict[str, Any]:
+def truncation_report(result: Any) -> dict[str, Any]:
     warn_if_truncated(result.fidelity_estimate, stacklevel=2)
     return {name: getattr(result, name) for name in ("largest_bond", "fidelity_estimate", "discarded_weight")}
 
@@ -47,7 +47,7 @@ def count_lines(counts: Mapping[str, int]) -> list[str]:
 
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
-    """A bar on standard error, on a terminal only."""
+    """Give a callback that draws a progress bar on standard error, or None if that is not a terminal."""
     if not sys.stderr.isatty():
         yield None
         return

@@ -1,4 +1,4 @@
-"""Files that a command writes beside its summary. Each is checked before the work."""
+"""Checking a command's output paths before the work starts, and writing its plot."""
 
 from pathlib import Path
 from typing import Any

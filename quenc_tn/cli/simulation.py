@@ -1,4 +1,4 @@
-"""The command `simulate`."""
+"""The command `simulate`, which gives a circuit's entanglement or its shots."""
 
 import time
 from typing import Annotated, Any
@@ -7,7 +7,7 @@ from typer import Option
 
 import quenc_tn as qt
 from quenc_tn.cli import options
-from quenc_tn.cli.output import count_lines, error_of, loop_note, progress_bar, report
+from quenc_tn.cli.output import count_lines, loop_note, progress_bar, report, truncation_report
 from quenc_tn.cli.output_files import check_outputs
 from quenc_tn.errors import InputError, warn_if_distant
 
@@ -34,7 +34,7 @@ def simulate(
 ) -> None:
     """Give a circuit's entanglement profile, or with --shots its counts."""
     from quenc_tn.cli.inputs import circuit_and_angles
-    from quenc_tn.cli.noise import rehearsal
+    from quenc_tn.cli.noise import for_device
     from quenc_tn.support.checks import one_of, shot_count
 
     check_outputs(save=save)
@@ -61,7 +61,7 @@ def simulate(
         if shots is None or entanglement or save is not None:
             state = qt.simulate(circuit, angles, **engine, progress=progress, method="peps" if is_lattice else "mps")
             result |= {"edges": state.edges} if isinstance(state, qt.PEPS) else {"build": state.build}
-            result |= error_of(state)
+            result |= truncation_report(state)
             if save is not None:
                 state.save(save)
             if shots is None or entanglement:
@@ -70,15 +70,15 @@ def simulate(
                 result |= {"bond_dimensions": ranks, "entropies": entropies}
                 lines += loop_note(state.num_qubits, state.edges) if isinstance(state, qt.PEPS) else []
         if shots is not None:
-            circuit, angles, _, backend, placement = rehearsal(noise, circuit, angles)
+            circuit, angles, _, backend, placement = for_device(noise, circuit, angles)
             sampling |= {"progress": progress, "method": method, "noise": backend}
             counts = run(circuit, shots, seed, parameters=angles, **engine, **sampling)
-            result |= placement | {"method": counts.method, **error_of(counts), **_distance_of(counts)}
+            result |= placement | {"method": counts.method, **truncation_report(counts), **_distance_report(counts)}
             result |= {"shots": shots, "counts": counts}
             lines += count_lines(counts)
     report(result | {"seconds": time.perf_counter() - began}, as_json, lines)
 
 
-def _distance_of(counts: Any) -> dict[str, float]:
+def _distance_report(counts: Any) -> dict[str, float]:
     warn_if_distant(counts.distance, counts.distance_error, stacklevel=1)
     return {"distance": counts.distance, "distance_error": counts.distance_error} if counts.method == "peps" else {}

@@ -1,4 +1,4 @@
-"""The command `solve`."""
+"""The command `solve`, which runs QuEnc on an optimisation problem."""
 
 import csv
 import re
@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 
 def problem_from(source: str, seed: int, kind: str | None, *table: Any) -> tuple["Problem", dict[str, str]]:
-    """`table` is the columns, the header and the layout. With the problem comes what to report of its reading."""
+    """Read or generate a problem, and return it with a description of how its file was read.
+
+    `table` holds the options --columns, --header and --layout.
+    """
     from quenc_tn.cli.inputs import is_generator
     from quenc_tn.problems.random_graphs import GRAPHS
     from quenc_tn.problems.reading import read_described
@@ -28,7 +31,7 @@ def problem_from(source: str, seed: int, kind: str | None, *table: Any) -> tuple
     if not is_generator(source):
         problem, description = read_described(source, kind, *table)
         if sys.stderr.isatty():
-            print(f"read {description}", file=sys.stderr)  # before the wait, so that a wrong reading can be stopped
+            print(f"read {description}", file=sys.stderr)  # before solving, so the user can stop a misread file
         return problem, {"read": description}
     name, _, size = source.partition(":")
     build = GRAPHS[one_of(name, "graph", GRAPHS)]
@@ -37,8 +40,8 @@ def problem_from(source: str, seed: int, kind: str | None, *table: Any) -> tuple
     return build(int(size), generator(seed)), {}
 
 
-def _pairs(given: list[str], problem: "Problem") -> list[list[int]]:
-    """Nodes are named as in the file."""
+def _constraint_pairs(given: list[str], problem: "Problem") -> list[list[int]]:
+    """Turn each --constraint A,B from node names, as the file has them, into a pair of indices."""
     index = {str(name): number for number, name in enumerate(problem.names)} if given else {}
     pairs = [[name.strip() for name in next(csv.reader([" ".join(text.split())]), [])] for text in given]
     for text, pair in zip(given, pairs, strict=True):
@@ -92,7 +95,7 @@ def solve(
 
     check_outputs(save=save, plot=plot, tables=(table,))
     problem, reading = problem_from(source, seed, kind, columns, header, layout)
-    pairs = _pairs(constraint or [], problem)
+    pairs = _constraint_pairs(constraint or [], problem)
     if start is not None:
         start = re.sub(r"#.*|[\s,;\[\]]", "", read_text(start) if is_file(start) else start)
     others = {method: qt.baseline(problem, method, seed, pairs).value for method in compare or []}

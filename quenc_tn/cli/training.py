@@ -1,4 +1,4 @@
-"""The command `pretrain`."""
+"""The command `pretrain`, which trains a circuit by classical simulation."""
 
 import math
 import time
@@ -38,14 +38,14 @@ def report_trained(
         raise Exit(130)
 
 
-def _opened(name: str) -> Any:
+def _load_or_build(name: str) -> Any:
     from quenc_tn.cli.inputs import circuit_from
 
     return qt.load(name) if name.lower().endswith(".npz") else circuit_from(name)
 
 
 def _best_shot(trained: Any, shots: int, bond: int | None, seed: int) -> tuple[dict[str, Any], list[str]]:
-    """Shots that are out of reach do not cost the training."""
+    """Sample the circuit and report its best shot. If that is too costly, only warn, so the training is kept."""
     rough: dict[str, Any] = {"method": "peps", "max_bond": bond, "boundary_bond": bond} if bond else {}
     try:
         with progress_bar("sampling") as progress:
@@ -68,7 +68,7 @@ def pretrain(
     ],
     observable: Annotated[str | None, Argument(help="The energy to minimise: terms, a file of them, or tfi.")] = None,
     target: Annotated[str | None, Option(help="Fit this circuit file, or saved .npz state, instead.")] = None,
-    problem: Annotated[str | None, Option(help="Minimise this problem, with a qubit a variable, instead.")] = None,
+    problem: Annotated[str | None, Option(help="Minimise this problem, with one qubit per variable, instead.")] = None,
     kind: options.Kind = None,
     grow: Annotated[int | None, Option(help="Add this many layers to a saved result first.")] = None,
     start: Annotated[str | None, Option(help="Angles to start from, as a list or a file.")] = None,
@@ -89,7 +89,7 @@ def pretrain(
     layout: options.Layout = None,
     qaoa: Annotated[int | None, Option(help="Train this many layers of QAOA on the problem.")] = None,
     shots: Annotated[int | None, Option(min=0, help="Shots to decode, for a problem. 1,000 with --qaoa.")] = None,
-    shot_bond: Annotated[int | None, Option(min=1, help="Draw them approximately, from a PEPS of this bond.")] = None,
+    shot_bond: Annotated[int | None, Option(min=1, help="Draw approximate shots from a PEPS of this bond.")] = None,
     method: Annotated[str, Option(help="auto, mps, contract, statevector or peps.")] = "auto",
     scheduler: options.Scheduler = None,
 ) -> None:
@@ -99,7 +99,7 @@ def pretrain(
     check_outputs(save=save, plot=plot)
     given = sum(each is not None for each in (observable, target, problem, qaoa))
     problem = problem if qaoa is None else source
-    ansatz: Any = _opened(source) if qaoa is None else None
+    ansatz: Any = _load_or_build(source) if qaoa is None else None
     is_saved = isinstance(ansatz, qt.Pretrained)
     if grow is not None and not is_saved:
         raise InputError("--grow needs a result that pretrain saved")
@@ -115,7 +115,7 @@ def pretrain(
     elif problem is not None:
         objective, reading = problem_from(problem, seed, kind, columns, header, layout)
     elif target is not None:
-        objective = _opened(target)
+        objective = _load_or_build(target)
     if qaoa is not None:
         ansatz = qt.qaoa_ansatz(objective, qaoa)
     began = time.perf_counter()
@@ -142,7 +142,7 @@ def pretrain(
         shots = _SHOTS
     if shots and trained.stop != "interrupted":
         if save is not None:
-            trained.save(save)  # in case the shots are stopped
+            trained.save(save)  # in case the sampling is interrupted
         best, lines = _best_shot(trained, shots, shot_bond, seed)
         more |= best
     report_trained(trained, save, plot, as_json, more, lines)

@@ -1,4 +1,4 @@
-"""The commands `amplitude`, `expect`, `estimate` and `plan`."""
+"""The commands `amplitude`, `expect`, `estimate` and `plan`, which compute single values or predict their cost."""
 
 import dataclasses
 import math
@@ -7,14 +7,14 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from quenc_tn.cli import options
-from quenc_tn.cli.output import error_of, progress_bar, report, shortened
+from quenc_tn.cli.output import progress_bar, report, shortened, truncation_report
 from quenc_tn.errors import warn_if_approximate
 
 _BITS = "Bitstrings with qubit 0 on the right, or zeros, or ones. A * leaves a qubit open."
 Method = Annotated[str, Option(help="mps, contract, peps, or auto to choose by predicted cost.")]
 
 
-def _engine(
+def _engine_options(
     max_bond: options.MaxBond = None,
     cutoff: options.Cutoff = None,
     max_memory: options.Memory = None,
@@ -41,19 +41,19 @@ def _engine(
     }
 
 
-def _asked(circuit: Any, question: Any, method: str, noise: Any = None, **engine: Any) -> tuple[Any, dict[str, Any]]:
+def _compute(circuit: Any, question: Any, method: str, noise: Any = None, **engine: Any) -> tuple[Any, dict[str, Any]]:
     from quenc_tn.simulation.values import ask
 
     with progress_bar("simulating") as progress:
         chosen: Any = engine | {"progress": progress}
         found = ask(circuit, question, method, chosen, noise)
     summary = {"qubits": circuit.num_qubits, "method": found.method, "reason": found.reason}
-    summary |= {"fidelity_estimate": 1.0} if found.method == "contract" else error_of(found)
+    summary |= {"fidelity_estimate": 1.0} if found.method == "contract" else truncation_report(found)
     warn_if_approximate(found.loop_error, stacklevel=1)
     return found.values, summary | ({"loop_error": found.loop_error} if found.loop_error else {})
 
 
-@options.group("engine", _engine)
+@options.group("engine", _engine_options)
 def amplitude(
     source: options.Source,
     bits: Annotated[list[str], Argument(help=_BITS)],
@@ -74,7 +74,7 @@ def amplitude(
     patterns = [bitstring_from(given, circuit.num_qubits) for given in bits]
     question = Amplitudes(patterns, circuit.num_qubits)
     engine |= {"parameters": angles, "executor": scheduler, "checkpoint": checkpoint}
-    logarithms, summary = _asked(circuit, question, method, **engine)
+    logarithms, summary = _compute(circuit, question, method, **engine)
     rows, lines = [], [""]
     for pattern, row in zip(patterns, logarithms.tolist(), strict=True):
         for number, logarithm in enumerate(row):
@@ -88,7 +88,7 @@ def amplitude(
     report(summary | {"amplitudes": rows}, as_json, lines)
 
 
-@options.group("engine", _engine)
+@options.group("engine", _engine_options)
 def expect(
     source: options.Source,
     observable: options.Observable,
@@ -103,17 +103,17 @@ def expect(
 ) -> None:
     """Give the expectation value of a Pauli sum."""
     from quenc_tn.cli.inputs import circuit_and_angles, observable_for
-    from quenc_tn.cli.noise import rehearsal
+    from quenc_tn.cli.noise import for_device
     from quenc_tn.engines.questions import Expectations
     from quenc_tn.formats.observables import as_observable
 
     circuit, angles = circuit_and_angles(source, parameters, seed)
-    circuit, angles, operator, backend, placement = rehearsal(
+    circuit, angles, operator, backend, placement = for_device(
         noise, circuit, angles, observable_for(observable, circuit)
     )
     engine |= {"parameters": angles, "executor": scheduler, "checkpoint": checkpoint}
     question = Expectations([as_observable(operator, circuit.num_qubits)])
-    values, summary = _asked(circuit, question, method, backend, **engine)
+    values, summary = _compute(circuit, question, method, backend, **engine)
     report({"value": float(values[0]), "terms": len(operator)} | summary | placement, as_json)
 
 
@@ -136,10 +136,10 @@ def estimate(
     """Give the expectation value of a Pauli sum with its error, within a tolerance or a time."""
     import quenc_tn as qt
     from quenc_tn.cli.inputs import circuit_and_angles, observable_for
-    from quenc_tn.cli.noise import rehearsal
+    from quenc_tn.cli.noise import for_device
 
     circuit, angles = circuit_and_angles(source, parameters, seed)
-    circuit, angles, operator, backend, placement = rehearsal(
+    circuit, angles, operator, backend, placement = for_device(
         noise, circuit, angles, observable_for(observable, circuit)
     )
     chosen = {"parameters": angles, "method": method, "max_bond": max_bond, "max_memory": max_memory}
@@ -150,7 +150,7 @@ def estimate(
     report({name: value for name, value in vars(found).items() if name not in sampling} | placement, as_json)
 
 
-@options.group("engine", _engine)
+@options.group("engine", _engine_options)
 def plan(
     source: options.Source,
     engine: dict[str, Any],

@@ -1,1 +1,1 @@
-"""Taking a trained circuit to an IBM device, and training on there."""
+"""Exporting a trained circuit to an IBM device, and fine-tuning it there."""

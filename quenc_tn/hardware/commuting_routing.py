@@ -1,4 +1,4 @@
-"""A transpiler stage that routes layers of diagonal two-qubit gates, such as QAOA's, in the order that suits."""
+"""A transpiler pass that routes layers of commuting diagonal gates, such as QAOA's, reordering them to save SWAPs."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -13,25 +13,25 @@ from quenc_tn.errors import InputError
 from quenc_tn.hardware.swap_search import Pair, Router, RoutingStep
 
 _DIAGONAL = {"rzz", "cz", "cp"}
-"""They are symmetric too, so it does not matter which qubit comes first."""
+"""These gates are also symmetric, so the order of their two qubits does not matter."""
 
 
 @dataclass
 class _Layer:
-    """Single gates, each with its qubit, and then gates on pairs."""
+    """One-qubit gates, each with its qubit, followed by diagonal two-qubit gates."""
 
     singles: list[tuple[Any, int]] = field(default_factory=list)
     pairs: dict[Pair, list[Any]] = field(default_factory=lambda: defaultdict(list))
 
 
 def has_only_diagonal_pairs(circuit: QuantumCircuit) -> bool:
-    """Measurements must come last, as they do in a circuit that was trained."""
+    """Whether there are multi-qubit gates, and all are RZZ, CZ or CP. Measurements are assumed to come last."""
     wide = {each.name for each in circuit.data if len(each.qubits) != 1} - {"barrier"}
     return bool(wide) and wide <= _DIAGONAL
 
 
 class CommutingRouting(TransformationPass):
-    """It is made for one circuit, and gives the initial `layout` that the transpiler must use for it."""
+    """The routing pass for one circuit. The transpiler must be given its `layout` as the initial layout."""
 
     def __init__(self, circuit: QuantumCircuit, device: rustworkx.PyGraph, chain: list[int] | None) -> None:
         super().__init__()
@@ -70,7 +70,10 @@ class CommutingRouting(TransformationPass):
 
 
 class _Writer:
-    """Places are the router's. `_origins` has, for each place, where its qubit started."""
+    """Builds the routed DAG. A place is a device qubit in the router's numbering.
+
+    `_origins` gives, for each place, the place where the qubit that is now there started.
+    """
 
     def __init__(self, dag: Any, places: list[int], layout: list[int]) -> None:
         self.dag, self._places, self._layout = dag.copy_empty_like(), places, layout
@@ -110,7 +113,7 @@ class _Writer:
 
 
 def _layers_of(circuit: QuantumCircuit) -> tuple[list[_Layer], list[tuple[Any, int, int]]]:
-    """Each gate goes into the first layer that it can."""
+    """Split a circuit into layers and final measurements. Each gate goes into the earliest possible layer."""
     layers: dict[int, _Layer] = defaultdict(_Layer)
     for_single, for_pair, measurements = [0] * circuit.num_qubits, [0] * circuit.num_qubits, []
     for each in circuit.data:

@@ -14,10 +14,10 @@ from quenc_tn.support.extras import is_instance, optional
 _DEFAULTS = {5: "FakeManilaV2", 12: "FakeGuadalupeV2"}
 _WIDE_DEFAULT = "FakeKingston"
 _ALL_MEASURED_QUBITS = 16
-"""Runtime's estimator measures every qubit of a device, so a wider one in Aer gets Qiskit's own estimator."""
+"""Runtime's estimator measures every qubit of a device, so on Aer a wider circuit uses Qiskit's estimator instead."""
 
 UNREADABLE = (TypeError, ValueError, LookupError, AttributeError)
-"""What a malformed result raises."""
+"""The exceptions that reading a malformed result can raise."""
 
 
 class JobFailed(Exception):
@@ -30,15 +30,15 @@ def _runtime(part: str = "") -> Any:
 
 @dataclass(frozen=True)
 class Device:
-    """`service` finds jobs again by id. A local device has none."""
+    """A backend, and the Runtime `service` that can find its jobs again by id. A local backend has no service."""
 
     backend: Any
     service: Any = None
 
     def submit(self, pubs: list[Any], *, is_estimator: bool, shots: int, seed: int, tag: str) -> Any:
-        """A fake device is simulated here. A real one goes through Runtime, and so does Aer where it was asked for.
+        """Send a job. A fake device is simulated here, while a real device or an Aer backend goes through Runtime.
 
-        Twirling and error mitigation are off, since they spend shots that the budget would not see.
+        Twirling and error mitigation are off, since they spend shots that the budget would not count.
         """
         backend = self.backend
         if not is_instance(backend, "IBMBackend", "AerBackend"):
@@ -54,8 +54,8 @@ class Device:
             return runtime.EstimatorV2(backend, options=options | {"resilience_level": 0}).run(pubs)
         return runtime.SamplerV2(backend, options=options).run(pubs, shots=shots)
 
-    def tagged(self, tag: str) -> Any:
-        """The job with this tag, or nothing."""
+    def find_by_tag(self, tag: str) -> Any:
+        """The job with this tag, or None."""
         return next(iter(self.service.jobs(limit=1, job_tags=[tag])), None)
 
     def job(self, job_id: str) -> Any:
@@ -65,7 +65,11 @@ class Device:
             raise JobFailed("the service does not know it") from None
 
     def result(self, job: Any) -> Any:
-        """A result that is gone, or that twice cannot be decoded, is a failure. Any other error may pass."""
+        """Wait for a job's result.
+
+        Raises `JobFailed` if the job failed or was cancelled, or if its result is gone or cannot be decoded in two
+        tries. Any other error may be temporary, and is raised as it is.
+        """
         try:
             with contextlib.suppress(*UNREADABLE):
                 return job.result()
@@ -74,12 +78,12 @@ class Device:
             status = str(job.status()).rpartition(".")[2]
             is_lost = isinstance(error, UNREADABLE) or getattr(error, "status_code", None) == HTTPStatus.NOT_FOUND
             if status in ("ERROR", "CANCELLED") or (status == "DONE" and is_lost):
-                raise JobFailed(described(error)) from None
+                raise JobFailed(redacted(error)) from None
             raise
 
 
 def find_device(backend: Any, num_qubits: int, service: Any = None) -> Device:
-    """Only a name that starts with ibm_ reaches IBM, through the account that Qiskit has saved."""
+    """Resolve a backend or its name. Only a name that starts with ibm_ contacts IBM, with Qiskit's saved account."""
     if backend is None:
         backend = next((name for size, name in _DEFAULTS.items() if num_qubits <= size), _WIDE_DEFAULT)
     if not isinstance(backend, str):
@@ -93,7 +97,7 @@ def find_device(backend: Any, num_qubits: int, service: Any = None) -> Device:
         except InputError:
             raise
         except Exception as error:
-            raise DeviceError(f"cannot reach {backend} with Qiskit's saved account: {described(error)}") from None
+            raise DeviceError(f"cannot reach {backend} with Qiskit's saved account: {redacted(error)}") from None
     fakes, wanted = _runtime(".fake_provider"), backend.lower().replace("_", "").removesuffix("v2")
     for name, kind in vars(fakes).items():
         if name.startswith("Fake") and name.lower().removesuffix("v2") == wanted and hasattr(kind, "target"):
@@ -101,6 +105,6 @@ def find_device(backend: Any, num_qubits: int, service: Any = None) -> Device:
     raise InputError(f"unknown backend {backend!r}; name a fake one, such as FakeManilaV2, or a real one, as ibm_NAME")
 
 
-def described(error: Exception) -> str:
-    """An error's text, without any word that is long enough to be a token."""
+def redacted(error: Exception) -> str:
+    """An error's text, with every word removed that is long enough to be an API token."""
     return " ".join("..." if len(word) >= 32 else word for word in f"{type(error).__name__}: {error}".split())[:300]

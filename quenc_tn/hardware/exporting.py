@@ -1,4 +1,4 @@
-"""`export`: a trained circuit in a device's own gates and qubits, and its file."""
+"""`export`: transpiling a trained circuit for a device, and writing it to a file."""
 
 import json
 import math
@@ -19,8 +19,8 @@ from quenc_tn.formats.portable_qpy import to_qpy
 from quenc_tn.formats.qasm.writing import portable_qasm2
 from quenc_tn.hardware.devices import find_device
 from quenc_tn.hardware.noisy_prediction import predicted_energy
-from quenc_tn.hardware.placement import on_device, success_of, used_qubits
-from quenc_tn.hardware.qubit_chains import error_of
+from quenc_tn.hardware.placement import log_success, on_device, used_qubits
+from quenc_tn.hardware.qubit_chains import error_rate
 from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.quenc.solution import Solution
 from quenc_tn.simulation.estimates import estimate
@@ -43,14 +43,14 @@ def export(
     format: str | None = None,
     predict: bool = False,
 ) -> QuantumCircuit:
-    """Return a trained circuit, transpiled onto a device's best qubits if you name one, and optionally write it.
+    """Prepare a trained circuit for a device, by transpiling it onto the best qubits and writing it to a file.
 
     Args:
         trained: the result of `pretrain` or `solve`, or one of a solution's `blocks`.
         backend: a Qiskit backend, or a name such as "FakeKingston". With None, the circuit is not transpiled.
         bound: bind the trained angles. With False, the parameters stay free.
         measure: measure qubit i into bit i at the end. The idle qubits of a `device_ansatz` are not measured.
-        path: write the circuit to this file, and its metadata to the same name with .json added.
+        path: if given, write the circuit here, and its metadata to the same name with .json added.
         format: "qasm2", "qasm3" or "qpy". By default it follows the suffix of `path`, where .qasm means OpenQASM 2
             for a bound circuit and OpenQASM 3 otherwise.
         predict: also simulate the circuit with the backend's noise, and no error mitigation.
@@ -87,7 +87,7 @@ def export(
     file_format = "" if path is None else _checked_format(path, format, bound)
     circuit = (trained.circuit if bound else trained.ansatz).copy()
     qubits, count = list(range(circuit.num_qubits)), circuit.num_qubits
-    read = _read_qubits(circuit)
+    read = _measured_qubits(circuit)
     if measure:
         circuit = with_measurements(circuit)
     report: dict[str, Any] = {}
@@ -95,8 +95,8 @@ def export(
         device = find_device(backend, count).backend
         circuit, swaps = on_device(circuit, device)
         qubits = circuit.layout.final_index_layout() if circuit.layout else qubits
-        readout = [] if measure else [1 - error_of(device.target, "measure", (qubits[qubit],)) for qubit in read]
-        chance = math.exp(success_of(circuit, device.target)) * math.prod(readout)
+        readout = [] if measure else [1 - error_rate(device.target, "measure", (qubits[qubit],)) for qubit in read]
+        chance = math.exp(log_success(circuit, device.target)) * math.prod(readout)
         report = {"backend": device.name, "no_error_probability": chance, "swaps": swaps}
         if predict:
             values = trained.parameters.tolist()
@@ -148,14 +148,14 @@ def check_trained(trained: Any) -> None:
     check_circuit(trained.ansatz)
 
 
-def _read_qubits(circuit: QuantumCircuit) -> list[int]:
-    """The idle qubits of a device ansatz may be dead."""
+def _measured_qubits(circuit: QuantumCircuit) -> list[int]:
+    """All qubits, except the idle ones of a device ansatz, which may be out of order on the device."""
     return used_qubits(circuit) if circuit.name == DEVICE_ANSATZ else list(range(circuit.num_qubits))
 
 
 def with_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Qubit i goes into bit i. The bits of qubits that are not read stay 0."""
-    measured, qubits = circuit.copy(), _read_qubits(circuit)
+    """A copy that measures qubit i into bit i. The bits of a device ansatz's idle qubits stay 0."""
+    measured, qubits = circuit.copy(), _measured_qubits(circuit)
     if len(qubits) == circuit.num_qubits:
         measured.measure_all()
         return measured
@@ -182,7 +182,7 @@ def _write(circuit: QuantumCircuit, path: PathLike, format: str) -> None:
     if format != "qpy":
         warn_of_formulas(circuit, "is written")
     if format == "qasm3" and circuit.num_parameters:
-        # OpenQASM 3 would change a name such as theta[3]. These survive, and sort in the circuit's order.
+        # OpenQASM 3 would alter a name such as theta[3], so use names that it keeps and that sort in the same order.
         digits, angles = len(str(circuit.num_parameters)), list(report["parameters"].values())
         names = [f"angle_{number:0{digits}}" for number in range(circuit.num_parameters)]
         circuit = circuit.assign_parameters([*map(Parameter, names)])

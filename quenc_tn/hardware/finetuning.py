@@ -1,4 +1,4 @@
-"""`finetune`: go on training on a device."""
+"""`finetune`: continuing to train a circuit on a real or fake device."""
 
 import dataclasses
 import functools
@@ -24,7 +24,7 @@ from quenc_tn.support.checks import one_of, positive_number, whole_number
 from quenc_tn.support.optimizers import adam_step
 from quenc_tn.support.types import Array, PathLike, Progress, Seed
 
-_MOST_SHIFTED = 40
+_MOST_SHIFT_ANGLES = 40
 _SPSA_DIRECTIONS, _SPSA_DISTANCE = 2, 0.1
 _RATES = {"shift": 0.05, "spsa": 0.01}
 
@@ -78,7 +78,7 @@ def finetune(
 
     Args:
         trained: the result of `pretrain` or `solve`, or one of a solution's `blocks`.
-        backend: a Qiskit backend or its name. Only a name that starts with "ibm_" means a real device. By default, a
+        backend: a Qiskit backend or its name. Only a name that starts with `ibm_` means a real device. By default, a
             fake device of 5, 16 or 156 qubits is chosen by the circuit's width.
         observable: an energy to minimise instead of the pre-trained one. A circuit trained for fidelity needs one,
             and a `Solution` takes none.
@@ -130,7 +130,7 @@ def finetune(
         else EnergyMeasurement(trained, device.backend)
     )
     if gradient == "auto":
-        gradient = "shift" if measurement.num_angles <= _MOST_SHIFTED else "spsa"
+        gradient = "shift" if measurement.num_angles <= _MOST_SHIFT_ANGLES else "spsa"
     rate = _RATES[gradient] if learning_rate is None else positive_number(learning_rate, "learning_rate")
     if shots * measurement.bases > JOB_EXECUTIONS:
         raise BudgetError(f"one parameter set would take more than a job's {JOB_EXECUTIONS:,} shots")
@@ -138,7 +138,7 @@ def finetune(
     with locked(checkpoint):
         root, start = seed_root(seed, checkpoint), trained.parameters
         job = [device.backend.name, shots, gradient, rate, root]
-        saver = Checkpoint(checkpoint, "finetune", lambda: fingerprint(*_identity(trained), *job), root)
+        saver = Checkpoint(checkpoint, "finetune", lambda: fingerprint(*_job_identity(trained), *job), root)
         (record,) = saver.records(JobRecord) or [JobRecord(start, np.zeros((2, len(start))), start)]
         ledger = Ledger(record, saver, device, measurement, shots, 0)
         ledger.recover()
@@ -149,10 +149,10 @@ def finetune(
 
 
 def _set_budget(ledger: Ledger, steps: int, sets: int, max_shots: int | None, confirm: Any) -> None:
-    """A real device needs consent to what is left to pay."""
+    """Set the cap on shots and, on a real device, ask the user to confirm the shots that remain to be sent."""
     record, per_step = ledger.record, sets * ledger.shots_per_set
     left = steps - len(record.history)
-    needed = (left - 1) * per_step + ledger.unpaid(sets) * ledger.shots_per_set if left > 0 else 0
+    needed = (left - 1) * per_step + ledger.unsent(sets) * ledger.shots_per_set if left > 0 else 0
     ledger.max_shots = record.spent + needed if max_shots is None else whole_number(max_shots, "max_shots")
     if ledger.device.service is not None and (most := min(needed, ledger.max_shots - record.spent)) > 0:
         jobs = -(-most // per_step) * -(-sets // ledger.sets_per_job)
@@ -160,7 +160,7 @@ def _set_budget(ledger: Ledger, steps: int, sets: int, max_shots: int | None, co
 
 
 def _train(ledger: Ledger, steps: int, sets: int, take_step: Callable[[], None], progress: Progress) -> str:
-    """Returns why it stopped."""
+    """Take the remaining steps, and return the reason for stopping."""
     try:
         while len(ledger.record.history) < steps:
             take_step()
@@ -180,7 +180,8 @@ def _train(ledger: Ledger, steps: int, sets: int, take_step: Callable[[], None],
     return "steps"
 
 
-def _identity(trained: Pretrained | Solution) -> list[Any]:
+def _job_identity(trained: Pretrained | Solution) -> list[Any]:
+    """The values that identify this circuit and objective in a checkpoint."""
     if isinstance(trained, Solution):
         objective = [*problem_contents(trained.problem)[1].values(), *trained._encoding.substitution]
     else:
@@ -203,7 +204,7 @@ def _take_step(ledger: Ledger, gradient: str, rate: float, root: int) -> None:
     rng = np.random.default_rng([root, len(record.history)])
     directions = rng.choice([-1.0, 1.0], (_SPSA_DIRECTIONS, len(record.angles)))
     rows = ledger.measure(_parameter_sets(measurement, record.angles, gradient, directions), int(rng.integers(2**30)))
-    cost, slope, energy = measurement.judged(rows[0])
+    cost, slope, energy = measurement.evaluate(rows[0])
     halves = (rows[1::2] - rows[2::2]) @ slope / (2 * measurement.scale)
     if gradient == "shift":
         slopes = measurement.angles.pull_back(record.angles, halves)
@@ -218,7 +219,7 @@ def _take_step(ledger: Ledger, gradient: str, rate: float, root: int) -> None:
 
 
 def _parameter_sets(measurement: Measurement, angles: Array, gradient: str, directions: Array) -> Array:
-    """The rotations' angles: as they are, then in pairs of up and down."""
+    """The rotation angles to measure in one step: the current ones, then pairs shifted up and down."""
     if gradient == "shift":
         return np.array(list(shifted(measurement.angles.evaluate(angles))))
     moved = [angles + sign * _SPSA_DISTANCE * direction for direction in directions for sign in (1, -1)]

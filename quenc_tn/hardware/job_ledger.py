@@ -1,7 +1,7 @@
-"""The jobs of a run on a device, kept so that none is lost or paid for twice.
+"""Tracking the jobs of a fine-tuning run in its checkpoint, so that none is lost or paid for twice.
 
-A job's tag is saved before it is sent, and its id and its cost as soon as it exists. A rerun that finds a tag with no
-id asks the service whether that job was made.
+A job's tag is saved before the job is sent, and its id and cost as soon as it exists. A rerun that finds a tag with no
+id asks the service whether that job was created.
 """
 
 import contextlib
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from quenc_tn.errors import DeviceError, FileError, QuencError
-from quenc_tn.hardware.devices import UNREADABLE, Device, JobFailed, described
+from quenc_tn.hardware.devices import UNREADABLE, Device, JobFailed, redacted
 from quenc_tn.hardware.training_jobs import Measurement
 from quenc_tn.support.checkpoints import Checkpoint
 from quenc_tn.support.types import Array
@@ -22,15 +22,15 @@ JOB_EXECUTIONS = 10_000_000
 
 
 class OutOfShots(Exception):
-    """The rest of a step would pass the budget."""
+    """Finishing the current step would exceed the shot budget."""
 
 
 @dataclass
 class JobRecord:
-    """All that a checkpoint holds.
+    """The state of a fine-tuning run, as its checkpoint stores it.
 
-    `collected` has the current step's rows so far. Its open job has the id `pending`, the tag `tag`, and takes `price`
-    shots, which are in `spent` once there is an id.
+    `collected` has the current step's results so far, with a row for each parameter set. `pending`, `tag` and `price`
+    are the id, tag and shots of the job in progress. Those shots are added to `spent` once the job has an id.
     """
 
     angles: Array
@@ -45,12 +45,14 @@ class JobRecord:
     price: int = 0
 
     def change(self, **values: Any) -> None:
-        """In one step, so that Ctrl-C cannot come between two fields."""
+        """Update several fields at once, so that Ctrl-C cannot leave only some of them changed."""
         vars(self).update(values)
 
 
 @dataclass
 class Ledger:
+    """Sends each step's parameter sets as jobs, within `max_shots`, and saves the record after every change."""
+
     record: JobRecord
     checkpoint: Checkpoint
     device: Device
@@ -70,7 +72,7 @@ class Ledger:
     def _has_open_job(self) -> bool:
         return bool(self.record.pending) and self.device.service is not None
 
-    def unpaid(self, sets: int) -> int:
+    def unsent(self, sets: int) -> int:
         """How many of the current step's sets are still to be sent."""
         return max(sets - len(self.record.collected) - (self.sets_per_job if self._has_open_job else 0), 0)
 
@@ -82,13 +84,13 @@ class Ledger:
         if self.device.service is None or self.record.pending or not self.record.tag:
             return
         try:
-            job = self.device.tagged(self.record.tag)
+            job = self.device.find_by_tag(self.record.tag)
         except Exception as error:
             raise DeviceError(
-                f"cannot ask whether the job tagged {self.record.tag} exists ({described(error)}); nothing was sent"
+                f"cannot ask whether the job tagged {self.record.tag} exists ({redacted(error)}); nothing was sent"
             ) from None
         if job is not None:
-            self._charge(job)
+            self._mark_sent(job)
 
     def open_job_note(self) -> str | None:
         record = self.record
@@ -104,7 +106,7 @@ class Ledger:
     def measure(self, sets: Array, seed: int) -> Array:
         record = self.record
         while (done := len(record.collected)) < len(sets):
-            if record.spent + self.unpaid(len(sets)) * self.shots_per_set > self.max_shots:
+            if record.spent + self.unsent(len(sets)) * self.shots_per_set > self.max_shots:
                 raise OutOfShots
             batch = sets[done : done + self.sets_per_job]
             job = None if self._has_open_job else self._send(batch, seed + done)
@@ -114,7 +116,7 @@ class Ledger:
         return record.collected
 
     def _send(self, sets: Array, seed: int) -> Any:
-        """A tag whose job was never found is used again, so that a job that turns up late is still ours."""
+        """Submit a job. A tag whose job was never found is reused, so that the job is recognised if it shows up."""
         record, measurement = self.record, self.measurement
         tag = record.tag or f"quenc-tn-{secrets.token_hex(10)}"
         record.change(pending="", tag=tag, price=len(sets) * self.shots_per_set)
@@ -128,12 +130,12 @@ class Ledger:
             with contextlib.suppress(DeviceError):
                 self.recover()  # the job may exist, with only the reply lost
             if not record.pending:
-                raise DeviceError(f"a job could not be sent ({described(error)}){self._kept()}") from None
+                raise DeviceError(f"a job could not be sent ({redacted(error)}){self._resume_note()}") from None
             return None
-        self._charge(job)
+        self._mark_sent(job)
         return job
 
-    def _charge(self, job: Any) -> None:
+    def _mark_sent(self, job: Any) -> None:
         self.record.change(pending=job.job_id(), spent=self.record.spent + self.record.price)
         try:
             self.save()
@@ -141,27 +143,27 @@ class Ledger:
             raise FileError(f"{error}; {self.open_job_note() or 'its last job is not saved'}") from error
 
     def _collect(self, job: Any, count: int) -> Array:
-        """A job is given up only if it can never give a result: a lost connection may leave it running."""
+        """Fetch a job's rows. Forget the job only if it has failed for good, since it may outlive a connection."""
         name = f"job {self.record.pending}"
         try:
             return self._rows(self.device.result(job or self.device.job(self.record.pending)), count)
         except JobFailed as error:
             self.record.change(pending="", tag="")
             self.save()
-            raise DeviceError(f"{name} failed ({error}){self._kept()}") from None
+            raise DeviceError(f"{name} failed ({error}){self._resume_note()}") from None
         except Exception as error:
-            raise DeviceError(f"{name} gave no result ({described(error)}){self._kept()}") from None
+            raise DeviceError(f"{name} gave no result ({redacted(error)}){self._resume_note()}") from None
 
     def _rows(self, result: Any, count: int) -> Array:
         try:
             rows = self.measurement.rows(result)
         except UNREADABLE as error:
-            raise JobFailed(f"its result is empty or malformed: {described(error)}") from None
+            raise JobFailed(f"its result is empty or malformed: {redacted(error)}") from None
         if len(rows) != count or not np.isfinite(rows).all():
             raise JobFailed("its result is incomplete")
         return rows
 
-    def _kept(self) -> str:
+    def _resume_note(self) -> str:
         if not self.checkpoint.path:
             return ""
         return f"; {len(self.record.history)} steps are kept in {self.checkpoint.path}, and the same call resumes"

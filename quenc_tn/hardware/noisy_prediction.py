@@ -1,4 +1,4 @@
-"""What a device would give, from our own engines with its noise."""
+"""Simulating a device's sampler and estimator jobs, and predicting its energy, from its noise model."""
 
 import functools
 from collections.abc import Sequence
@@ -23,7 +23,10 @@ _PLAIN_GATES = ("rz", "sx", "x", "rx", "ry", "h", "sdg", "u", "u1", "u2", "u3", 
 
 
 class _Basis(NamedTuple):
-    """A circuit that ends in the basis of some terms. `masks` has a row a term, and a column for each of `qubits`."""
+    """A circuit that ends by rotating into the measurement basis of a group of Pauli terms.
+
+    `masks` marks where each term acts, with a row for each term and a column for each of `qubits`.
+    """
 
     circuit: QuantumCircuit
     qubits: list[int]
@@ -31,18 +34,18 @@ class _Basis(NamedTuple):
 
 
 def _in_basis(circuit: QuantumCircuit, group: SparsePauliOp, backend: Any) -> _Basis:
-    """The terms of `group` agree on each qubit. The turns are in the device's own gates, and so have their errors."""
-    rows, turned = pauli_rows(group), circuit.copy()
+    """Append the basis change for qubit-wise commuting terms, in the device's own gates so that it is noisy too."""
+    rows, rotated = pauli_rows(group), circuit.copy()
     paulis = rows.max(axis=0)
     gates = tuple(name for name in _PLAIN_GATES if name in backend.target)
     for qubit in np.flatnonzero((paulis == X) | (paulis == Y)).tolist():
-        turned.compose(_turn(int(paulis[qubit]), gates), [qubit], inplace=True)
+        rotated.compose(_basis_change(int(paulis[qubit]), gates), [qubit], inplace=True)
     qubits = np.flatnonzero(paulis).tolist()
-    return _Basis(turned, qubits, rows[:, qubits] > 0)
+    return _Basis(rotated, qubits, rows[:, qubits] > 0)
 
 
 @functools.cache
-def _turn(pauli: int, gates: tuple[str, ...]) -> QuantumCircuit:
+def _basis_change(pauli: int, gates: tuple[str, ...]) -> QuantumCircuit:
     circuit = QuantumCircuit(1)
     if pauli == Y:
         circuit.sdg(0)
@@ -55,7 +58,7 @@ def sampling_job(pubs: Sequence[Any], backend: Any, shots: int, seed: int) -> An
 
 
 def estimating_job(pubs: Sequence[Any], backend: Any, shots: int, seed: int) -> Any:
-    """Each pub has one group of terms, whose value is a mean over shots, as it is on a device."""
+    """Simulate an estimator job. Each PUB has one group of terms, averaged over shots as on a device."""
 
     def results() -> Any:
         bases = [_in_basis(circuit, group, backend) for circuit, group, _ in pubs]
@@ -82,19 +85,19 @@ def _term_means(packed: Array, masks: Array) -> Array:
 
 
 def predicted_energy(circuit: QuantumCircuit, observable: SparsePauliOp, backend: Any) -> tuple[float, float]:
-    """The mean that the device's shots would have, readout errors included and none mitigated; and its error."""
+    """The mean energy of the device's shots, with readout errors and no mitigation, and the error of that value."""
     noise, value, error = as_noise(backend), 0.0, 0.0
     for group in observable.group_commuting(qubit_wise=True):
-        turned, qubits, _ = _in_basis(circuit, group, backend)
+        rotated, qubits, _ = _in_basis(circuit, group, backend)
         for qubit in qubits:
             for step in measurement_steps(noise, qubit, 0):
                 if isinstance(step, ReadoutError):
                     chances = np.array([[1 - step.of_zero, step.of_zero], [step.of_one, 1 - step.of_one]])
-                    turned.append(Instruction("kraus", 1, 0, list(classical(chances).kraus)), [qubit])
+                    rotated.append(Instruction("kraus", 1, 0, list(classical(chances).kraus)), [qubit])
                 elif isinstance(step, Noise):
-                    turned.append(Instruction("kraus", 1, 0, list(step.channel.kraus)), [qubit])
+                    rotated.append(Instruction("kraus", 1, 0, list(step.channel.kraus)), [qubit])
         is_read = pauli_rows(group) > 0
         diagonal = SparsePauliOp(PauliList.from_symplectic(is_read, np.zeros_like(is_read)), group.coeffs)
-        found = estimate(turned, diagonal, noise=noise)
+        found = estimate(rotated, diagonal, noise=noise)
         value, error = value + found.value, error + found.error
     return value, error

@@ -1,4 +1,4 @@
-"""A circuit in a device's own gates and qubits: along a chain, where its graph fits the device's, or routed."""
+"""Choosing a circuit's qubits on a device and transpiling it: on a chain, on a matching subgraph, or with SWAPs."""
 
 import contextlib
 import itertools
@@ -16,22 +16,22 @@ from quenc_tn.circuits.ansatz.recognition import edges_of
 from quenc_tn.circuits.pauli_evolution import warn_of_formulas
 from quenc_tn.errors import InputError
 from quenc_tn.hardware.commuting_routing import CommutingRouting, has_only_diagonal_pairs
-from quenc_tn.hardware.qubit_chains import best_chain, edge_costs, error_of, live_target, readout_costs
+from quenc_tn.hardware.qubit_chains import best_chain, edge_costs, error_rate, live_target, readout_costs
 
 _MOST_EMBEDDINGS, _MOST_CALLS = 2000, 3_000_000
-_LONGEST_NETWORK = 100
-"""The longest chain that is sought for a circuit that is no chain."""
+_LONGEST_SWAP_NETWORK = 100
+"""Up to this many qubits, a circuit that needs routing is also tried on a chain of the device's qubits."""
 
 
 class Placed(NamedTuple):
-    """`swaps` counts those that routing added, also where one is joined with a gate."""
+    """A transpiled circuit. `swaps` counts the SWAPs that routing added, including those merged with a gate."""
 
     circuit: QuantumCircuit
     swaps: int
 
 
 def on_device(circuit: QuantumCircuit, backend: Any) -> Placed:
-    """Only live qubits and edges are used."""
+    """Transpile a circuit for a backend, avoiding qubits and edges that are out of order."""
     warn_of_formulas(circuit, "is transpiled")
     try:
         if backend.target.build_coupling_map() is None:
@@ -54,10 +54,10 @@ def _placed(circuit: QuantumCircuit, target: Any) -> Placed:
     if circuit.num_qubits > target.num_qubits:
         raise InputError(f"the circuit has {circuit.num_qubits} qubits, but the device has {target.num_qubits}")
     costs = edge_costs(target, circuit.num_nonlocal_gates() / max(len(edges), 1))
-    if layout := _own_numbers(circuit, edges, target, costs) or _embedding(circuit, edges, target, costs):
+    if layout := _same_qubits(circuit, edges, target, costs) or _embedding(circuit, edges, target, costs):
         return _transpiled(circuit, target, layout)
     chain = None
-    if circuit.num_qubits <= _LONGEST_NETWORK:
+    if circuit.num_qubits <= _LONGEST_SWAP_NETWORK:
         with contextlib.suppress(InputError):
             chain = best_chain(target, circuit.num_qubits, per_edge)
     found = []
@@ -65,27 +65,27 @@ def _placed(circuit: QuantumCircuit, target: Any) -> Placed:
         routing = CommutingRouting(circuit, _graph(target.num_qubits, list(costs)), chain)
         found.append(_transpiled(circuit, target, routing.layout, routing))
     found += [_transpiled(circuit, target, layout) for layout in ([None, chain] if chain else [None])]
-    return max(found, key=lambda placed: (success_of(placed.circuit, target), -placed.circuit.num_nonlocal_gates()))
+    return max(found, key=lambda placed: (log_success(placed.circuit, target), -placed.circuit.num_nonlocal_gates()))
 
 
-def success_of(circuit: QuantumCircuit, target: Any) -> float:
-    """The logarithm of the chance that no instruction fails."""
+def log_success(circuit: QuantumCircuit, target: Any) -> float:
+    """The logarithm of the probability that no instruction fails."""
     errors = [
-        error_of(target, each.name, tuple(circuit.find_bit(qubit).index for qubit in each.qubits))
+        error_rate(target, each.name, tuple(circuit.find_bit(qubit).index for qubit in each.qubits))
         for each in circuit.data
     ]
     return sum(math.log1p(-error) if error < 1 else -math.inf for error in errors)
 
 
-def _own_numbers(circuit: QuantumCircuit, edges: list[Any], target: Any, costs: dict[Any, float]) -> list[int] | None:
-    """For an ansatz that was built on this device."""
+def _same_qubits(circuit: QuantumCircuit, edges: list[Any], target: Any, costs: dict[Any, float]) -> list[int] | None:
+    """The layout that puts qubit i on qubit i, if the circuit was built for this device and still fits it."""
     is_meant = circuit.name == DEVICE_ANSATZ or circuit.num_qubits == target.num_qubits
     fits = set(edges) <= costs.keys() and dead_qubits(target).isdisjoint(used_qubits(circuit))
     return list(range(circuit.num_qubits)) if is_meant and fits else None
 
 
 def _embedding(circuit: QuantumCircuit, edges: list[Any], target: Any, costs: dict[Any, float]) -> list[int] | None:
-    """The least faulty of some layouts that need no SWAP. Qubits on no edge take the best places that are left."""
+    """The lowest-error layout found that needs no SWAP. Qubits on no edge get the best remaining readout."""
     readout = readout_costs(target).tolist()
     for place in dead_qubits(target):
         readout[place] = math.inf

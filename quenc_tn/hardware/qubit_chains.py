@@ -1,6 +1,7 @@
-"""The path of live qubits with the least error, as an integer program.
+"""Finding the chain of a device's qubits with the least error, by integer programming.
 
-A device keeps listing an edge that is out of order, with an error of 1, and Qiskit's layouts may then use it.
+Only live qubits and edges are used, meaning those that are not out of order. A device still lists a broken edge, with
+an error of 1, and Qiskit's layout passes may then use it.
 """
 
 import math
@@ -20,9 +21,10 @@ _RZZ_ANGLES = (0, math.pi / 2)
 
 
 def live_target(target: Any, *, has_open_angles: bool) -> Any:
-    """The target without the gates that are out of order, and those on qubits that are.
+    """Copy a target without the multi-qubit gates that are out of order, or that act on a qubit that is.
 
-    A fractional RZZ takes only some angles. The transpiler folds a number into that range, but not a parameter.
+    A fractional RZZ takes only a range of angles. The transpiler can fold a number into that range but not a free
+    parameter, so with `has_open_angles` the gate is left out.
     """
     dead, live = dead_qubits(target), Target(num_qubits=target.num_qubits, dt=target.dt)
     for name in target.operation_names:
@@ -33,7 +35,7 @@ def live_target(target: Any, *, has_open_angles: bool) -> Any:
         kept = {
             on: properties
             for on, properties in listed.items()
-            if len(on) == 1 or (error_of(target, name, on) < DEAD and dead.isdisjoint(on))
+            if len(on) == 1 or (error_rate(target, name, on) < DEAD and dead.isdisjoint(on))
         }
         if kept or not listed:
             bounds = [_RZZ_ANGLES] if is_bounded else None
@@ -41,24 +43,24 @@ def live_target(target: Any, *, has_open_angles: bool) -> Any:
     return live
 
 
-def error_of(target: Any, name: str, qubits: tuple[int, ...]) -> float:
+def error_rate(target: Any, name: str, qubits: tuple[int, ...]) -> float:
     return min(getattr(target[name].get(qubits), "error", 0) or 0, 1) if name in target else 0
 
 
 def edge_costs(target: Any, gates_per_edge: float) -> dict[tuple[int, ...], float]:
-    """Minus the logarithm of the chance that so many of each edge's best gate succeed."""
+    """For each edge, minus the log probability that `gates_per_edge` uses of its best gate all succeed."""
     costs: dict[tuple[int, ...], float] = {}
     for name in target.operation_names:
         for on in (on for on in target[name] if on and len(on) == 2):
-            cost = -gates_per_edge * math.log1p(-error_of(target, name, on))
+            cost = -gates_per_edge * math.log1p(-error_rate(target, name, on))
             edge = tuple(sorted(on))
             costs[edge] = min(costs.get(edge, math.inf), cost)
     return costs
 
 
 def readout_costs(target: Any) -> Array:
-    """Minus the logarithm of the chance that each qubit is read rightly. It is finite even for an error of 1."""
-    return -np.log1p(-0.999 * np.array([error_of(target, "measure", (qubit,)) for qubit in range(target.num_qubits)]))
+    """For each qubit, minus the log probability of a correct readout. It is finite even for an error of 1."""
+    return -np.log1p(-0.999 * np.array([error_rate(target, "measure", (qubit,)) for qubit in range(target.num_qubits)]))
 
 
 class _Graph(NamedTuple):
@@ -68,7 +70,7 @@ class _Graph(NamedTuple):
 
 
 def best_chain(target: Any, length: int, gates_per_edge: float) -> list[int]:
-    """`target` is a live one. The error counts each edge's gates, and each qubit's readout."""
+    """The chain of `length` qubits with the least gate and readout error. `target` must come from `live_target`."""
     costs = edge_costs(target, gates_per_edge)
     readout = readout_costs(target)
     if length == 1:
@@ -85,17 +87,17 @@ def best_chain(target: Any, length: int, gates_per_edge: float) -> list[int]:
 
 
 def _path(graph: _Graph, length: int | None) -> list[int]:
-    """The cheapest path of a length, or with none the longest.
+    """The cheapest path of `length` qubits, or the longest path if `length` is None.
 
-    The variables choose edges, qubits and the two ends. Their degrees allow one path and any number of loops,
-    so each loop that turns up is forbidden and the program is solved again.
+    Binary variables select the edges, the qubits and the two ends. The degree constraints allow one path plus any
+    number of cycles, so each cycle that appears is forbidden and the program is solved again.
     """
     count, edges = len(graph.qubit_costs), len(graph.edges)
     if not edges:
         return []
     touches = sparse.csr_array((np.ones(2 * edges), (graph.edges.ravel(), np.repeat(range(edges), 2))), (count, edges))
     one, kinds = sparse.eye_array(count), np.repeat([0, 1, 2], [edges, count, count])
-    rules = [
+    constraints = [
         optimize.LinearConstraint(sparse.hstack([touches, -2 * one, one]), 0, 0),
         optimize.LinearConstraint(1.0 * (kinds == 2), 2, 2),
         optimize.LinearConstraint(1.0 * (kinds == 1), length or 2, length or count),
@@ -106,7 +108,7 @@ def _path(graph: _Graph, length: int | None) -> list[int]:
     longest: list[int] = []
     for _ in range(_ROUNDS):
         found = optimize.milp(
-            costs, integrality=1, bounds=(0, 1), constraints=rules, options={"mip_rel_gap": 0.02 if length else 0}
+            costs, integrality=1, bounds=(0, 1), constraints=constraints, options={"mip_rel_gap": 0.02 if length else 0}
         )
         if found.x is None:
             break
@@ -119,5 +121,5 @@ def _path(graph: _Graph, length: int | None) -> list[int]:
         for loop in loops:
             row = np.concatenate([(labels[graph.edges] == loop).all(axis=1), -1.0 * (labels == loop), np.zeros(count)])
             rows = row + np.eye(len(row))[edges + np.flatnonzero(labels == loop)]
-            rules.append(optimize.LinearConstraint(sparse.csr_array(rows), ub=0))
+            constraints.append(optimize.LinearConstraint(sparse.csr_array(rows), ub=0))
     return longest

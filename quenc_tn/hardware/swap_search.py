@@ -1,7 +1,7 @@
-"""SWAPs for a set of two-qubit gates that commute, and so may run in any order.
+"""Searching for the SWAPs that route a set of commuting two-qubit gates, which may run in any order.
 
-A SWAP on a pair that has a gate of its own adds one CZ to that gate's two, and not three. A route that is run backwards
-is a route too, which brings the qubits home, so every layer of QAOA costs the same.
+A place is a qubit of the device. A SWAP merged with a gate on the same pair costs one extra CZ instead of three. A
+route is also valid backwards, which returns the qubits to their start, so every layer of QAOA costs the same.
 """
 
 from collections.abc import Sequence
@@ -15,13 +15,13 @@ Pair: TypeAlias = tuple[int, int]
 
 _STARTS = 6
 _POWERS = (0.5, -0.5, -1.5)
-"""A gate pulls on its qubits with the slope of this power of their distance. Each is tried."""
+"""The greedy search scores a waiting gate by a power of the distance between its qubits. Each of these is tried."""
 
 _SWAP_CZS, _FUSED_CZS = 3, 1
 
 
 class RoutingStep(NamedTuple):
-    """On two neighbours of the device: the gates of the qubits that are there, a SWAP, or both."""
+    """One step on two neighbouring places: the gates between the qubits that are there, a SWAP, or both."""
 
     places: Pair
     has_gate: bool
@@ -29,7 +29,7 @@ class RoutingStep(NamedTuple):
 
 
 class Route(NamedTuple):
-    """`layout` has the place of each qubit at the start."""
+    """The steps that run all the gates. `layout` gives each qubit's place at the start."""
 
     layout: list[int]
     steps: list[RoutingStep]
@@ -40,7 +40,7 @@ class Route(NamedTuple):
 
 
 class Router:
-    """For one connected graph, whose places are numbered from 0."""
+    """Finds routes on one connected coupling graph, whose places are numbered from 0."""
 
     def __init__(self, edges: Sequence[Pair]) -> None:
         self.edges = np.array(edges)
@@ -49,56 +49,57 @@ class Router:
         self.distances = shortest_path(links, directed=False, unweighted=True)
 
     def best(self, pairs: Sequence[Pair], num_qubits: int, chain: list[int] | None) -> Route:
-        """Over several layouts, and the SWAP network along a chain of places, which wins on a dense graph."""
+        """The cheapest route from several layouts, or a SWAP network along `chain`, which wins on dense graphs."""
         rng = np.random.default_rng(0)
         routes = [self.from_layout(pairs, self._layout(pairs, num_qubits, rng)) for _ in range(_STARTS)]
         if chain:
-            routes += [self.from_layout(pairs, chain), self._along(pairs, chain)]
+            routes += [self.from_layout(pairs, chain), self._swap_network(pairs, chain)]
         return min(routes, key=lambda route: route.added_czs)
 
     def from_layout(self, pairs: Sequence[Pair], layout: list[int]) -> Route:
         return min((self._greedy(pairs, layout, power) for power in _POWERS), key=lambda route: route.added_czs)
 
     def _layout(self, pairs: Sequence[Pair], num_qubits: int, rng: np.random.Generator) -> list[int]:
-        """One that keeps the pairs near each other."""
-        wanted = _Walk(self, pairs, list(range(num_qubits)), runs_gates=False).waiting
+        """An initial layout that keeps interacting qubits close, by quadratic assignment."""
+        wanted = _RouteBuilder(self, pairs, list(range(num_qubits)), runs_gates=False).waiting
         options = {"P0": "randomized", "rng": rng, "maxiter": 60, "tol": 1e-3}
         return optimize.quadratic_assignment(wanted, self.distances, options=options).col_ind[:num_qubits].tolist()
 
     def _greedy(self, pairs: Sequence[Pair], layout: list[int], power: float) -> Route:
-        walk, (firsts, seconds) = _Walk(self, pairs, layout), self.edges.T
+        builder, (firsts, seconds) = _RouteBuilder(self, pairs, layout), self.edges.T
         costs = np.sign(power) * np.maximum(self.distances, 1) ** power
         changes = costs[firsts] - costs[seconds]
-        while walk.waiting.any():
-            gains = np.einsum("ij,ij->i", walk.waiting[firsts] - walk.waiting[seconds], changes)
-            gains *= np.where(walk.last_gate[firsts, seconds] >= 0, _SWAP_CZS / _FUSED_CZS, 1)
+        while builder.waiting.any():
+            gains = np.einsum("ij,ij->i", builder.waiting[firsts] - builder.waiting[seconds], changes)
+            gains *= np.where(builder.last_gate[firsts, seconds] >= 0, _SWAP_CZS / _FUSED_CZS, 1)
             if gains.max() > 1e-9:
-                walk.swap(*self.edges[gains.argmax()].tolist())
+                builder.swap(*self.edges[gains.argmax()].tolist())
             else:
-                self._join_nearest(walk)
-        return walk.route()
+                self._join_nearest(builder)
+        return builder.route()
 
-    def _join_nearest(self, walk: "_Walk") -> None:
-        here, there = divmod(int(np.where(walk.waiting, self.distances, np.inf).argmin()), self.size)
+    def _join_nearest(self, builder: "_RouteBuilder") -> None:
+        here, there = divmod(int(np.where(builder.waiting, self.distances, np.inf).argmin()), self.size)
         while self.distances[here, there] > 1:
             is_nearer = (self.distances[here] == 1) & (self.distances[there] < self.distances[here, there])
-            walk.swap(here, int(is_nearer.argmax()))
+            builder.swap(here, int(is_nearer.argmax()))
             here = int(is_nearer.argmax())
 
-    def _along(self, pairs: Sequence[Pair], chain: list[int]) -> Route:
-        """Even and odd neighbours change places in turn, so that all qubits meet."""
-        walk = _Walk(self, pairs, chain)
+    def _swap_network(self, pairs: Sequence[Pair], chain: list[int]) -> Route:
+        """Swap even and odd neighbours along the chain in turn, so that every pair becomes adjacent."""
+        builder = _RouteBuilder(self, pairs, chain)
         for sweep in range(len(chain)):
             for position in range(sweep % 2, len(chain) - 1, 2):
-                if walk.waiting.any():
-                    walk.swap(chain[position], chain[position + 1])
-        return walk.route()
+                if builder.waiting.any():
+                    builder.swap(chain[position], chain[position + 1])
+        return builder.route()
 
 
-class _Walk:
-    """`waiting` marks the pairs of places whose qubits still have a gate. A gate runs as soon as it can.
+class _RouteBuilder:
+    """Builds a route one SWAP at a time, and runs each gate as soon as its qubits are adjacent.
 
-    `last_gate` has the step of each edge's gate, for as long as a SWAP there could be joined with it.
+    `waiting` marks the pairs of places whose qubits still have a gate to run. `last_gate` gives the step of each edge's
+    latest gate while a SWAP on that edge could still be merged with it, and is -1 otherwise.
     """
 
     def __init__(self, router: Router, pairs: Sequence[Pair], layout: list[int], *, runs_gates: bool = True) -> None:

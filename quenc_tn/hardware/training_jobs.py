@@ -1,6 +1,7 @@
-"""What a training step sends to a device, and what it makes of the results.
+"""Building the PUBs of a fine-tuning step, and turning their results into a cost and its gradient.
 
-Each parameter set gives one row: an energy, or QuEnc's weights. Both are linear in the state, so both can be shifted.
+Each parameter set gives one row: an energy, or the outcome probabilities that QuEnc decodes (its weights). Both are
+expectation values, so the parameter-shift rule applies to both.
 """
 
 import dataclasses
@@ -18,11 +19,14 @@ from quenc_tn.quenc.solution import Solution
 from quenc_tn.support.types import Array
 
 _SOFTNESS = 0.15
-"""In units of a variable's mean weight. It keeps a variable that few shots hit from swamping the gradient."""
+"""A regulariser, in units of a variable's mean weight, so that a rarely hit variable cannot swamp the gradient."""
 
 
 class Measurement:
-    """`circuit` is transpiled once, with a parameter for each rotation. `bases` circuits run for each set."""
+    """How an objective is measured on a device.
+
+    `circuit` is transpiled once, with a parameter for each rotation. Each parameter set is measured in `bases` bases.
+    """
 
     is_estimator: bool
     bases, scale = 1, 1.0
@@ -41,8 +45,8 @@ class Measurement:
     def rows(self, result: Any) -> Array:
         raise NotImplementedError
 
-    def judged(self, row: Array) -> tuple[float, Array, float]:
-        """The cost, its gradient by the row, and the energy of the answer that the row stands for."""
+    def evaluate(self, row: Array) -> tuple[float, Array, float]:
+        """The cost, its gradient with respect to the row, and the energy of the answer that the row gives."""
         raise NotImplementedError
 
     def outcome(self, angles: Array, row: Array, history: Array, stop: str) -> Any:
@@ -72,7 +76,7 @@ class EnergyMeasurement(Measurement):
     def rows(self, result: Any) -> Array:
         return self._constant + self.scale * np.sum([pub.data.evs for pub in result], axis=0).reshape(-1, 1)
 
-    def judged(self, row: Array) -> tuple[float, Array, float]:
+    def evaluate(self, row: Array) -> tuple[float, Array, float]:
         return float(row[0]), np.ones(1), float(row[0])
 
     def outcome(self, angles: Array, row: Array, history: Array, stop: str) -> Pretrained:
@@ -103,7 +107,7 @@ class ShotMeasurement(Measurement):
         bits = result[0].data.meas
         return np.array([self._encoding.weights_of(bits.get_counts(index)).ravel() for index in range(bits.size)])
 
-    def judged(self, row: Array) -> tuple[float, Array, float]:
+    def evaluate(self, row: Array) -> tuple[float, Array, float]:
         weights = row.reshape(2, -1)
         cost, slope = self._cost.with_slope(weights, _SOFTNESS / weights.shape[1])
         return cost, slope.ravel(), self._cost.energy(self._encoding.decoded(weights))

@@ -1,1 +1,1 @@
-"""Objectives and optimisers for wide circuits."""
+"""Training wide, shallow circuits by classical simulation: objectives, gradients and optimisers."""

@@ -1,4 +1,4 @@
-"""A loss by exact contraction: an energy as one light cone a term, and a fidelity as one network."""
+"""The loss and its gradient by exact contraction: a light cone for each energy term, or one network for a fidelity."""
 
 import contextlib
 import math
@@ -45,14 +45,17 @@ class ContractionLoss:
 
     @contextlib.contextmanager
     def _executor(self) -> Iterator[Executor | None]:
-        """One large task gets the cores through BLAS instead."""
+        """Open the executor for the contractions. A single large one uses the cores through BLAS instead."""
         workers = min(self._sum.num_tasks, core_count()) if self._is_long else 1
         with open_executor(self._task.executor, workers) as executor, blas_threads_for(self.blas_bond):
             yield executor
 
 
 def probe(task: Task, max_seconds: float) -> float:
-    """A step's time, judged from a few terms and a brief search, or infinity. It stops once past `max_seconds`."""
+    """Predict a step's seconds from a few terms and a short path search.
+
+    The result may be infinite. The search stops once the prediction exceeds `max_seconds`.
+    """
     stride = len(task.strings) // _PROBES + 1
     return probed_seconds(_terms(task, stride), stride, max_seconds)
 

@@ -1,4 +1,4 @@
-"""The engine for a loss: the exact one that is predicted to be fastest, or else the PEPS."""
+"""Choosing the engine that computes the loss: the exact one that is predicted to be fastest, or else the PEPS."""
 
 import contextlib
 from collections.abc import Callable
@@ -13,13 +13,13 @@ from quenc_tn.pretraining.statevector_loss import MOST_QUBITS, StatevectorLoss
 METHODS = ("auto", "mps", "contract", "statevector", "peps")
 
 _MOST_PROBED_SECONDS = 120.0
-"""For a step on one core, by the probe. The full search then tends to find a much better plan."""
+"""The limit on `probe`'s prediction for one step on one core. The full search tends to find a much better plan."""
 
 _MOST_SECONDS = 3600.0
 _PROBE_MARGIN = 4
 
 _STEPS, _TERM_SETUP_SECONDS, _SETUP_SECONDS = 100, 1e-2, 0.5
-"""Light cones are planned only if so many steps could repay that."""
+"""Contraction is planned only if `_STEPS` steps on the best other engine would take longer than the planning."""
 
 
 def named_loss(task: Task, method: str, num_parameters: int, max_bond: int | None) -> Loss:
@@ -31,7 +31,10 @@ def named_loss(task: Task, method: str, num_parameters: int, max_bond: int | Non
 
 
 def choose(task: Task, num_parameters: int) -> Callable[[], Loss]:
-    """The choice is quick, and raises `BudgetError` with each engine's reason. Planning waits for the call."""
+    """Quickly pick an engine, and return a function that does the slow planning and builds its loss.
+
+    If no engine fits, raises `BudgetError` with each one's reason.
+    """
     reasons: list[str] = []
     ready: list[Loss] = []
     engines: list[Callable[[Task], Loss]] = [MpsLoss]
@@ -43,18 +46,18 @@ def choose(task: Task, num_parameters: int) -> Callable[[], Loss]:
         except BudgetError as error:
             reasons.append(str(error).partition(";")[0])
     if ready:
-        return lambda: _or_cones(min(ready, key=lambda loss: loss.seconds), task)
+        return lambda: _contraction_if_faster(min(ready, key=lambda loss: loss.seconds), task)
     if probe(task, _MOST_PROBED_SECONDS) <= _MOST_PROBED_SECONDS:
-        return lambda: _cones_or_lattice(task, num_parameters)
+        return lambda: _contraction_or_peps(task, num_parameters)
     reasons.append("a step by contraction would take minutes or more")
     try:
-        lattice = _lattice(task, num_parameters)
+        peps = _peps_loss(task, num_parameters)
     except BudgetError as error:
         raise BudgetError("; ".join([*reasons, str(error)])) from None
-    return lambda: lattice
+    return lambda: peps
 
 
-def _or_cones(known: Loss, task: Task) -> Loss:
+def _contraction_if_faster(known: Loss, task: Task) -> Loss:
     if _STEPS * known.seconds > _SETUP_SECONDS + _TERM_SETUP_SECONDS * len(task.strings):
         most = _PROBE_MARGIN * known.seconds
         with contextlib.suppress(BudgetError):
@@ -63,17 +66,17 @@ def _or_cones(known: Loss, task: Task) -> Loss:
     return known
 
 
-def _cones_or_lattice(task: Task, num_parameters: int) -> Loss:
-    """The probe may have missed the widest cones."""
+def _contraction_or_peps(task: Task, num_parameters: int) -> Loss:
+    """Plan the contraction, or fall back to the PEPS, since the probe may have missed the widest light cones."""
     try:
         return ContractionLoss(task, _MOST_PROBED_SECONDS)
     except BudgetError as error:
         with contextlib.suppress(BudgetError):
-            return _lattice(task, num_parameters)
+            return _peps_loss(task, num_parameters)
         raise BudgetError(str(error).partition(";")[0]) from None
 
 
-def _lattice(task: Task, num_parameters: int) -> Loss:
+def _peps_loss(task: Task, num_parameters: int) -> Loss:
     if task.observable is None or num_parameters > MOST_PARAMETERS:
         raise BudgetError(f"the PEPS trains only an energy of at most {MOST_PARAMETERS} parameters")
     return PepsLoss(task, num_parameters, None)

@@ -1,4 +1,4 @@
-"""An energy or a fidelity as a function of a circuit's parameters."""
+"""`Objective`: an energy or a fidelity, and its gradient, as a function of a circuit's parameters."""
 
 import dataclasses
 import math
@@ -135,7 +135,7 @@ class Objective:
         return dataclasses.replace(task, target=state._sites_in(np.arange(task.num_qubits)))
 
     def _fitting_circuit(self, task: Task, ansatz: QuantumCircuit, target: QuantumCircuit, max_bond: Any) -> Task:
-        """A target that is too entangled for a chain is undone after the ansatz, which should leave all zeros."""
+        """Simulate the target. If no MPS holds it, append its inverse to the ansatz and aim for all zeros."""
         try:
             return self._fitting(task, simulate(target, max_bond=max_bond, max_memory=task.budget))
         except BudgetError:

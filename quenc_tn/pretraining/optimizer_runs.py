@@ -1,4 +1,4 @@
-"""Runs of an optimiser on a loss, with what a checkpoint needs to go on."""
+"""Running L-BFGS or Adam on a loss, and recording the state that a checkpoint needs to resume."""
 
 import math
 import time
@@ -16,7 +16,7 @@ from quenc_tn.support.types import Array
 
 _TOLERANCES = {"ftol": 1e-11, "gtol": 1e-8}
 _ROUGH_TOLERANCES = {"ftol": 1e-5, "gtol": 1e-4, "maxls": 4}
-"""For a loss that is itself approximate."""
+"""Looser tolerances for the PEPS, whose loss is itself approximate."""
 
 
 @dataclass
@@ -40,7 +40,10 @@ class OptimizerRun:
 
 @dataclass(frozen=True)
 class Descent:
-    """L-BFGS, or Adam if it has a rate. `reach` is the length of L-BFGS's first step. `deadline` is monotonic."""
+    """The optimiser and its settings. It is Adam if `adam_rate` is set, and L-BFGS otherwise.
+
+    `reach` is the length of L-BFGS's first step, and `deadline` is a value of `time.monotonic`.
+    """
 
     steps: int
     adam_rate: float | None
@@ -48,17 +51,17 @@ class Descent:
     deadline: float = math.inf
 
     def finish(self, function: Objective, run: OptimizerRun, after_step: Callable[[], None] = lambda: None) -> None:
-        """Raises `TimeoutError` after the first step that ends past the deadline."""
+        """Continue `run` to its end. Raises `TimeoutError` after the first step that ends past the deadline."""
 
-        def pause() -> None:
+        def end_step() -> None:
             after_step()
             if time.monotonic() > self.deadline:
                 raise TimeoutError
 
         if self.adam_rate:
-            self._adam(function, run, self.adam_rate, pause)
+            self._adam(function, run, self.adam_rate, end_step)
         elif len(run.history) < self.steps:
-            self._lbfgs(function, run, pause)
+            self._lbfgs(function, run, end_step)
         run.stop = "steps" if len(run.history) >= self.steps else "converged"
 
     def _adam(self, function: Objective, run: OptimizerRun, rate: float, after_step: Callable[[], None]) -> None:
@@ -87,7 +90,7 @@ class Descent:
 
 
 def _scale(function: Objective) -> float:
-    """The mean weight of the terms that can change."""
+    """The mean absolute weight of the non-identity terms, or 1 for a fidelity."""
     observable = function._task.observable
     if observable is None:
         return 1.0

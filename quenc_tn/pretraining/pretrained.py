@@ -1,4 +1,4 @@
-"""What `pretrain` returns, how it grows, and its file."""
+"""`Pretrained`: the result of `pretrain`, with methods to deepen, decode, save and load it."""
 
 import dataclasses
 import functools
@@ -117,7 +117,7 @@ class Pretrained:
         deeper = family.with_layers(depth)
         if family.name == qaoa.NAME:
             parameters = qaoa.padded(self.parameters, depth)
-        else:  # the new layers come first, where CZ leaves all zeros alone
+        else:  # the new layers come first, where CZ does not change the all-zero state
             parameters = np.append(np.zeros(deeper.num_parameters - len(self.parameters)), self.parameters)
         return dataclasses.replace(self, ansatz=deeper, parameters=parameters)
 

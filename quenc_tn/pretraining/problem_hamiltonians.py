@@ -1,4 +1,4 @@
-"""A problem with a qubit for each variable: its energy, its QAOA ansatz, and what shots stand for."""
+"""Mapping a problem to one qubit for each variable: its Hamiltonian, its QAOA ansatz, and decoding its shots."""
 
 from collections import Counter
 from collections.abc import Hashable, Mapping
@@ -18,7 +18,7 @@ from quenc_tn.support import limits
 
 
 class Decoded(NamedTuple):
-    """One outcome: each variable's bit by name, the cut or the energy, and how often it came."""
+    """One measured outcome: each variable's bit by name, its cut or energy, and how many shots gave it."""
 
     assignment: dict[Hashable, int]
     value: float
@@ -61,7 +61,7 @@ def qaoa_ansatz(problem: Any, layers: int) -> QuantumCircuit:
 
 
 def problem_of(objective: Any) -> Problem | None:
-    """A NetworkX graph, a dimod model and a `QuadraticProgram` are problems too."""
+    """The objective as a problem, or None. NetworkX graphs, dimod models and `QuadraticProgram` count as problems."""
     marks = ("nodes", "to_numpy_vectors", "constraints", "linear_constraints")
     is_problem = isinstance(objective, Problem) or any(hasattr(objective, mark) for mark in marks)
     return as_problem(objective) if is_problem else None
@@ -75,7 +75,7 @@ def energy_operator(problem: Problem, num_qubits: int) -> SparsePauliOp:
 
 
 def _couplings(problem: Problem) -> list[Coupling]:
-    """Qubit i holds x_i, so its spin is -Z."""
+    """The Z and ZZ terms of the problem's energy. Qubit i holds the bit x_i, so its spin 2 x_i - 1 is -Z."""
     ising = problem.to_ising()
     upper = sparse.coo_array(sparse.triu(ising.J))
     pairs = zip(upper.row.tolist(), upper.col.tolist(), upper.data.tolist(), strict=True)

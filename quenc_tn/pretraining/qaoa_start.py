@@ -1,6 +1,6 @@
-"""Where QAOA starts: one layer from a coarse scan, and each further layer by stretching the best angles so far.
+"""Finding starting angles for QAOA: a coarse scan for the first layer, and interpolation for each further one.
 
-The stretching is that of Zhou et al. (arXiv:1812.01041). A schedule has a row of betas and a row of gammas.
+The interpolation is that of Zhou et al. (arXiv:1812.01041). The angles reshape to a row of betas and a row of gammas.
 """
 
 import itertools
@@ -15,14 +15,14 @@ from quenc_tn.pretraining.optimizer_runs import Descent, OptimizerRun
 from quenc_tn.support.types import Array
 
 REACH = 0.1
-"""A first step that stays in the same valley."""
+"""The length of L-BFGS's first step, short enough to stay near the same local minimum."""
 
 _BETAS = (-math.pi / 8, -math.pi / 4, math.pi / 8, math.pi / 4)
 _GAMMAS = (0.25, 0.5, 1.0)
 
 
 class Growth:
-    """`run` always holds the best so far, at its own depth, in case the growth is stopped."""
+    """Trains QAOA one depth at a time. `run` always has the best result so far, at its depth, in case of a stop."""
 
     def __init__(self, function_at: Callable[[int], Objective], start: Array | None, layers: int) -> None:
         self._function_at, self._layers = function_at, layers
@@ -36,20 +36,20 @@ class Growth:
             self.run.stop = "converged"
 
     def climb(self, descent: Descent) -> None:
-        """Train each depth short of the full one, and leave the start for that."""
+        """Train each depth below the full one, and leave the starting angles for the full depth in `run`."""
         while (depth := len(self.run.angles) // 2) < self._layers:
             if not self.run.stop:
                 descent.finish(self._function_at(depth), self.run)
             best = self.run.best_angles
-            self.run = OptimizerRun.starting(stretched(best), padded(best, depth + 1), self.run.best_loss)
+            self.run = OptimizerRun.starting(interpolated(best), padded(best, depth + 1), self.run.best_loss)
 
 
 def used_layers(angles: Array) -> int:
-    """Without the last layers, if they are all zeros."""
+    """The number of layers, not counting trailing ones whose angles are all zero."""
     return len(np.trim_zeros(np.abs(angles).reshape(2, -1).sum(axis=0), "b"))
 
 
-def stretched(angles: Array) -> Array:
+def interpolated(angles: Array) -> Array:
     depth = len(angles) // 2
     rows, shares = np.pad(angles.reshape(2, -1), [(0, 0), (1, 1)]), np.arange(depth + 1) / depth
     return (shares * rows[:, :-1] + (1 - shares) * rows[:, 1:]).ravel()

@@ -1,7 +1,7 @@
-"""A loss on the state vector, for a few qubits with too many links for a chain or for light cones.
+"""The loss on the full state vector, for small circuits that are too connected for an MPS or for light cones.
 
-The gradient comes from running the state and its dual backwards together. A run of Z rotations is one phase for each
-amplitude, which a Walsh transform of their angles gives at once.
+The gradient is by the adjoint method, which runs the state and its dual backwards together. A run of Z rotations is
+one phase for each amplitude, and a Walsh-Hadamard transform of their angles gives all those phases at once.
 """
 
 import functools
@@ -23,7 +23,7 @@ from quenc_tn.support.types import Array
 MOST_QUBITS = 26
 
 _PASS_SECONDS, _AMPLITUDE_SECONDS, _RUN_PASSES = 4e-5, 1.5e-8, 5
-"""For a gate forwards and backwards: its call, and each amplitude. A run of Z rotations counts as several gates."""
+"""A gate's time, forwards and back, per call and per amplitude; and how many gates a run of Z rotations counts as."""
 
 _VECTORS = 10
 _SHORTEST_RUN = 4
@@ -31,7 +31,7 @@ _BLOCK_BITS = 4
 
 
 class _Phases(NamedTuple):
-    """Rotations about products of Z, each with the mask of its qubits."""
+    """A run of rotations about products of Z: each one's bit mask of qubits, and the index of its angle."""
 
     masks: list[int]
     angles: list[int]
@@ -74,8 +74,8 @@ class StatevectorLoss:
                 inverse = _matrix(step, angles).conj().T
                 state = _applied(state, inverse, step.qubits, step.controls)
                 if step.turn:
-                    turned = _applied(state, _matrix(step, angles, np.pi), step.qubits)
-                    slopes[step.turn.angle] += np.vdot(dual, turned).real
+                    derivative = _applied(state, _matrix(step, angles, np.pi), step.qubits)
+                    slopes[step.turn.angle] += np.vdot(dual, derivative).real
                 dual = _applied(dual, inverse, step.qubits, step.controls)
         return loss, self._task.angles.pull_back(parameters, slopes)
 
@@ -93,7 +93,7 @@ class StatevectorLoss:
         return np.exp(-0.5j * _walsh(np.bincount(step.masks, angles[step.angles], self._size)))
 
     def _loss_and_dual(self, state: Array) -> tuple[float, Array]:
-        """The loss changes by 2 Re <dual, change of the state>."""
+        """The loss, and the vector `dual` such that d(loss) = 2 Re <dual|d(state)>."""
         if self._task.observable is None:
             overlap = np.vdot(self._target, state)
             if abs(overlap) <= LEAST_OVERLAP:
@@ -121,7 +121,7 @@ class StatevectorLoss:
 
 
 def _steps(operations: Sequence[Operation]) -> list[Operation | _Phases]:
-    """Each gate goes into the first stage that it can. A stage has other gates, and then Z rotations."""
+    """Group the Z rotations. Each gate joins the earliest stage it can, where other gates precede the Z rotations."""
     stages: dict[tuple[int, bool], list[Operation]] = defaultdict(list)
     for_phase, for_other = defaultdict[int, int](int), defaultdict[int, int](int)
     for operation in operations:
@@ -167,7 +167,7 @@ def _applied(state: Array, matrix: Array, qubits: Sequence[int], controls: Seque
 
 
 def _on_bits(vector: Array, matrix: Array, lowest: int) -> Array:
-    """A matrix on neighbouring bits. Over the lowest few, it is widened so that one product does all."""
+    """Apply a matrix to adjacent bits from `lowest` up. On the lowest few bits, widen it to use a single product."""
     if len(matrix) << lowest <= 2**_BLOCK_BITS:
         widened = (matrix[:, None, :, None] * np.eye(2**lowest)[:, None]).reshape(len(matrix) << lowest, -1)
         return (vector.reshape(-1, len(widened)) @ widened.T).ravel()

@@ -1,4 +1,4 @@
-"""`pretrain`: minimise an energy, or fit a target state, on the laptop."""
+"""`pretrain`: training a circuit by classical simulation, to minimise an energy or to match a target state."""
 
 import dataclasses
 import functools
@@ -30,10 +30,10 @@ from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, Memory, PathLike, Progress, Seed
 
 _SPREAD, _NUDGE, _ADAM_RATE = 0.1, 0.01, 0.05
-"""The spread of fresh angles round zero; and that round a given start, which may be a stationary point."""
+"""The spread of random starting angles; the noise that moves a given start off a stationary point; Adam's rate."""
 
 _FINAL_TOLERANCE, _FINAL_SECONDS, _HURRIED_SECONDS = 1e-4, 60.0, 10.0
-"""For the value after training on the PEPS. The tolerance is a share of the sum of the weights."""
+"""Limits on estimating the final value after training on the PEPS. The tolerance is relative to the total weight."""
 
 
 def pretrain(
@@ -119,7 +119,7 @@ class _Training:
         self._growth: qaoa_start.Growth | None = None
 
     def identity(self, *settings: Any) -> str:
-        """The loss at a generic point stands for the circuit and the objective."""
+        """A digest for the checkpoint. The loss at a fixed, generic point identifies the circuit and objective."""
         return fingerprint(f"{self.function._loss.value(np.sin(np.arange(self._count) + 1.0)):.7g}", *settings)
 
     def best(self, descent: Descent, restarts: int, saver: Checkpoint, progress: Progress) -> tuple[OptimizerRun, str]:
@@ -161,7 +161,7 @@ class _Training:
         assert self._qaoa
         if layers == self._qaoa.layers:
             return self.function
-        with warnings.catch_warnings(action="ignore"):  # the full depth has said it all
+        with warnings.catch_warnings(action="ignore"):  # the full-depth objective has already warned
             return self._build(self._qaoa.with_layers(layers))
 
     def _unfinished_growth(self) -> OptimizerRun:
@@ -192,7 +192,7 @@ def _circuit_and_start(ansatz: Any, start: Any) -> tuple[QuantumCircuit, Array |
 
 
 def _result(circuit: QuantumCircuit, function: Objective, best: OptimizerRun, stop: str) -> Pretrained:
-    """What the PEPS was trained on is only a guide, so its value is estimated anew."""
+    """Build the result. The PEPS energy used in training is rough, so in that case the value is estimated again."""
     task, value, error = function._task, function._value_of(best.best_loss), 0.0
     if function.method == "peps":
         tolerance = _FINAL_TOLERANCE * sum(abs(weight) for string, weight in task.strings.items() if string)

@@ -1,1 +1,1 @@
-"""Qiskit's backend and primitive interfaces on this engine."""
+"""Qiskit's backend, sampler and estimator interfaces to the simulator."""

@@ -1,4 +1,4 @@
-"""`MPSBackend`."""
+"""`MPSBackend`: the simulator as a Qiskit backend that can replace Aer's."""
 
 import collections
 import dataclasses
@@ -188,14 +188,17 @@ class MPSBackend(BackendV2):
 
 
 def _pass_for_aer() -> None:
-    """Runtime's local mode swaps Aer in for any backend that is not an `AerSimulator`. It reads the target first."""
+    """Register `MPSBackend` as a virtual subclass of `AerSimulator`, if Aer has been imported.
+
+    Runtime's local mode replaces any other backend with Aer. It reads `target` before that check, which calls this.
+    """
     simulator = getattr(sys.modules.get("qiskit_aer"), "AerSimulator", None)
     if simulator is not None:
         simulator.register(MPSBackend)
 
 
 def _target_for(chosen: Choices) -> Any:
-    """As in Aer, a noise model's gates are the basis, so that a transpiled circuit has their errors."""
+    """Build the target. As in Aer, a noise model's gates are the basis, so that transpiled gates get their errors."""
     basis, edges = chosen.given["basis_gates"], chosen.given["coupling_map"]
     if basis is None and isinstance(chosen.noise, ModelNoise):
         basis = chosen.noise.model.basis_gates

@@ -1,4 +1,4 @@
-"""`MPSEstimator`."""
+"""`MPSEstimator`: expectation values through Qiskit's estimator primitive."""
 
 import dataclasses
 from collections.abc import Iterable
@@ -155,7 +155,7 @@ class MPSEstimator(BaseEstimatorV2):
 
 
 def _run_pub(pub: Any, chosen: Choices, reports_precision: bool) -> Any:
-    """Aer's estimator gives the noise that it adds in `stds`, and Qiskit's does not."""
+    """Evaluate one PUB. With `reports_precision`, `stds` has the added noise, as in Aer and unlike in Qiskit."""
     template, sets = lower(pub.circuit, noise=chosen.noise), parameter_sets(pub)
     observables = [
         as_observable(each, pub.circuit.num_qubits) for each in pub.observables.sparse_observables_array().flat

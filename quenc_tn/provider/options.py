@@ -1,4 +1,4 @@
-"""The options of the backend and the primitives, under our names and under Aer's."""
+"""Checking and merging the options of the backend and the primitives, under our names and Aer's."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ AER_METHOD = "matrix_product_state"
 _BOND, _THRESHOLD = "matrix_product_state_max_bond_dimension", "matrix_product_state_truncation_threshold"
 _AER_THRESHOLD = 1e-16
 
-_OURS: dict[str, Any] = {
+_OWN_DEFAULTS: dict[str, Any] = {
     "shots": 1024,
     "seed_simulator": None,
     "memory": False,
@@ -32,7 +32,7 @@ _OURS: dict[str, Any] = {
     "noise": None,
 }
 _SYNONYMS = {_BOND: "max_bond", "max_memory_mb": "max_memory", "precision": "float_precision", "noise_model": "noise"}
-_AERS = {
+_AER_DEFAULTS = {
     _THRESHOLD: _AER_THRESHOLD,
     "chop_threshold": 1e-8,
     "max_parallel_threads": None,
@@ -41,7 +41,7 @@ _AERS = {
     "device": "CPU",
     "mps_log_data": False,
 }
-_ROUTES: dict[str, tuple[Any, ...] | None] = {
+_NO_EFFECT: dict[str, tuple[Any, ...] | None] = {
     "mps_sample_measure_algorithm": ("mps_heuristic", "mps_probabilities", "mps_apply_measure"),
     "mps_swap_direction": ("mps_swap_left", "mps_swap_right"),
     "mps_lapack": (False, True),
@@ -52,20 +52,20 @@ _ROUTES: dict[str, tuple[Any, ...] | None] = {
     "max_parallel_experiments": None,
     "max_parallel_shots": None,
 }
-"""They only choose among Aer's ways to one result, with these values or a count. So any of them is met as it is."""
+"""Aer options that do not change the result, so they are only checked. Each has its values, or None for a count."""
 
-DEFAULTS: dict[str, Any] = _OURS | dict.fromkeys(_SYNONYMS) | _AERS | dict.fromkeys(_ROUTES)
+DEFAULTS: dict[str, Any] = _OWN_DEFAULTS | dict.fromkeys(_SYNONYMS) | _AER_DEFAULTS | dict.fromkeys(_NO_EFFECT)
 
 _METHODS = {AER_METHOD: "mps", "automatic": "auto"}
 _OTHER_METHODS = ("statevector", "density_matrix", "stabilizer", "extended_stabilizer", "unitary", "superop")
-_INSTEAD = {
+_ADVICE_BY_PREFIX = {
     "seed": "use seed_simulator",
     "zero_threshold": "use chop_threshold",
     "n_qubits": "leave it out, since any width runs",
     "max_job_size": "give an executor, and batches are sized for it",
     "max_shot_size": "give an executor, and batches are sized for it",
     "shot_branching_": "leave it out, since shots always share their work",
-    "runtime_parameter_bind_": "leave it out, since a circuit is always lowered once",
+    "runtime_parameter_bind_": "leave it out, since a circuit is always prepared once for all its parameter sets",
     "fusion_": "leave it out, since gates are always fused",
     "validation_": "leave it out",
     "accept_distributed_": "give a Dask client as the executor",
@@ -78,12 +78,12 @@ _INSTEAD = {
         "it is for GPUs, so leave it out, and give an executor for more machines",
     ),
 }
-"""By the beginning of the name."""
+"""What to tell the user about an unsupported Aer option, by the start of its name."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Choices:
-    """Checked options. `given` has them all by name, with Aer's synonyms put under ours."""
+    """Checked options. `given` has all of them by name, with the values of Aer's synonyms copied to our names."""
 
     given: dict[str, Any]
     settings: Settings
@@ -92,12 +92,12 @@ class Choices:
     threads: int | None
 
     def method_name(self, method: str) -> str:
-        """Aer's, for those who asked in its words."""
+        """The method's name for the metadata, in Aer's spelling if the user asked for it that way."""
         return AER_METHOD if method == "mps" and self.given["method"] == AER_METHOD else method
 
 
 def updated(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Of two names for one option, the one that was set last holds."""
+    """Merge `changes` into `options`. Where an option has both our name and Aer's, the one set last wins."""
     if not isinstance(changes, Mapping):
         raise InputError(f"options must be a dictionary, not {type(changes).__name__}")
     merged, changes = (
@@ -105,24 +105,24 @@ def updated(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
         {name: value for name, value in changes.items() if name != "shots" or value is not None},
     )
     for name in changes:
-        advice = next((advice for start, advice in _INSTEAD.items() if name.startswith(start)), None)
+        advice = next((advice for start, advice in _ADVICE_BY_PREFIX.items() if name.startswith(start)), None)
         if advice and name not in DEFAULTS:
             raise InputError(f"Aer's option {name} is not supported; {advice}")
         one_of(name, "option", DEFAULTS)
-    for aers, ours in _SYNONYMS.items():
-        if changes.get(aers) is not None and changes.get(ours, _OURS[ours]) != _OURS[ours]:
-            raise InputError(f"{aers} and {ours} are one option; give only one of them")
-        if aers in changes or ours in changes:
-            merged |= {aers: None, ours: _OURS[ours]}
+    for aer_name, ours in _SYNONYMS.items():
+        if changes.get(aer_name) is not None and changes.get(ours, _OWN_DEFAULTS[ours]) != _OWN_DEFAULTS[ours]:
+            raise InputError(f"{aer_name} and {ours} are one option under two names; give only one of them")
+        if aer_name in changes or ours in changes:
+            merged |= {aer_name: None, ours: _OWN_DEFAULTS[ours]}
     return merged | dict(changes)
 
 
 def choices(options: Mapping[str, Any]) -> Choices:
     given = DEFAULTS | dict(options)
-    for aers, ours in _SYNONYMS.items():
-        if given[aers] is not None:
-            given[ours] = _megabytes(given[aers]) if aers == "max_memory_mb" else given[aers]
-    _check_aers(given)
+    for aer_name, ours in _SYNONYMS.items():
+        if given[aer_name] is not None:
+            given[ours] = _megabytes(given[aer_name]) if aer_name == "max_memory_mb" else given[aer_name]
+    _check_aer_options(given)
     shot_count(given["shots"])
     generator(given["seed_simulator"])
     names = ("max_bond", "cutoff", "max_memory", "float_precision", "boundary_bond")
@@ -139,12 +139,12 @@ def choices(options: Mapping[str, Any]) -> Choices:
 
 
 def _megabytes(count: Any) -> str | int | None:
-    """To Aer, 0 is its default and -1 is no limit."""
+    """Convert Aer's `max_memory_mb` to `max_memory`. In Aer, 0 means the default and -1 means no limit."""
     count = whole_number(count, "max_memory_mb", -1)
     return "100%" if count < 0 else count * 2**20 or None
 
 
-def _check_aers(given: Mapping[str, Any]) -> None:
+def _check_aer_options(given: Mapping[str, Any]) -> None:
     if given["method"] in (*_OTHER_METHODS, "tensor_network"):
         raise InputError(
             f"Aer's method '{given['method']}' is not supported; use method='{AER_METHOD}', or leave it out"
@@ -159,7 +159,7 @@ def _check_aers(given: Mapping[str, Any]) -> None:
     if not (gates is None or (isinstance(gates, list | tuple | set) and all(isinstance(name, str) for name in gates))):
         raise InputError(f"basis_gates must be a list of names, not {gates!r:.80}")
     fraction(given["chop_threshold"], "chop_threshold")
-    for name, allowed in _ROUTES.items():
+    for name, allowed in _NO_EFFECT.items():
         if given[name] is not None and allowed is None:
             whole_number(given[name], name, 0)
         elif given[name] is not None and allowed and given[name] not in allowed:
@@ -168,7 +168,7 @@ def _check_aers(given: Mapping[str, Any]) -> None:
 
 @dataclasses.dataclass
 class SamplerOptions:
-    """As in Aer's primitives, both hold options of the backend. They are read at each run."""
+    """A primitive's options, as in Aer. Both fields hold options of the backend, and are read at each run."""
 
     backend_options: dict[str, Any] = dataclasses.field(default_factory=dict)
     run_options: dict[str, Any] = dataclasses.field(default_factory=dict)
@@ -191,7 +191,7 @@ def primitive_options(kind: type[SamplerOptions], given: Mapping[str, Any] | Non
 
 
 def with_backend(backend: Any, arguments: dict[str, Any]) -> dict[str, Any]:
-    """A primitive's arguments, with the options of our backend, or with the noise of any other."""
+    """Add to a primitive's arguments the options of an `MPSBackend`, or the noise of any other backend."""
     options = dict(arguments.get("options") or {})
     own = dict(backend.options) if is_instance(backend, "MPSBackend") else {"noise": backend}
     changed = {name: value for name, value in own.items() if value is not DEFAULTS[name] and value != DEFAULTS[name]}

@@ -1,4 +1,4 @@
-"""Running one lowered circuit at many parameter sets."""
+"""Running one circuit at many parameter sets, and combining the runs' metadata."""
 
 import dataclasses
 import time
@@ -17,23 +17,23 @@ from quenc_tn.support.types import Array, Seed
 Result = TypeVar("Result")
 
 _WORTH_THREADS = 0.02
-"""Seconds for one set, below which threads would mostly wait for the interpreter lock."""
+"""Threads are used only if one set takes more seconds than this. Otherwise they mostly wait for the GIL."""
 
 
 def parameter_sets(pub: Any) -> Array:
-    """One row for each set, in the order of `circuit.parameters`."""
+    """A PUB's parameter values, with a row for each set and columns in the order of `circuit.parameters`."""
     values = pub.parameter_values
     return values.as_array(pub.circuit.parameters).reshape(values.size, pub.circuit.num_parameters)
 
 
 def seeds_for(seed: Seed, count: int) -> Sequence[int]:
-    """A whole number seeds every set alike, as in Qiskit's reference primitives; a generator runs on."""
+    """A seed for each set. An integer is repeated, as in Qiskit's reference primitives; otherwise they are drawn."""
     rng = generator(seed)
     return [int(seed)] * count if isinstance(seed, int | np.integer) else rng.integers(2**63, size=count).tolist()
 
 
 def map_sets(function: Callable[[int, Settings], Result], count: int, settings: Settings) -> list[Result]:
-    """Call `function` for each index. Threads share the budget; sets that need all of it run alone."""
+    """Call `function` for each index. Threads split the memory budget; if a share is too small, run serially."""
     began = time.perf_counter()
     results = [function(0, settings)] if count else []
     if count > 2 and time.perf_counter() - began > _WORTH_THREADS:
@@ -46,7 +46,7 @@ def map_sets(function: Callable[[int, Settings], Result], count: int, settings: 
 
 
 def error_metadata(results: Sequence[Answer]) -> dict[str, Any]:
-    """The engines that ran, and the worst case over the sets."""
+    """The engines that ran, and the worst truncation error over the sets."""
     return {
         "method": ", ".join(sorted({result.method for result in results})),
         "largest_bond": max((result.largest_bond for result in results), default=1),
@@ -61,5 +61,5 @@ def shot_metadata(results: Sequence[Answer]) -> dict[str, Any]:
 
 
 def simulator_metadata(metadata: dict[str, Any]) -> dict[str, Any]:
-    """Aer's primitives have theirs under one key."""
+    """Repeat the metadata under "simulator_metadata", where Aer's primitives put it."""
     return metadata | {"simulator_metadata": metadata}

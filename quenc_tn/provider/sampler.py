@@ -1,4 +1,4 @@
-"""`MPSSampler`."""
+"""`MPSSampler`: shots through Qiskit's sampler primitive."""
 
 import warnings
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Aer's `save_*` instructions, with its shapes of result."""
+"""Aer's `save_*` instructions: recording their values, and returning them in Aer's formats."""
 
 import functools
 from collections import defaultdict
@@ -29,7 +29,7 @@ _VALUE_BYTES = 100
 
 
 def offer_methods() -> None:
-    """Importing Aer adds these methods to circuits. A script that no longer imports it gets them on first use."""
+    """Give `QuantumCircuit` the methods that importing Aer adds, as stubs that import Aer on first use."""
     for name in _METHODS:
         if not hasattr(QuantumCircuit, name):
             setattr(QuantumCircuit, name, functools.partialmethod(_from_aer, name))
@@ -41,7 +41,7 @@ def _from_aer(circuit: QuantumCircuit, name: str, /, *arguments: Any, **options:
 
 
 class _Saved(NamedTuple):
-    """The value of some shots in a row."""
+    """A saved value that `shots` consecutive shots share, starting at `first_shot`."""
 
     value: Any
     shots: int
@@ -49,7 +49,7 @@ class _Saved(NamedTuple):
 
 
 class Recorder:
-    """Keeps, for each label and classical memory, the saved values with their numbers of shots."""
+    """Collects the saved values and their shot counts, by label and, for conditional saves, by classical bits."""
 
     def __init__(self, program: Program, budget: int, chop: float) -> None:
         self._program, self._budget, self._chop = program, budget, chop
@@ -78,7 +78,7 @@ class Recorder:
             require_memory(self._held, self._budget, "keeping the saved values", "take fewer shots")
 
     def data(self, places: Array) -> dict[str, Any]:
-        """`places` has where each shot lies in the result."""
+        """The saved data by label. `places` gives each shot's position in the shuffled result."""
         found = {}
         for label, by_memory in self._values.items():
             parts = {memory: self._gathered(self._kinds[label], kept, places) for memory, kept in by_memory.items()}
@@ -111,7 +111,7 @@ def _size_of(value: Any) -> int:
 
 
 def _is_one_run(program: Program) -> bool:
-    """Aer runs a circuit once, and not once a shot, if only its final measurements are random."""
+    """Whether Aer would simulate once for all shots, which it does if only the final measurements are random."""
     measured = set[int]()
     for step in program.steps:
         if isinstance(step, Measure):

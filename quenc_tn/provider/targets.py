@@ -1,4 +1,4 @@
-"""What the transpiler is told about `MPSBackend`."""
+"""Building the transpiler `Target` of `MPSBackend`."""
 
 from typing import Any
 
@@ -31,7 +31,7 @@ _ALWAYS = ("measure", "reset", "delay")
 
 
 def simulator_target(basis_gates: Any, coupling_map: Any) -> Any:
-    """All gates on any qubits, or only these on those edges."""
+    """A target with these gates on these edges. None means all standard gates, or all-to-all connectivity."""
     edges = None if coupling_map is None else CouplingMap(list(coupling_map))
     target = Target(num_qubits=limits.QUBITS if edges is None else edges.size())
     for name, gate in library.get_standard_gate_name_mapping().items():
