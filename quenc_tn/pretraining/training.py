@@ -74,6 +74,7 @@ def pretrain(
         max_bond, max_memory, method, executor: the truncation, memory budget and engine, as in `Objective`.
         checkpoint: a file from which the same call resumes. L-BFGS then has to estimate the curvature again.
         progress: called after each step with the steps done and `restarts * steps`.
+            For QAOA, it and the checkpoint cover only the full depth.
 
     Returns:
         A `Pretrained`, with the best angles that were found and their energy or fidelity.
