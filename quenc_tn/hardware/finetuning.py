@@ -1,4 +1,4 @@
-"""`finetune`: go on training on a device."""
+"""`finetune`: continuing to train a circuit on a real or fake device."""
 
 import dataclasses
 import functools
@@ -24,14 +24,29 @@ from quenc_tn.support.checks import one_of, positive_number, whole_number
 from quenc_tn.support.optimizers import adam_step
 from quenc_tn.support.types import Array, PathLike, Progress, Seed
 
-_MOST_SHIFTED = 40
+_MOST_SHIFT_ANGLES = 40
 _SPSA_DIRECTIONS, _SPSA_DISTANCE = 2, 0.1
 _RATES = {"shift": 0.05, "spsa": 0.01}
 
 
 @dataclasses.dataclass(frozen=True)
 class Finetuned:
-    """`trained` is the best step as the device measured it, in the type that came in."""
+    """The result of `finetune`.
+
+    Attributes:
+        trained: a `Pretrained` or a `Solution`, whichever was passed in, at the best step that the device measured.
+            Picking the best of noisy measurements makes its value a little optimistic.
+        backend: the name of the device.
+        gradient: the gradient method that was used, "shift" or "spsa".
+        shots_per_step: the shots that one step takes, over all its parameter sets and measurement bases.
+        shots_spent: the total shots, including failed jobs and earlier runs with the same checkpoint.
+
+    Example:
+        >>> trained = qt.pretrain(qt.sequential_ansatz(2, 1), "Z0 Z1")
+        >>> tuned = qt.finetune(trained, "FakeManilaV2", steps=2, shots=100, gradient="spsa")
+        >>> tuned.backend, tuned.shots_per_step, tuned.shots_spent
+        ('fake_manila', 500, 1000)
+    """
 
     trained: Any
     backend: str
@@ -56,19 +71,46 @@ def finetune(
     service: Any = None,
     progress: Progress = None,
 ) -> Finetuned:
-    """Train with Adam on a device: through qiskit-ibm-runtime on a real one, and on our own engines on a fake one.
+    """Continue training a circuit with Adam, on the shots of a real or fake device.
+
+    A real device is reached through qiskit-ibm-runtime. A fake one is simulated here, with its noise. Once a step has
+    finished, Ctrl-C or running out of shots returns the best step so far.
 
     Args:
-        backend: a Qiskit backend or its name. By default, a local fake device that is large enough.
-        observable: the energy to minimise, in place of the one that was pre-trained.
-        shots: for each parameter set and measurement basis.
-        max_shots: never spend more, resumed runs and failed jobs included. By default, what the steps need.
-        gradient: "shift" for parameter shift, "spsa", or "auto" for SPSA above 40 angles.
-        checkpoint: keeps steps and job ids, so that the same call resumes. A real device needs one. Only one
-            run at a time may use it.
-        confirm: for a real device, True to go ahead, or a function that is shown the cost and answers. By default
-            the terminal is asked.
-        service: a `QiskitRuntimeService`, in place of the one for Qiskit's saved account.
+        trained: the result of `pretrain` or `solve`, or one of a solution's `blocks`.
+        backend: a Qiskit backend or its name. Only a name that starts with `ibm_` means a real device. By default, a
+            fake device of 5, 16 or 156 qubits is chosen by the circuit's width.
+        observable: an energy to minimise instead of the pre-trained one. A circuit trained for fidelity needs one,
+            and a `Solution` takes none.
+        steps: the number of Adam steps, including those that the checkpoint already has.
+        shots: the shots for each parameter set and measurement basis.
+        max_shots: a cap on the total shots, including resumed runs and failed jobs. By default, what the steps need.
+        gradient: "shift" for the parameter-shift rule, "spsa", or "auto" for SPSA above 40 angles.
+        learning_rate: Adam's step size. By default, 0.05 with "shift" and 0.01 with "spsa".
+        seed: seeds SPSA's directions and the shots of a simulated device.
+        checkpoint: a file for the steps and job ids, from which the same call resumes. A real device needs one. Only
+            one run at a time may use it.
+        confirm: for a real device, True to go ahead, or a function that is given the cost as text and returns
+            whether to go ahead. By default, you are asked on the terminal.
+        service: a `QiskitRuntimeService` to use instead of Qiskit's saved account.
+        progress: called after each step with the steps done and `steps`.
+
+    Returns:
+        A `Finetuned`, with the best step and the shots that were spent.
+
+    Raises:
+        InputError: an argument is invalid, the extra `ibm` is missing, the circuit does not fit the device, or a run
+            on a real device has no checkpoint or was not confirmed.
+        BudgetError: `max_shots` does not cover the first step, one parameter set needs more shots than a job may
+            have, or the circuit is past a size limit.
+        DeviceError: the device cannot be reached, or a job cannot be sent or gives no result.
+        FileError: the checkpoint cannot be read or written, belongs to another job, or is in use.
+
+    Example:
+        >>> trained = qt.pretrain(qt.sequential_ansatz(2, 1), "Z0 Z1")
+        >>> tuned = qt.finetune(trained, "FakeManilaV2", steps=2, shots=200).trained
+        >>> tuned.method, len(tuned.history), tuned.value < -0.5
+        ('device', 2, True)
     """
     check_trained(trained)
     steps, shots = whole_number(steps, "steps"), whole_number(shots, "shots")
@@ -88,7 +130,7 @@ def finetune(
         else EnergyMeasurement(trained, device.backend)
     )
     if gradient == "auto":
-        gradient = "shift" if measurement.num_angles <= _MOST_SHIFTED else "spsa"
+        gradient = "shift" if measurement.num_angles <= _MOST_SHIFT_ANGLES else "spsa"
     rate = _RATES[gradient] if learning_rate is None else positive_number(learning_rate, "learning_rate")
     if shots * measurement.bases > JOB_EXECUTIONS:
         raise BudgetError(f"one parameter set would take more than a job's {JOB_EXECUTIONS:,} shots")
@@ -96,7 +138,7 @@ def finetune(
     with locked(checkpoint):
         root, start = seed_root(seed, checkpoint), trained.parameters
         job = [device.backend.name, shots, gradient, rate, root]
-        saver = Checkpoint(checkpoint, "finetune", lambda: fingerprint(*_identity(trained), *job), root)
+        saver = Checkpoint(checkpoint, "finetune", lambda: fingerprint(*_job_identity(trained), *job), root)
         (record,) = saver.records(JobRecord) or [JobRecord(start, np.zeros((2, len(start))), start)]
         ledger = Ledger(record, saver, device, measurement, shots, 0)
         ledger.recover()
@@ -107,10 +149,10 @@ def finetune(
 
 
 def _set_budget(ledger: Ledger, steps: int, sets: int, max_shots: int | None, confirm: Any) -> None:
-    """A real device needs consent to what is left to pay."""
+    """Set the cap on shots and, on a real device, ask the user to confirm the shots that remain to be sent."""
     record, per_step = ledger.record, sets * ledger.shots_per_set
     left = steps - len(record.history)
-    needed = (left - 1) * per_step + ledger.unpaid(sets) * ledger.shots_per_set if left > 0 else 0
+    needed = (left - 1) * per_step + ledger.unsent(sets) * ledger.shots_per_set if left > 0 else 0
     ledger.max_shots = record.spent + needed if max_shots is None else whole_number(max_shots, "max_shots")
     if ledger.device.service is not None and (most := min(needed, ledger.max_shots - record.spent)) > 0:
         jobs = -(-most // per_step) * -(-sets // ledger.sets_per_job)
@@ -118,7 +160,7 @@ def _set_budget(ledger: Ledger, steps: int, sets: int, max_shots: int | None, co
 
 
 def _train(ledger: Ledger, steps: int, sets: int, take_step: Callable[[], None], progress: Progress) -> str:
-    """Returns why it stopped."""
+    """Take the remaining steps, and return the reason for stopping."""
     try:
         while len(ledger.record.history) < steps:
             take_step()
@@ -138,7 +180,8 @@ def _train(ledger: Ledger, steps: int, sets: int, take_step: Callable[[], None],
     return "steps"
 
 
-def _identity(trained: Pretrained | Solution) -> list[Any]:
+def _job_identity(trained: Pretrained | Solution) -> list[Any]:
+    """The values that identify this circuit and objective in a checkpoint."""
     if isinstance(trained, Solution):
         objective = [*problem_contents(trained.problem)[1].values(), *trained._encoding.substitution]
     else:
@@ -161,7 +204,7 @@ def _take_step(ledger: Ledger, gradient: str, rate: float, root: int) -> None:
     rng = np.random.default_rng([root, len(record.history)])
     directions = rng.choice([-1.0, 1.0], (_SPSA_DIRECTIONS, len(record.angles)))
     rows = ledger.measure(_parameter_sets(measurement, record.angles, gradient, directions), int(rng.integers(2**30)))
-    cost, slope, energy = measurement.judged(rows[0])
+    cost, slope, energy = measurement.evaluate(rows[0])
     halves = (rows[1::2] - rows[2::2]) @ slope / (2 * measurement.scale)
     if gradient == "shift":
         slopes = measurement.angles.pull_back(record.angles, halves)
@@ -176,7 +219,7 @@ def _take_step(ledger: Ledger, gradient: str, rate: float, root: int) -> None:
 
 
 def _parameter_sets(measurement: Measurement, angles: Array, gradient: str, directions: Array) -> Array:
-    """The rotations' angles: as they are, then in pairs of up and down."""
+    """The rotation angles to measure in one step: the current ones, then pairs shifted up and down."""
     if gradient == "shift":
         return np.array(list(shifted(measurement.angles.evaluate(angles))))
     moved = [angles + sign * _SPSA_DISTANCE * direction for direction in directions for sign in (1, -1)]

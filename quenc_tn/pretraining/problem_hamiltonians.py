@@ -1,4 +1,4 @@
-"""A problem with a qubit for each variable: its energy, its QAOA ansatz, and what shots stand for."""
+"""Mapping a problem to one qubit for each variable: its Hamiltonian, its QAOA ansatz, and decoding its shots."""
 
 from collections import Counter
 from collections.abc import Hashable, Mapping
@@ -18,7 +18,7 @@ from quenc_tn.support import limits
 
 
 class Decoded(NamedTuple):
-    """One outcome: each variable's bit by name, the cut or the energy, and how often it came."""
+    """One measured outcome: each variable's bit by name, its cut or energy, and how many shots gave it."""
 
     assignment: dict[Hashable, int]
     value: float
@@ -26,10 +26,31 @@ class Decoded(NamedTuple):
 
 
 def qaoa_ansatz(problem: Any, layers: int) -> QuantumCircuit:
-    """H on every qubit; then in each layer exp(-i gamma E / s), and RX(2 beta) on every qubit.
+    """Build the QAOA circuit of a problem, in which qubit i holds variable i.
 
-    Qubit i holds variable i, and E is the problem's energy. s is the root mean square of the field on a qubit, so the
-    circuit does not change when all weights are scaled. The parameters are every beta, and then every gamma.
+    It starts with H on every qubit. Each layer applies exp(-i gamma E / s), and then RX(2 beta) on every qubit. E is
+    the problem's energy, and s is the root mean square of the field on a qubit, so scaling all the weights by a
+    positive factor does not change the circuit.
+
+    Args:
+        problem: a `MaxCut`, `Qubo` or `Ising`, or anything else that `as_problem` takes.
+        layers: the number of layers, usually called p.
+
+    Returns:
+        A `QuantumCircuit` with two parameters for each layer, ordered as all the betas and then all the gammas.
+
+    Raises:
+        InputError: `problem` is not a problem or has the same value for every assignment, or `layers` is not a
+            positive whole number.
+        BudgetError: the circuit would be past the limit on qubits or gates.
+
+    Example:
+        >>> triangle = qt.MaxCut([[0, 1, 1], [1, 0, 1], [1, 1, 0]])
+        >>> ansatz = qt.qaoa_ansatz(triangle, 1)
+        >>> [parameter.name for parameter in ansatz.parameters]
+        ['beta[0]', 'gamma[0]']
+        >>> round(-qt.pretrain(ansatz, triangle).value, 4)  # the expected cut
+        2.0
     """
     problem = as_problem(problem)
     limits.check_limit(problem.num_variables, limits.QUBITS, "qubits")
@@ -40,7 +61,7 @@ def qaoa_ansatz(problem: Any, layers: int) -> QuantumCircuit:
 
 
 def problem_of(objective: Any) -> Problem | None:
-    """A NetworkX graph, a dimod model and a `QuadraticProgram` are problems too."""
+    """The objective as a problem, or None. NetworkX graphs, dimod models and `QuadraticProgram` count as problems."""
     marks = ("nodes", "to_numpy_vectors", "constraints", "linear_constraints")
     is_problem = isinstance(objective, Problem) or any(hasattr(objective, mark) for mark in marks)
     return as_problem(objective) if is_problem else None
@@ -54,7 +75,7 @@ def energy_operator(problem: Problem, num_qubits: int) -> SparsePauliOp:
 
 
 def _couplings(problem: Problem) -> list[Coupling]:
-    """Qubit i holds x_i, so its spin is -Z."""
+    """The Z and ZZ terms of the problem's energy. Qubit i holds the bit x_i, so its spin 2 x_i - 1 is -Z."""
     ising = problem.to_ising()
     upper = sparse.coo_array(sparse.triu(ising.J))
     pairs = zip(upper.row.tolist(), upper.col.tolist(), upper.data.tolist(), strict=True)

@@ -1,4 +1,4 @@
-"""`pretrain`: minimise an energy, or fit a target state, on the laptop."""
+"""`pretrain`: training a circuit by classical simulation, to minimise an energy or to match a target state."""
 
 import dataclasses
 import functools
@@ -30,10 +30,10 @@ from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, Memory, PathLike, Progress, Seed
 
 _SPREAD, _NUDGE, _ADAM_RATE = 0.1, 0.01, 0.05
-"""The spread of fresh angles round zero; and that round a given start, which may be a stationary point."""
+"""The spread of random starting angles; the noise that moves a given start off a stationary point; Adam's rate."""
 
 _FINAL_TOLERANCE, _FINAL_SECONDS, _HURRIED_SECONDS = 1e-4, 60.0, 10.0
-"""For the value after training on the PEPS. The tolerance is a share of the sum of the weights."""
+"""Limits on estimating the final value after training on the PEPS. The tolerance is relative to the total weight."""
 
 
 def pretrain(
@@ -54,16 +54,41 @@ def pretrain(
     method: str = "auto",
     executor: Any = None,
 ) -> Pretrained:
-    """Train a shallow circuit. Ctrl-C returns the best so far.
+    """Train a shallow circuit by classical simulation, to minimise an energy or to match a target state.
+
+    Ctrl-C during training returns the best result so far.
 
     Args:
-        ansatz: a circuit with parameters; a bound circuit, whose rotation angles all become free and are the start;
-            or an earlier result, to go on from.
-        objective, max_bond, method, executor: as in `Objective`.
-        start: parameter values. The result is never worse. By default, small random angles; but a `qaoa_ansatz` is
-            trained a layer at a time, with up to `steps` for each.
-        optimizer: "lbfgs", or "adam" with its `learning_rate`.
-        checkpoint: a file from which the same call resumes. L-BFGS then learns its curvature anew.
+        ansatz: a circuit with parameters, or an earlier result to continue from. A circuit with no parameters has
+            all its rotation angles freed, and starts from their values.
+        objective: an observable or a problem whose energy to minimise, or a target state whose fidelity to maximise.
+            `Objective` lists the types.
+        seed: seeds the random starting angles.
+        start: parameter values to start from. The result is never worse than they are. By default the angles start
+            small and random, except that a `qaoa_ansatz` is trained one layer at a time, with up to `steps` for each.
+        optimizer: "lbfgs" or "adam".
+        steps: the most optimiser steps in each restart.
+        learning_rate: Adam's first step size, 0.05 by default. It decays to a tenth of that over `steps`.
+        restarts: the number of runs from different starting angles. The best is kept.
+        max_seconds: stop after the first step that ends past this time.
+        max_bond, max_memory, method, executor: the truncation, memory budget and engine, as in `Objective`.
+        checkpoint: a file from which the same call resumes. L-BFGS then has to estimate the curvature again.
+        progress: called after each step with the steps done and `restarts * steps`.
+            For QAOA, it and the checkpoint cover only the full depth.
+
+    Returns:
+        A `Pretrained`, with the best angles that were found and their energy or fidelity.
+
+    Raises:
+        InputError: an argument is invalid, the circuit has nothing to train, or `learning_rate` is given for L-BFGS.
+        BudgetError: the circuit is too costly for every engine, or for the one that was named.
+        FileError: the checkpoint cannot be read or written, or belongs to another job.
+        QuencError: the executor's scheduler or workers were lost.
+
+    Example:
+        >>> trained = qt.pretrain(qt.sequential_ansatz(2, 2), "-Z0 Z1 - X0 - X1")
+        >>> round(trained.value, 4)  # the ground energy is -sqrt(5)
+        -2.2361
     """
     deadline = time.monotonic() + (math.inf if max_seconds is None else positive_number(max_seconds, "max_seconds"))
     steps, restarts = whole_number(steps, "steps", 0), whole_number(restarts, "restarts")
@@ -95,7 +120,7 @@ class _Training:
         self._growth: qaoa_start.Growth | None = None
 
     def identity(self, *settings: Any) -> str:
-        """The loss at a generic point stands for the circuit and the objective."""
+        """A digest for the checkpoint. The loss at a fixed, generic point identifies the circuit and objective."""
         return fingerprint(f"{self.function._loss.value(np.sin(np.arange(self._count) + 1.0)):.7g}", *settings)
 
     def best(self, descent: Descent, restarts: int, saver: Checkpoint, progress: Progress) -> tuple[OptimizerRun, str]:
@@ -137,7 +162,7 @@ class _Training:
         assert self._qaoa
         if layers == self._qaoa.layers:
             return self.function
-        with warnings.catch_warnings(action="ignore"):  # the full depth has said it all
+        with warnings.catch_warnings(action="ignore"):  # the full-depth objective has already warned
             return self._build(self._qaoa.with_layers(layers))
 
     def _unfinished_growth(self) -> OptimizerRun:
@@ -168,7 +193,7 @@ def _circuit_and_start(ansatz: Any, start: Any) -> tuple[QuantumCircuit, Array |
 
 
 def _result(circuit: QuantumCircuit, function: Objective, best: OptimizerRun, stop: str) -> Pretrained:
-    """What the PEPS was trained on is only a guide, so its value is estimated anew."""
+    """Build the result. The PEPS energy used in training is rough, so in that case the value is estimated again."""
     task, value, error = function._task, function._value_of(best.best_loss), 0.0
     if function.method == "peps":
         tolerance = _FINAL_TOLERANCE * sum(abs(weight) for string, weight in task.strings.items() if string)
