@@ -9,7 +9,7 @@ _HOPELESS_BITS = 110
 """The width, as log2 of a tensor's size, that is out of reach. The estimate is seldom more than twice the best."""
 
 
-def is_hopeless(shape: Shape) -> bool:
+def is_too_wide(shape: Shape) -> bool:
     """Whether eliminating indices in minimum-degree order makes a tensor wider than `_HOPELESS_BITS`."""
     neighbours: list[set[int]] = [set() for _ in shape.sizes]
     for legs in (*shape.inputs, shape.output):

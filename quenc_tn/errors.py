@@ -74,7 +74,7 @@ def warn_if_truncated(fidelity_estimate: float, stacklevel: int) -> None:
         warnings.warn(message, stacklevel=stacklevel + 1)
 
 
-def warn_if_distant(distance: float, error: float, stacklevel: int) -> None:
+def warn_if_shots_approximate(distance: float, error: float, stacklevel: int) -> None:
     """Warn if the shots' distribution is not the state's. `distance` is the total variation distance between them."""
     if distance > 1e-7:
         message = f"the shots are approximate: their total variation from the state's is {distance:.2g} +- {error:.1g}"

@@ -23,7 +23,7 @@ _BITSTRINGS = 100
 
 def _uncached(function: Callable[..., Any], job: tuple[Any, ...], **options: Any) -> Any:
     path_search._cached.cache_clear()
-    execution._compiled.cache_clear()
+    execution.matmul_steps.cache_clear()
     with tempfile.TemporaryDirectory() as os.environ["QUENC_TN_CACHE"]:
         return function(*job, **options)
 

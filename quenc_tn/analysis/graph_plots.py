@@ -26,9 +26,7 @@ def graph_figure(graph: Graph, panels: Sequence[tuple[str, Array, Array]], kind:
     columns = 1 if span[0] > 4 * span[1] else min(len(panels), 2 if len(panels) == 4 else 3)
     rows = math.ceil(len(panels) / columns)
     inches = min((_WIDTH_INCHES - _MARGIN_INCHES) / columns / span[0], 4.5 / span[1])
-    figure = Figure(
-        figsize=(_WIDTH_INCHES, rows * (inches * span[1] + 0.3) + _MARGIN_INCHES), planar_layout="constrained"
-    )
+    figure = Figure(figsize=(_WIDTH_INCHES, rows * (inches * span[1] + 0.3) + _MARGIN_INCHES), layout="constrained")
     largest = max(values.max() for _, values, _ in panels)
     norm = colors.LogNorm(1, max(largest, 2)) if kind == "bonds" else colors.Normalize(0, max(largest, 1e-3))
     for number, (title, values, is_capped) in enumerate(panels, 1):

@@ -8,12 +8,13 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from quenc_tn.analysis.tables import Table
-from quenc_tn.circuits.lowering import lower, without_final_measurements
+from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.program import Apply, Program
 from quenc_tn.engines.mps.entanglement_by_layer import CutRecorder
 from quenc_tn.engines.peps.entanglement_by_layer import EdgeRecorder
 from quenc_tn.engines.settings import DEFAULT_CUTOFF, make_settings
 from quenc_tn.errors import InputError
+from quenc_tn.passes.measurements import without_final_measurements
 from quenc_tn.support.checks import fraction, one_of, positive_number, whole_number
 from quenc_tn.support.numbers import entropy
 from quenc_tn.support.types import Array, Memory, Progress
@@ -242,7 +243,7 @@ def entanglement_profile(
     one_of(method, "method", ("mps", "peps"))
     cutoff, every = fraction(cutoff, "cutoff"), whole_number(every, "every")
     max_bond = None if max_bond is None else whole_number(max_bond, "max_bond")
-    program = lower(without_final_measurements(circuit)).bind(parameters)
+    program = without_final_measurements(lower(circuit).bind(parameters))
     if program.num_qubits < 2:
         raise InputError("a circuit needs two qubits to have a cut")
     if not all(isinstance(step, Apply) for step in program.steps):

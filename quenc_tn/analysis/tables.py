@@ -8,7 +8,7 @@ from typing import Any
 
 from quenc_tn.errors import InputError
 from quenc_tn.support.files import as_path, write_text
-from quenc_tn.support.json_values import plain
+from quenc_tn.support.json_values import json_ready
 from quenc_tn.support.types import PathLike
 
 _SHOWN = 20
@@ -47,8 +47,8 @@ class Table(list[dict[str, Any]]):
             FileError: if the file cannot be written.
         """
         if table_format(path) == ".json":
-            return write_text(path, json.dumps(plain(self)) + "\n")
-        rows = [[*self[0]], *(row.values() for row in plain(self))] if self else []
+            return write_text(path, json.dumps(json_ready(self)) + "\n")
+        rows = [[*self[0]], *(row.values() for row in json_ready(self))] if self else []
         csv.writer(text := io.StringIO()).writerows([_escape_formula(cell) for cell in row] for row in rows)
         write_text(path, text.getvalue())
 

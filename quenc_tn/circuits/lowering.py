@@ -62,7 +62,8 @@ class LateTemplate:
         return lower_now(bound, from_zeros=self.from_zeros, noise=self.noise).bind()
 
 
-def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
+def unmeasured_ansatz(circuit: QuantumCircuit) -> QuantumCircuit:
+    """By Qiskit, for an ansatz that must stay a Qiskit circuit. A program has `passes.measurements` for this."""
     check_circuit(circuit)
     if circuit.num_clbits:
         circuit = circuit.copy()

@@ -12,7 +12,7 @@ from qiskit.circuit import ParameterExpression, ParameterVector
 from qiskit.circuit.library import RYGate, RZGate, RZZGate
 
 from quenc_tn.circuits.gate_matrices import NeedsValues, definition_of
-from quenc_tn.circuits.lowering import without_final_measurements
+from quenc_tn.circuits.lowering import unmeasured_ansatz
 from quenc_tn.circuits.parameter_binding import Angles, standard_class
 from quenc_tn.circuits.pauli_evolution import warn_if_inexact
 from quenc_tn.errors import InputError
@@ -35,14 +35,14 @@ def as_rotations(circuit: QuantumCircuit) -> Rotations:
     return Rotations(plain, Angles(angles, circuit.parameters).folded())
 
 
-def freed(circuit: QuantumCircuit) -> tuple[QuantumCircuit, Array]:
+def with_free_angles(circuit: QuantumCircuit) -> tuple[QuantumCircuit, Array]:
     """A bound circuit with each rotation's angle as a parameter, and their values."""
     plain, angles = _lifted(circuit, frees_numbers=True)
     return plain, np.array(angles, float)
 
 
 def _lifted(circuit: QuantumCircuit, *, frees_numbers: bool) -> tuple[QuantumCircuit, list[Any]]:
-    circuit = without_final_measurements(circuit)
+    circuit = unmeasured_ansatz(circuit)
     parts = list(_expanded(circuit, range(circuit.num_qubits), frees_numbers, 0))
     angles = [gate.params[0] for gate, _, is_open in parts if is_open]
     plain, fresh = QuantumCircuit(circuit.num_qubits), iter(ParameterVector("angle", len(angles)))

@@ -37,6 +37,10 @@ class Gates(NamedTuple):
         span = slice(self.starts[gate], self.starts[gate + 1])
         return self.qubits[span].tolist(), self.roles[span].tolist()
 
+    def qubit_lists(self) -> list[list[int]]:
+        qubits = self.qubits.tolist()
+        return [qubits[start:stop] for start, stop in itertools.pairwise(self.starts.tolist())]
+
     def matrix(self, gate: int) -> Array:
         entries = self.entries[self.offsets[gate] : self.offsets[gate + 1]]
         return entries.reshape(round(len(entries) ** 0.5), -1)

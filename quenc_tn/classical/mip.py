@@ -5,7 +5,7 @@ from scipy import sparse
 
 from quenc_tn.errors import InputError
 from quenc_tn.problems.quadratic import Ising, Qubo
-from quenc_tn.support.extras import optional
+from quenc_tn.support.extras import import_extra
 from quenc_tn.support.types import Array
 
 
@@ -20,7 +20,7 @@ def _terms(qubo: Qubo) -> list[tuple[int, int, float]]:
 
 def by_cplex(qubo: Qubo, start: Array, seconds: float) -> Array:
     """Solve with CPLEX, whose community edition takes at most 1,000 variables."""
-    cplex = optional("cplex", "cplex")
+    cplex = import_extra("cplex", "cplex")
     try:
         with cplex.Cplex() as model:
             for stream in ("log", "results", "warning", "error"):
@@ -38,7 +38,7 @@ def by_cplex(qubo: Qubo, start: Array, seconds: float) -> Array:
 
 def by_scip(qubo: Qubo, start: Array, seconds: float) -> Array:
     """Solve with SCIP. It needs a quadratic objective as a bound on an extra variable, which the start must set too."""
-    scip = optional("pyscipopt", "scip")
+    scip = import_extra("pyscipopt", "scip")
     model = scip.Model()
     model.hideOutput()
     bits, energy = [model.addVar(vtype="B") for _ in start], model.addVar(lb=None)

@@ -11,7 +11,7 @@ from quenc_tn.errors import InputError
 from quenc_tn.problems.pair_constraints import substitution
 from quenc_tn.problems.quadratic import Ising, Problem
 from quenc_tn.support.checks import one_of, positive_number
-from quenc_tn.support.extras import optional
+from quenc_tn.support.extras import import_extra
 from quenc_tn.support.types import Array
 
 _TABU_VARIABLES = 10_000
@@ -28,7 +28,7 @@ def check_polish(polish: Any, problem: Problem, seconds: float) -> str | None:
         return None
     method = one_of("anneal" if polish is True else polish, "polish", ("local", "anneal", "tabu", *mip.SOLVERS))
     if method in mip.SOLVERS:
-        optional({"cplex": "cplex", "scip": "pyscipopt"}[method], method)
+        import_extra({"cplex": "cplex", "scip": "pyscipopt"}[method], method)
     if method == "tabu" and problem.num_variables > _TABU_VARIABLES:
         raise InputError(f"tabu search holds a dense matrix, and takes at most {_TABU_VARIABLES:,} variables")
     return method

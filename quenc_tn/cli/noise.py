@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
 
-from quenc_tn.circuits.lowering import without_final_measurements
+from quenc_tn.circuits.lowering import unmeasured_ansatz
 from quenc_tn.circuits.parameter_binding import parameter_values
 from quenc_tn.hardware.devices import find_device
 from quenc_tn.hardware.exporting import with_measurements
@@ -33,7 +33,7 @@ def for_device(name: str | None, circuit: QuantumCircuit, angles: Any, observabl
         return DeviceRun(circuit, angles, observable, backend, {"noise": backend.name})
     bound = circuit.assign_parameters(parameter_values(circuit.parameters, angles).tolist())
     if observable is not None:
-        bound = without_final_measurements(bound)
+        bound = unmeasured_ansatz(bound)
     elif not bound.num_clbits:
         bound = with_measurements(bound)
     placed = on_device(bound, backend).circuit

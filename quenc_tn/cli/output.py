@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from quenc_tn.errors import warn_if_truncated
-from quenc_tn.support.json_values import plain
+from quenc_tn.support.json_values import json_ready
 
 _SHOWN = 8
 _WIDTH = 64
@@ -17,7 +17,7 @@ _WIDTH = 64
 def report(result: Mapping[str, Any], as_json: bool, lines: Sequence[str] = ()) -> None:
     """Print all of `result` as JSON, or else its scalar values followed by `lines`."""
     if as_json:
-        print(json.dumps(plain(result), allow_nan=False))
+        print(json.dumps(json_ready(result), allow_nan=False))
         return
     singles = {key: value for key, value in result.items() if isinstance(value, str | int | float)}
     width = max(map(len, singles), default=0)

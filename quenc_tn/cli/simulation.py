@@ -9,7 +9,7 @@ import quenc_tn as qt
 from quenc_tn.cli import options
 from quenc_tn.cli.output import count_lines, loop_note, progress_bar, report, truncation_report
 from quenc_tn.cli.output_files import check_outputs
-from quenc_tn.errors import InputError, warn_if_distant
+from quenc_tn.errors import InputError, warn_if_shots_approximate
 
 
 def simulate(
@@ -80,5 +80,5 @@ def simulate(
 
 
 def _distance_report(counts: Any) -> dict[str, float]:
-    warn_if_distant(counts.distance, counts.distance_error, stacklevel=1)
+    warn_if_shots_approximate(counts.distance, counts.distance_error, stacklevel=1)
     return {"distance": counts.distance, "distance_error": counts.distance_error} if counts.method == "peps" else {}

@@ -25,11 +25,11 @@ def problem_from(source: str, seed: int, kind: str | None, *table: Any) -> tuple
     """
     from quenc_tn.cli.inputs import is_generator
     from quenc_tn.problems.random_graphs import GRAPHS
-    from quenc_tn.problems.reading import read_described
+    from quenc_tn.problems.reading import read_with_summary
     from quenc_tn.support.checks import generator, one_of
 
     if not is_generator(source):
-        problem, description = read_described(source, kind, *table)
+        problem, description = read_with_summary(source, kind, *table)
         if sys.stderr.isatty():
             print(f"read {description}", file=sys.stderr)  # before solving, so the user can stop a misread file
         return problem, {"read": description}

@@ -15,7 +15,7 @@ from quenc_tn.contraction.path_search import Limits, find_plan
 from quenc_tn.contraction.plan import Plan, as_float
 from quenc_tn.contraction.plan_cache import from_record, to_record
 from quenc_tn.contraction.tasks import as_finished
-from quenc_tn.contraction.width_estimate import is_hopeless
+from quenc_tn.contraction.width_estimate import is_too_wide
 from quenc_tn.engines.contraction_options import ContractionOptions, TimeLimitError
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support.archive import reporting_damage
@@ -175,7 +175,7 @@ def refuse_if_hopeless(networks: Sequence[Network]) -> None:
 
 def is_out_of_reach(shape: Shape) -> bool:
     """A small network is not looked at, since its search is quick."""
-    return len(shape.inputs) > _SCREENED_FROM and is_hopeless(shape)
+    return len(shape.inputs) > _SCREENED_FROM and is_too_wide(shape)
 
 
 def _rounded_down(seconds: float) -> float:

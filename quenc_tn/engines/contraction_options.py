@@ -11,7 +11,7 @@ from quenc_tn.contraction.path_search import OBJECTIVES, OPTIMIZERS, Search
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support.checks import one_of, positive_number, whole_number
 from quenc_tn.support.executors import check_executor
-from quenc_tn.support.extras import optional
+from quenc_tn.support.extras import import_extra
 from quenc_tn.support.types import PathLike
 
 MAX_SECONDS, SHOT_SECONDS = 3600.0, 600.0
@@ -68,7 +68,7 @@ class ContractionOptions:
 
 def _check_search(search: Search) -> None:
     if isinstance(search.optimizer, str) and one_of(search.optimizer, "optimizer", OPTIMIZERS) == "partition":
-        optional("kahypar", "kahypar")
+        import_extra("kahypar", "kahypar")
     one_of(search.objective, "objective", OBJECTIVES)
     whole_number(search.seed, "the search's seed", 0)
     whole_number(search.min_slices, "min_slices")

@@ -9,7 +9,7 @@ from qiskit.primitives import BackendEstimatorV2
 
 from quenc_tn.errors import DeviceError, InputError
 from quenc_tn.hardware.noisy_prediction import estimating_job, sampling_job
-from quenc_tn.support.extras import is_instance, optional
+from quenc_tn.support.extras import import_extra, is_instance
 
 _DEFAULTS = {5: "FakeManilaV2", 12: "FakeGuadalupeV2"}
 _WIDE_DEFAULT = "FakeKingston"
@@ -25,7 +25,7 @@ class JobFailed(Exception):
 
 
 def _runtime(part: str = "") -> Any:
-    return optional(f"qiskit_ibm_runtime{part}", "ibm")
+    return import_extra(f"qiskit_ibm_runtime{part}", "ibm")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from qiskit.circuit import Parameter
 from qiskit.exceptions import QiskitError
 
 from quenc_tn.circuits.ansatz.device import NAME as DEVICE_ANSATZ
-from quenc_tn.circuits.lowering import without_final_measurements
+from quenc_tn.circuits.lowering import unmeasured_ansatz
 from quenc_tn.circuits.pauli_evolution import warn_of_formulas
 from quenc_tn.circuits.size_limits import check_circuit
 from quenc_tn.errors import InputError
@@ -104,7 +104,7 @@ def export(
                 parameter.name: value for parameter, value in zip(trained.ansatz.parameters, values, strict=True)
             }
             placed = circuit.assign_parameters([by_name[parameter.name] for parameter in circuit.parameters])
-            report |= _prediction(trained, without_final_measurements(placed), qubits, device)
+            report |= _prediction(trained, unmeasured_ansatz(placed), qubits, device)
     report |= {"depth": circuit.depth(), "two_qubit_gates": circuit.num_nonlocal_gates(), "qubits": qubits}
     if isinstance(trained, Pretrained) and trained.observable is not None:
         terms = trained.observable.to_sparse_list()

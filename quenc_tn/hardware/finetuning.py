@@ -19,7 +19,7 @@ from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.problems.storage import problem_contents
 from quenc_tn.quenc.cost import shifted
 from quenc_tn.quenc.solution import Solution
-from quenc_tn.support.checkpoints import Checkpoint, fingerprint, locked, seed_root
+from quenc_tn.support.checkpoints import Checkpoint, fingerprint, locked, root_seed
 from quenc_tn.support.checks import one_of, positive_number, whole_number
 from quenc_tn.support.optimizers import adam_step
 from quenc_tn.support.types import Array, PathLike, Progress, Seed
@@ -136,7 +136,7 @@ def finetune(
         raise BudgetError(f"one parameter set would take more than a job's {JOB_EXECUTIONS:,} shots")
     sets = 1 + 2 * (measurement.num_angles if gradient == "shift" else _SPSA_DIRECTIONS)
     with locked(checkpoint):
-        root, start = seed_root(seed, checkpoint), trained.parameters
+        root, start = root_seed(seed, checkpoint), trained.parameters
         job = [device.backend.name, shots, gradient, rate, root]
         saver = Checkpoint(checkpoint, "finetune", lambda: fingerprint(*_job_identity(trained), *job), root)
         (record,) = saver.records(JobRecord) or [JobRecord(start, np.zeros((2, len(start))), start)]

@@ -114,10 +114,10 @@ def _make_real(gates: Gates) -> tuple[complex, bool]:
             if squared(entry) > squared(largest):
                 largest = entry
         if largest.imag != 0 and gates.roles[gates.starts[gate]] == TARGET:
-            turn = largest * (1 / abs(largest))
-            phase *= turn
+            unit = largest * (1 / abs(largest))
+            phase *= unit
             for index in range(len(matrix)):
-                matrix[index] *= turn.conjugate()
+                matrix[index] *= unit.conjugate()
         for entry in matrix:
             if abs(entry.imag) > ROUNDING / 10:
                 return phase, False

@@ -48,7 +48,7 @@ def blocks_of(operations: Iterable[Operation], *, joins_pairs: bool) -> tuple[li
             and _can_join(block.members[0], singles, operation)
         ):
             block.members.extend([*singles, operation])
-            if any(each.turn for each in singles):  # with an open angle, the block can take no more
+            if any(each.rotation for each in singles):  # with an open angle, the block can take no more
                 del last[qubits[0]]
         else:
             blocks.append(Block(singles, [operation]))
@@ -59,18 +59,20 @@ def blocks_of(operations: Iterable[Operation], *, joins_pairs: bool) -> tuple[li
 def _can_join(first: Operation, singles: list[Operation], operation: Operation) -> bool:
     if operation.channel:
         return not singles
-    return _is_fixed_pair(first) and _is_fixed_pair(operation) and sum(each.turn is not None for each in singles) <= 1
+    return (
+        _is_fixed_pair(first) and _is_fixed_pair(operation) and sum(each.rotation is not None for each in singles) <= 1
+    )
 
 
 def _is_fixed_pair(operation: Operation) -> bool:
-    return len(operation.qubits) == 2 and not operation.controls and not operation.turn
+    return len(operation.qubits) == 2 and not operation.controls and not operation.rotation
 
 
 def _merged_run(singles: list[Operation]) -> list[Operation]:
     """A rotation with an open angle stays apart, so that it keeps its axis."""
     if len(singles) == 1:
         return singles
-    runs = itertools.groupby(singles, lambda each: each.turn is not None)
+    runs = itertools.groupby(singles, lambda each: each.rotation is not None)
     return [each for is_open, run in runs for each in (run if is_open else [_product(list(run))])]
 
 
@@ -82,8 +84,8 @@ def _product(operations: Sequence[Operation]) -> Operation:
     product, angle = None, None
     for each in operations:
         factor = each.as_channel().transfer if is_noisy else each.matrix
-        if each.turn:
-            angle, factor = each.turn
+        if each.rotation:
+            angle, factor = each.rotation
         if each.qubits != qubits:
             factor = embedded(factor, [qubits.index(qubit) for qubit in each.qubits], len(qubits), 4 if is_noisy else 2)
         product = factor if product is None else factor @ product

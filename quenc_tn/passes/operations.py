@@ -49,7 +49,7 @@ class Operation:
     """For each target, the target whose input value it always puts out, or -1."""
     commutes: list[int] = field(default_factory=list)
     """For each qubit, the Paulis on it that the operation commutes with, as a mask with bits for X, Z and Y."""
-    turn: OpenRotation | None = None
+    rotation: OpenRotation | None = None
     """For a gate whose angle is unbound. `matrix` is then that of a generic angle."""
     channel: Channel | None = None
     """For noise, which has no `matrix`."""
@@ -62,7 +62,7 @@ class Operation:
     def of_rotation(cls, qubits: list[int], rotation: OpenRotation) -> "Operation":
         cosine, sine = rotation.parts
         matrix = math.cos(_GENERIC_HALF_ANGLE) * cosine + math.sin(_GENERIC_HALF_ANGLE) * sine
-        return cls(qubits, [], matrix, turn=rotation)
+        return cls(qubits, [], matrix, rotation=rotation)
 
     def as_channel(self) -> Channel:
         if self.channel:

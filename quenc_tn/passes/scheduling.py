@@ -1,10 +1,26 @@
 """The order of a table's gates: their layers, each one's successors, and an order that suits a chain."""
 
+import itertools
+from collections.abc import Hashable, Iterable, Sequence
+
 import numpy as np
 
 from quenc_tn.circuits.program import Gates
 from quenc_tn.support.jit import kernel, once_built
 from quenc_tn.support.types import Array
+
+
+def layers_of(operands: Iterable[Sequence[int]], *, by_cuts: bool = False) -> Array:
+    """Each gate's earliest layer, from 1. A layer uses each edge at most once; or `by_cuts`, each cut of the chain."""
+    at_qubit, at_link, layers = dict[int, int](), dict[Hashable, int](), []
+    for qubits in operands:
+        edges = [frozenset(pair) for pair in itertools.pairwise(qubits)]
+        links: Sequence[Hashable] = range(min(qubits), max(qubits)) if by_cuts and edges else edges
+        layer = max([1, *(at_qubit.get(qubit, 1) for qubit in qubits), *(at_link.get(link, 0) + 1 for link in links)])
+        at_qubit.update(dict.fromkeys(qubits, layer))
+        at_link.update(dict.fromkeys(links, layer))
+        layers.append(layer)
+    return np.array(layers, int)
 
 
 def sweep_order(gates: Gates, position: Array) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from quenc_tn.circuits.ansatz.recognition import family_of
-from quenc_tn.circuits.lowering import lower_now, without_final_measurements
+from quenc_tn.circuits.lowering import lower_now, unmeasured_ansatz
 from quenc_tn.circuits.parameter_binding import parameter_values
 from quenc_tn.circuits.pauli_rotations import as_rotations
-from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.errors import BudgetError, InputError, warn_if_approximate
 from quenc_tn.formats.observables import as_observable, pauli_count, pauli_sum
 from quenc_tn.pretraining.loss_choice import METHODS, choose, named_loss
 from quenc_tn.pretraining.loss_interface import Loss, Task
@@ -77,12 +77,12 @@ class Objective:
     ) -> None:
         one_of(method, "method", METHODS)
         check_executor(executor)
-        task = _blank_task(ansatz, memory_budget(max_memory), executor)
+        task = _ansatz_task(ansatz, memory_budget(max_memory), executor)
         self._parameters, self._target_fidelity = tuple(ansatz.parameters), 1.0
         if isinstance(objective, QuantumCircuit):
-            task, max_bond = self._fitting_circuit(task, ansatz, objective, max_bond), None
+            task, max_bond = self._with_target_circuit(task, ansatz, objective, max_bond), None
         elif hasattr(objective, "to_quimb") or hasattr(objective, "tensors"):
-            task = self._fitting(task, objective)
+            task = self._with_target(task, objective)
         else:
             task = dataclasses.replace(task, observable=_observable(objective, task.num_qubits))
         if max_bond is not None:
@@ -109,7 +109,7 @@ class Objective:
             InputError: there is not exactly one finite, real value for each parameter.
         """
         loss, gradient = self._loss.value_and_gradient(parameter_values(self._parameters, parameters))
-        value = self._value_of(loss)
+        value = self._reported(loss)
         return value, -value * gradient if self._task.observable is None else gradient
 
     def value(self, parameters: Any) -> float:
@@ -124,29 +124,34 @@ class Objective:
         Raises:
             InputError: there is not exactly one finite, real value for each parameter.
         """
-        return self._value_of(self._loss.value(parameter_values(self._parameters, parameters)))
+        return self._reported(self._loss.value(parameter_values(self._parameters, parameters)))
+
+    def _reported(self, loss: float) -> float:
+        if isinstance(self._loss, PepsLoss):
+            warn_if_approximate(self._loss.loop_error, stacklevel=3)
+        return self._value_of(loss)
 
     def _value_of(self, loss: float) -> float:
         return math.exp(-loss) if self._task.observable is None else float(loss)
 
-    def _fitting(self, task: Task, target: Any) -> Task:
+    def _with_target(self, task: Task, target: Any) -> Task:
         state = as_state(target, task.num_qubits, task.budget)
         self._target_fidelity = state.fidelity_estimate
         return dataclasses.replace(task, target=state._sites_in(np.arange(task.num_qubits)))
 
-    def _fitting_circuit(self, task: Task, ansatz: QuantumCircuit, target: QuantumCircuit, max_bond: Any) -> Task:
+    def _with_target_circuit(self, task: Task, ansatz: QuantumCircuit, target: QuantumCircuit, max_bond: Any) -> Task:
         """Simulate the target. If no MPS holds it, append its inverse to the ansatz and aim for all zeros."""
         try:
-            return self._fitting(task, simulate(target, max_bond=max_bond, max_memory=task.budget))
+            return self._with_target(task, simulate(target, max_bond=max_bond, max_memory=task.budget))
         except BudgetError:
             if max_bond is not None or target.num_qubits != task.num_qubits:
                 raise
-        undone = without_final_measurements(ansatz).compose(without_final_measurements(target).inverse())
+        undone = unmeasured_ansatz(ansatz).compose(unmeasured_ansatz(target).inverse())
         zeros = [np.array([1.0, 0]).reshape(1, 2, 1)] * task.num_qubits
-        return dataclasses.replace(_blank_task(undone, task.budget, task.executor), target=zeros)
+        return dataclasses.replace(_ansatz_task(undone, task.budget, task.executor), target=zeros)
 
 
-def _blank_task(ansatz: QuantumCircuit, budget: int, executor: Any) -> Task:
+def _ansatz_task(ansatz: QuantumCircuit, budget: int, executor: Any) -> Task:
     rotations = as_rotations(ansatz)
     return Task(lower_now(rotations.circuit), rotations.angles, None, [], budget, executor)
 
@@ -179,7 +184,7 @@ def _advice(task: Task, ansatz: QuantumCircuit) -> str:
     for layers in range(1, family.layers):
         shallower = family.with_layers(layers)
         try:
-            own = dataclasses.replace(_blank_task(shallower, task.budget, None), observable=task.observable)
+            own = dataclasses.replace(_ansatz_task(shallower, task.budget, None), observable=task.observable)
             choose(own, shallower.num_parameters)
         except BudgetError:
             break

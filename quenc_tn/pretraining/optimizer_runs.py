@@ -42,12 +42,12 @@ class OptimizerRun:
 class Descent:
     """The optimiser and its settings. It is Adam if `adam_rate` is set, and L-BFGS otherwise.
 
-    `reach` is the length of L-BFGS's first step, and `deadline` is a value of `time.monotonic`.
+    `first_step` is the length of L-BFGS's first step, and `deadline` is a value of `time.monotonic`.
     """
 
     steps: int
     adam_rate: float | None
-    reach: float = 1.0
+    first_step: float = 1.0
     deadline: float = math.inf
 
     def finish(self, function: Objective, run: OptimizerRun, after_step: Callable[[], None] = lambda: None) -> None:
@@ -76,16 +76,16 @@ class Descent:
         scale, constant, left = _scale(function), function._task.strings.get((), 0.0), self.steps - len(run.history)
 
         def scaled(point: Array) -> tuple[float, Array]:
-            loss, gradient = function._loss.value_and_gradient(self.reach * point)
-            return (loss - constant) / scale, gradient * self.reach / scale
+            loss, gradient = function._loss.value_and_gradient(self.first_step * point)
+            return (loss - constant) / scale, gradient * self.first_step / scale
 
         def callback(intermediate_result: Any) -> None:
-            run.record(self.reach * intermediate_result.x, intermediate_result.fun * scale + constant)
+            run.record(self.first_step * intermediate_result.x, intermediate_result.fun * scale + constant)
             after_step()
 
         tolerances = _ROUGH_TOLERANCES if function.method == "peps" else _TOLERANCES
         options = {"maxiter": left, "maxfun": 20 * left, "maxcor": 30, **tolerances}
-        start = run.angles / self.reach
+        start = run.angles / self.first_step
         scipy.optimize.minimize(scaled, start, jac=True, method="L-BFGS-B", callback=callback, options=options)
 
 

@@ -30,12 +30,14 @@ _DIFFERENCE = 0.01
 
 
 class PepsLoss:
-    method, blas_bond = "peps", 1
+    """Loop corrections would be too slow and too uneven for differences. `loop_error` is that of the last value."""
+
+    method, blas_bond, loop_error = "peps", 1, 0.0
 
     def __init__(self, task: Task, num_parameters: int, max_bond: int | None) -> None:
         if task.observable is None:
             raise InputError("the PEPS trains only an energy, not a fidelity")
-        self._task, self._contraction_options = task, ContractionOptions(task.budget, "double", Search())
+        self._task, self._contraction = task, ContractionOptions(task.budget, "double", Search())
         self._graph = Graph.of(task.num_qubits, task.unitary.operations)
         fitting = [bond for bond in _BONDS if self._evolution_seconds(bond) <= _MOST_EVOLUTION_SECONDS]
         if max_bond is None and not fitting:
@@ -56,11 +58,9 @@ class PepsLoss:
         evolve(state, edge_gates_of(unitary.operations), Truncation(self.bond, DEFAULT_CUTOFF["double"], task.budget))
         if state.capped:
             regauge(state, _GAUGE_TOLERANCE)
-        return float(
-            LoopCorrections(state, task.strings, self._contraction_options)
-            .read(math.inf, self._contraction_options)
-            .values.sum()
-        )
+        reading = LoopCorrections(state, task.strings, self._contraction).read(math.inf, self._contraction)
+        self.loop_error = reading.error
+        return float(reading.values.sum())
 
     def value_and_gradient(self, parameters: Array) -> tuple[float, Array]:
         shifts = _DIFFERENCE * np.eye(len(parameters))

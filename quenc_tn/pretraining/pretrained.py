@@ -116,7 +116,7 @@ class Pretrained:
         depth = family.layers + whole_number(layers, "layers")
         deeper = family.with_layers(depth)
         if family.name == qaoa.NAME:
-            parameters = qaoa.padded(self.parameters, depth)
+            parameters = qaoa.padded_angles(self.parameters, depth)
         else:  # the new layers come first, where CZ does not change the all-zero state
             parameters = np.append(np.zeros(deeper.num_parameters - len(self.parameters)), self.parameters)
         return dataclasses.replace(self, ansatz=deeper, parameters=parameters)

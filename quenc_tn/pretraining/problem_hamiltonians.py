@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
-from quenc_tn.circuits.ansatz.device import by_colour
+from quenc_tn.circuits.ansatz.device import in_colour_order
 from quenc_tn.circuits.ansatz.qaoa import Coupling, normalised, qaoa_circuit
 from quenc_tn.errors import InputError
 from quenc_tn.problems.converting import as_problem
@@ -56,7 +56,7 @@ def qaoa_ansatz(problem: Any, layers: int) -> QuantumCircuit:
     limits.check_limit(problem.num_variables, limits.QUBITS, "qubits")
     weights = {each.qubits: each.weight for each in normalised(_couplings(problem))}
     edges = [(qubits[0], qubits[1]) for qubits in weights if len(qubits) == 2]
-    order = [qubits for qubits in weights if len(qubits) == 1] + by_colour(problem.num_variables, edges)
+    order = [qubits for qubits in weights if len(qubits) == 1] + in_colour_order(problem.num_variables, edges)
     return qaoa_circuit(problem.num_variables, [Coupling(qubits, weights[qubits]) for qubits in order], layers)
 
 

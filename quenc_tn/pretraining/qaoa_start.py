@@ -9,12 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from quenc_tn.circuits.ansatz.qaoa import padded
+from quenc_tn.circuits.ansatz.qaoa import padded_angles
 from quenc_tn.pretraining.objectives import Objective
 from quenc_tn.pretraining.optimizer_runs import Descent, OptimizerRun
 from quenc_tn.support.types import Array
 
-REACH = 0.1
+FIRST_STEP = 0.1
 """The length of L-BFGS's first step, short enough to stay near the same local minimum."""
 
 _BETAS = (-math.pi / 8, -math.pi / 4, math.pi / 8, math.pi / 4)
@@ -35,13 +35,13 @@ class Growth:
             self.run = OptimizerRun.starting(known, known, function_at(layers)._loss.value(start))
             self.run.stop = "converged"
 
-    def climb(self, descent: Descent) -> None:
+    def add_layers(self, descent: Descent) -> None:
         """Train each depth below the full one, and leave the starting angles for the full depth in `run`."""
         while (depth := len(self.run.angles) // 2) < self._layers:
             if not self.run.stop:
                 descent.finish(self._function_at(depth), self.run)
             best = self.run.best_angles
-            self.run = OptimizerRun.starting(interpolated(best), padded(best, depth + 1), self.run.best_loss)
+            self.run = OptimizerRun.starting(interpolated(best), padded_angles(best, depth + 1), self.run.best_loss)
 
 
 def used_layers(angles: Array) -> int:

@@ -73,9 +73,9 @@ class StatevectorLoss:
                     continue
                 inverse = _matrix(step, angles).conj().T
                 state = _applied(state, inverse, step.qubits, step.controls)
-                if step.turn:
+                if step.rotation:
                     derivative = _applied(state, _matrix(step, angles, np.pi), step.qubits)
-                    slopes[step.turn.angle] += np.vdot(dual, derivative).real
+                    slopes[step.rotation.angle] += np.vdot(dual, derivative).real
                 dual = _applied(dual, inverse, step.qubits, step.controls)
         return loss, self._task.angles.pull_back(parameters, slopes)
 
@@ -136,24 +136,24 @@ def _steps(operations: Sequence[Operation]) -> list[Operation | _Phases]:
     for (_, is_phase), run in sorted(stages.items()):
         if is_phase and len(run) >= _SHORTEST_RUN:
             masks = [sum(1 << qubit for qubit in each.qubits) for each in run]
-            steps.append(_Phases(masks, [each.turn.angle for each in run if each.turn]))
+            steps.append(_Phases(masks, [each.rotation.angle for each in run if each.rotation]))
         else:
             steps += run
     return steps
 
 
 def _is_z_rotation(operation: Operation) -> bool:
-    if operation.turn is None:
+    if operation.rotation is None:
         return False
     signs = _hadamard(len(operation.qubits))[-1]
-    return bool(np.abs(operation.turn.parts - [np.eye(len(signs)), -1j * np.diag(signs)]).max() < 1e-14)
+    return bool(np.abs(operation.rotation.parts - [np.eye(len(signs)), -1j * np.diag(signs)]).max() < 1e-14)
 
 
 def _matrix(operation: Operation, angles: Array, shift: float = 0) -> Array:
-    if operation.turn is None:
+    if operation.rotation is None:
         return operation.matrix
-    half = (angles[operation.turn.angle] + shift) / 2
-    return math.cos(half) * operation.turn.parts[0] + math.sin(half) * operation.turn.parts[1]
+    half = (angles[operation.rotation.angle] + shift) / 2
+    return math.cos(half) * operation.rotation.parts[0] + math.sin(half) * operation.rotation.parts[1]
 
 
 def _applied(state: Array, matrix: Array, qubits: Sequence[int], controls: Sequence[int] = ()) -> Array:

@@ -14,7 +14,7 @@ from qiskit import QuantumCircuit
 from quenc_tn.circuits.ansatz import qaoa
 from quenc_tn.circuits.ansatz.recognition import family_of
 from quenc_tn.circuits.parameter_binding import parameter_values
-from quenc_tn.circuits.pauli_rotations import freed
+from quenc_tn.circuits.pauli_rotations import with_free_angles
 from quenc_tn.circuits.size_limits import check_circuit
 from quenc_tn.errors import InputError
 from quenc_tn.pretraining import qaoa_start
@@ -23,7 +23,7 @@ from quenc_tn.pretraining.optimizer_runs import Descent, OptimizerRun
 from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.pretraining.problem_hamiltonians import problem_of
 from quenc_tn.simulation.estimates import estimate
-from quenc_tn.support.checkpoints import Checkpoint, fingerprint, seed_root
+from quenc_tn.support.checkpoints import Checkpoint, fingerprint, root_seed
 from quenc_tn.support.checks import one_of, positive_number, whole_number
 from quenc_tn.support.executors import open_executor
 from quenc_tn.support.threads import blas_threads_for
@@ -92,7 +92,7 @@ def pretrain(
     """
     deadline = time.monotonic() + (math.inf if max_seconds is None else positive_number(max_seconds, "max_seconds"))
     steps, restarts = whole_number(steps, "steps", 0), whole_number(restarts, "restarts")
-    root = seed_root(seed, checkpoint)
+    root = root_seed(seed, checkpoint)
     if one_of(optimizer, "optimizer", ("lbfgs", "adam")) == "lbfgs" and learning_rate is not None:
         raise InputError("learning_rate is for the optimizer adam; L-BFGS chooses its own steps")
     rate = _ADAM_RATE if learning_rate is None else positive_number(learning_rate, "learning_rate")
@@ -130,7 +130,7 @@ class _Training:
                 progress((len(self._runs) - 1) * descent.steps + len(self._runs[-1].history), restarts * descent.steps)
 
         if self._qaoa:
-            descent = dataclasses.replace(descent, reach=qaoa_start.REACH)
+            descent = dataclasses.replace(descent, first_step=qaoa_start.FIRST_STEP)
         self._runs, stop = saver.records(OptimizerRun), ""
         try:
             with blas_threads_for(self.function._loss.blas_bond):
@@ -155,7 +155,7 @@ class _Training:
             return self._fresh(0, self._start)
         function_at = functools.lru_cache(2)(self._qaoa_function)
         self._growth = qaoa_start.Growth(function_at, self._start if used else None, self._qaoa.layers)
-        self._growth.climb(descent)
+        self._growth.add_layers(descent)
         return self._growth.run
 
     def _qaoa_function(self, layers: int) -> Objective:
@@ -168,7 +168,7 @@ class _Training:
     def _unfinished_growth(self) -> OptimizerRun:
         assert self._growth
         run = self._growth.run
-        return dataclasses.replace(run, best_angles=qaoa.padded(run.best_angles, self._count // 2))
+        return dataclasses.replace(run, best_angles=qaoa.padded_angles(run.best_angles, self._count // 2))
 
     def _restart_centre(self) -> Array | None:
         return self._runs[0].best_angles if self._qaoa else self._start
@@ -186,7 +186,7 @@ def _circuit_and_start(ansatz: Any, start: Any) -> tuple[QuantumCircuit, Array |
     circuit = ansatz.copy()
     circuit.remove_final_measurements()
     if not circuit.num_parameters:
-        circuit, own = freed(circuit)
+        circuit, own = with_free_angles(circuit)
     if not circuit.num_parameters:
         raise InputError("the circuit has no parameter and no rotation to train")
     return circuit, own if start is None else parameter_values(circuit.parameters, start)

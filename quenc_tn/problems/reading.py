@@ -80,10 +80,10 @@ def read_problem(
         >>> problem.kind, problem.names, problem.value([0, 1, 0])
         ('maxcut', ['a', 'b', 'c'], 5.0)
     """
-    return read_described(path, kind, columns, header, layout)[0]
+    return read_with_summary(path, kind, columns, header, layout)[0]
 
 
-def read_described(path: PathLike, kind: Any, columns: Any, header: Any, layout: Any) -> tuple[Problem, str]:
+def read_with_summary(path: PathLike, kind: Any, columns: Any, header: Any, layout: Any) -> tuple[Problem, str]:
     """Return the problem, and one line that says how it was read."""
     options, data, source = _checked(kind, columns, header, layout), read_bytes(path), str(path)
     text = unicodedata.normalize("NFC", decode(data))

@@ -21,15 +21,15 @@ from quenc_tn.circuits.noise_models import DeviceNoise, ModelNoise, NoiseSource,
 from quenc_tn.circuits.program import Measure, Program, ReadoutError, Save
 from quenc_tn.circuits.size_limits import check_width
 from quenc_tn.errors import InputError
-from quenc_tn.provider.options import DEFAULTS, Choices, choices, updated
+from quenc_tn.provider.options import DEFAULTS, RunOptions, choices, updated
 from quenc_tn.provider.parameter_sets import shot_metadata
-from quenc_tn.provider.save_instructions import Recorder, offer_methods
+from quenc_tn.provider.save_instructions import Recorder, add_save_methods
 from quenc_tn.provider.targets import simulator_target
 from quenc_tn.support.checks import generator, whole_number
 from quenc_tn.support.memory import require_memory
-from quenc_tn.support.threads import limited_to
+from quenc_tn.support.threads import thread_limit
 
-offer_methods()
+add_save_methods()
 
 
 class MPSBackend(BackendV2):
@@ -160,7 +160,7 @@ class MPSBackend(BackendV2):
         if len(binds) != len(circuits) or not all(isinstance(bind, Mapping) for bind in binds):
             raise InputError(f"parameter_binds must be a list of {len(circuits)} mappings, one for each circuit")
         rng, began = generator(chosen.given["seed_simulator"]), time.perf_counter()
-        with limited_to(chosen.threads):
+        with thread_limit(chosen.threads):
             experiments = [
                 _experiment(circuit, program, chosen, rng)
                 for circuit, bind in zip(circuits, binds, strict=True)
@@ -180,7 +180,7 @@ class MPSBackend(BackendV2):
         }
         return _FinishedJob(self, job_id, Result.from_dict(result))
 
-    def _with(self, changes: Mapping[str, Any]) -> tuple[dict[str, Any], Choices]:
+    def _with(self, changes: Mapping[str, Any]) -> tuple[dict[str, Any], RunOptions]:
         options = updated(self.options, changes)
         chosen = choices(options)
         chosen.sampling.check(chosen.settings)
@@ -197,7 +197,7 @@ def _pass_for_aer() -> None:
         simulator.register(MPSBackend)
 
 
-def _target_for(chosen: Choices) -> Any:
+def _target_for(chosen: RunOptions) -> Any:
     """Build the target. As in Aer, a noise model's gates are the basis, so that transpiled gates get their errors."""
     basis, edges = chosen.given["basis_gates"], chosen.given["coupling_map"]
     if basis is None and isinstance(chosen.noise, ModelNoise):
@@ -207,7 +207,7 @@ def _target_for(chosen: Choices) -> Any:
     return simulator_target(basis, edges)
 
 
-def _job_metadata(chosen: Choices) -> dict[str, Any]:
+def _job_metadata(chosen: RunOptions) -> dict[str, Any]:
     memory = chosen.settings.budget // 2**20
     return {"max_memory_mb": memory, "max_gpu_memory_mb": 0, "omp_enabled": False, "parallel_experiments": 1}
 
@@ -237,7 +237,9 @@ def _programs(circuit: QuantumCircuit, bind: Mapping[Any, Any], noise: NoiseSour
         yield template.bind({parameter: values[index] for parameter, values in bind.items()})
 
 
-def _experiment(circuit: QuantumCircuit, program: Program, chosen: Choices, rng: np.random.Generator) -> dict[str, Any]:
+def _experiment(
+    circuit: QuantumCircuit, program: Program, chosen: RunOptions, rng: np.random.Generator
+) -> dict[str, Any]:
     shots, settings, began = chosen.given["shots"], chosen.settings, time.perf_counter()
     needed = shots * (100 + program.num_clbits // 2)
     require_memory(needed, settings.budget, f"{shots:,} shots", "take fewer, or use MPSSampler")

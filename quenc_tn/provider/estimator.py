@@ -18,15 +18,15 @@ from quenc_tn.engines.mps.trajectory_averages import TrajectoryAverages
 from quenc_tn.engines.questions import Expectations
 from quenc_tn.engines.settings import Settings
 from quenc_tn.formats.observables import as_observable
-from quenc_tn.provider.options import Choices, EstimatorOptions, primitive_options, with_backend
+from quenc_tn.provider.options import EstimatorOptions, RunOptions, primitive_options, with_backend
 from quenc_tn.provider.parameter_sets import error_metadata, map_sets, parameter_sets, seeds_for, simulator_metadata
 from quenc_tn.simulation.exact_expectations import NeedsSampling, exact_values
 from quenc_tn.support.checks import generator
-from quenc_tn.support.threads import limited_to
+from quenc_tn.support.threads import thread_limit
 from quenc_tn.support.types import Memory, Seed
 
 
-def _contraction_options(settings: Settings, chosen: Choices) -> ContractionOptions:
+def _contraction_options(settings: Settings, chosen: RunOptions) -> ContractionOptions:
     return ContractionOptions(settings.budget, settings.float_precision, Search(), executor=chosen.sampling.executor)
 
 
@@ -138,7 +138,7 @@ class MPSEstimator(BaseEstimatorV2):
         coerced = [EstimatorPub.coerce(pub, wanted) for pub in pubs]
 
         def results() -> Any:
-            with limited_to(chosen.threads):
+            with thread_limit(chosen.threads):
                 return PrimitiveResult(
                     [_run_pub(pub, chosen, self._reports_precision) for pub in coerced], metadata={"version": 2}
                 )
@@ -147,14 +147,14 @@ class MPSEstimator(BaseEstimatorV2):
         job._submit()
         return job
 
-    def _choices(self) -> Choices:
+    def _choices(self) -> RunOptions:
         chosen = self._options.choices(self._own)
         plain = ContractionOptions(chosen.settings.budget, chosen.settings.float_precision, Search())
         candidates(chosen.sampling.method, Expectations, chosen.settings, plain)
         return chosen
 
 
-def _run_pub(pub: Any, chosen: Choices, reports_precision: bool) -> Any:
+def _run_pub(pub: Any, chosen: RunOptions, reports_precision: bool) -> Any:
     """Evaluate one PUB. With `reports_precision`, `stds` has the added noise, as in Aer and unlike in Qiskit."""
     template, sets = lower(pub.circuit, noise=chosen.noise), parameter_sets(pub)
     observables = [

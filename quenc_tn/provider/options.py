@@ -82,7 +82,7 @@ _ADVICE_BY_PREFIX = {
 
 
 @dataclasses.dataclass(frozen=True)
-class Choices:
+class RunOptions:
     """Checked options. `given` has all of them by name, with the values of Aer's synonyms copied to our names."""
 
     given: dict[str, Any]
@@ -117,7 +117,7 @@ def updated(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     return merged | dict(changes)
 
 
-def choices(options: Mapping[str, Any]) -> Choices:
+def choices(options: Mapping[str, Any]) -> RunOptions:
     given = DEFAULTS | dict(options)
     for aer_name, ours in _SYNONYMS.items():
         if given[aer_name] is not None:
@@ -135,7 +135,7 @@ def choices(options: Mapping[str, Any]) -> Choices:
     noise = as_noise(given["noise"])
     sampling = Sampling(method, given["max_seconds"], given["executor"], noise is not None)
     threads = whole_number(given["max_parallel_threads"] or 0, "max_parallel_threads", 0) or None
-    return Choices(given, settings, sampling, noise, threads)
+    return RunOptions(given, settings, sampling, noise, threads)
 
 
 def _megabytes(count: Any) -> str | int | None:
@@ -173,7 +173,7 @@ class SamplerOptions:
     backend_options: dict[str, Any] = dataclasses.field(default_factory=dict)
     run_options: dict[str, Any] = dataclasses.field(default_factory=dict)
 
-    def choices(self, own: Mapping[str, Any]) -> Choices:
+    def choices(self, own: Mapping[str, Any]) -> RunOptions:
         return choices(updated(updated(own, self.backend_options), self.run_options))
 
 

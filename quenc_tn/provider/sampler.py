@@ -12,12 +12,12 @@ from quenc_tn.circuits.lowering import lower
 from quenc_tn.engines.contraction_options import SHOT_SECONDS
 from quenc_tn.engines.interface import Answer
 from quenc_tn.engines.settings import Settings
-from quenc_tn.provider.options import Choices, SamplerOptions, primitive_options, with_backend
+from quenc_tn.provider.options import RunOptions, SamplerOptions, primitive_options, with_backend
 from quenc_tn.provider.parameter_sets import map_sets, parameter_sets, seeds_for, shot_metadata, simulator_metadata
 from quenc_tn.support.bits import select_bits
 from quenc_tn.support.checks import generator, shot_count
 from quenc_tn.support.memory import require_memory
-from quenc_tn.support.threads import limited_to
+from quenc_tn.support.threads import thread_limit
 from quenc_tn.support.types import Memory, Seed
 
 
@@ -135,20 +135,20 @@ class MPSSampler(BaseSamplerV2):
         chosen, seed = self._choices(), self.seed
 
         def results() -> Any:
-            with limited_to(chosen.threads):
+            with thread_limit(chosen.threads):
                 return PrimitiveResult([_run_pub(pub, chosen, seed) for pub in coerced], metadata={"version": 2})
 
         job = PrimitiveJob(results)
         job._submit()
         return job
 
-    def _choices(self) -> Choices:
+    def _choices(self) -> RunOptions:
         chosen = self._options.choices(self._own)
         chosen.sampling.check(chosen.settings)
         return chosen
 
 
-def _run_pub(pub: Any, chosen: Choices, seed: Seed) -> Any:
+def _run_pub(pub: Any, chosen: RunOptions, seed: Seed) -> Any:
     circuit, shots, sets = pub.circuit, shot_count(pub.shots), parameter_sets(pub)
     needed = 3 * len(sets) * shots * (circuit.num_clbits // 8 + 1)
     require_memory(needed, chosen.settings.budget, f"{len(sets) * shots:,} shots", "take fewer")

@@ -17,7 +17,7 @@ from quenc_tn.engines.mps.site_tensors import SiteTensors
 from quenc_tn.engines.mps.state import State
 from quenc_tn.errors import InputError
 from quenc_tn.passes.measurements import mid_circuit_measurements
-from quenc_tn.support.extras import optional
+from quenc_tn.support.extras import import_extra
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Array
 
@@ -29,7 +29,7 @@ _METHODS = (
 _VALUE_BYTES = 100
 
 
-def offer_methods() -> None:
+def add_save_methods() -> None:
     """Give `QuantumCircuit` the methods that importing Aer adds, as stubs that import Aer on first use."""
     for name in _METHODS:
         if not hasattr(QuantumCircuit, name):
@@ -37,7 +37,7 @@ def offer_methods() -> None:
 
 
 def _from_aer(circuit: QuantumCircuit, name: str, /, *arguments: Any, **options: Any) -> Any:
-    optional("qiskit_aer.library", "ibm")
+    import_extra("qiskit_aer.library", "ibm")
     return getattr(circuit, name)(*arguments, **options)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quenc_tn.problems.quadratic import Ising
-from quenc_tn.quenc.block_selection import NOBODY, SparseCouplings
+from quenc_tn.quenc.block_selection import UNASSIGNED, SparseCouplings
 from quenc_tn.quenc.encoding import qubits_for
 from quenc_tn.support.types import Array
 
@@ -24,10 +24,10 @@ def graph_of(ising: Ising) -> SparseCouplings:
 
 def still_needed(blocks: Sequence[Block], count: int) -> list[Block]:
     """Drop the blocks whose variables were all overwritten by later blocks."""
-    owners = np.full(count, NOBODY)
+    owners = np.full(count, UNASSIGNED)
     for number, block in enumerate(blocks):
         owners[block.variables] = number
-    return [blocks[number] for number in np.unique(owners).tolist() if number != NOBODY]
+    return [blocks[number] for number in np.unique(owners).tolist() if number != UNASSIGNED]
 
 
 def packed(blocks: Sequence[Block]) -> dict[str, Array]:

@@ -9,7 +9,7 @@ from quenc_tn.quenc.training_kernel import IsingTerms
 from quenc_tn.support.jit import kernel, once_built, subkernel
 from quenc_tn.support.types import Array
 
-NOBODY = -1
+UNASSIGNED = -1
 """Marks an entry that has no variable or no block."""
 
 
@@ -38,15 +38,15 @@ class GrowthRule(NamedTuple):
 
 
 @kernel(once_built("training"))
-def tiles(graph: SparseCouplings, seeds: Array, size: int) -> Array:
+def partition_blocks(graph: SparseCouplings, seeds: Array, size: int) -> Array:
     """Partition the variables into blocks, one a row. Each grows breadth first from a neighbour of earlier blocks."""
     count = len(graph.fields)
-    blocks = np.full(((count + size - 1) // size, size), NOBODY)
+    blocks = np.full(((count + size - 1) // size, size), UNASSIGNED)
     order, is_taken, cursors = blocks.reshape(-1), np.zeros(count, np.bool_), graph.starts.copy()
     taken, grown, beside, seed = 0, 0, 0, 0
     while taken < count:
         if taken % size == 0 or grown == taken:
-            while beside < taken and _free_neighbour(graph, order[beside], is_taken, cursors) == NOBODY:
+            while beside < taken and _free_neighbour(graph, order[beside], is_taken, cursors) == UNASSIGNED:
                 beside += 1
             while is_taken[seeds[seed]]:
                 seed += 1
@@ -54,7 +54,7 @@ def tiles(graph: SparseCouplings, seeds: Array, size: int) -> Array:
             variable = _free_neighbour(graph, order[beside], is_taken, cursors) if beside < taken else seeds[seed]
         else:
             variable = _free_neighbour(graph, order[grown], is_taken, cursors)
-        if variable == NOBODY:
+        if variable == UNASSIGNED:
             grown += 1
         else:
             order[taken], is_taken[variable] = variable, True
@@ -68,14 +68,14 @@ def _free_neighbour(graph: SparseCouplings, variable: int, is_taken: Array, curs
         if not is_taken[graph.neighbours[cursors[variable]]]:
             return graph.neighbours[cursors[variable]]
         cursors[variable] += 1
-    return NOBODY
+    return UNASSIGNED
 
 
 @kernel(once_built("training"))
 def grow_blocks(graph: SparseCouplings, spins: Array, rule: GrowthRule, seeds: Array, size: int) -> Array:
     """Grow a block for each of `rule.biases` from the next seed, taking another if it runs out of neighbours."""
-    blocks, owners = np.full((len(rule.biases), size), NOBODY), np.full(len(spins), NOBODY)
-    reached, flip_costs, uses, seed = np.full(len(spins), NOBODY), np.zeros(len(spins)), np.zeros(len(spins)), 0
+    blocks, owners = np.full((len(rule.biases), size), UNASSIGNED), np.full(len(spins), UNASSIGNED)
+    reached, flip_costs, uses, seed = np.full(len(spins), UNASSIGNED), np.zeros(len(spins)), np.zeros(len(spins)), 0
     for block in range(len(blocks)):
         frontier, filled, bias = [(0.0, 0)], 0, rule.biases[block]
         frontier.pop()  # the entry only told numba the list's type
@@ -107,19 +107,19 @@ def rounds_of(graph: SparseCouplings, blocks: Array) -> Array:
     rounds, last = np.zeros(len(blocks), np.int64), np.zeros(len(graph.fields), np.int64)
     for block in range(len(blocks)):
         for variable in blocks[block]:
-            if variable != NOBODY:
+            if variable != UNASSIGNED:
                 rounds[block] = max(rounds[block], last[variable])
                 for edge in range(graph.starts[variable], graph.starts[variable + 1]):
                     rounds[block] = max(rounds[block], last[graph.neighbours[edge]])
         for variable in blocks[block]:
-            if variable != NOBODY:
+            if variable != UNASSIGNED:
                 last[variable] = rounds[block] + 1
     return rounds
 
 
 @kernel(once_built("training"))
 def block_terms(graph: SparseCouplings, variables: Array, spins: Array, places: Array) -> IsingTerms:
-    """A block's subproblem, with the other spins as fields. `places` is scratch: all `NOBODY` before and after."""
+    """A block's subproblem, with the other spins as fields. `places` is scratch: all `UNASSIGNED` before and after."""
     most = 0
     for place in range(len(variables)):
         places[variables[place]] = place
@@ -130,11 +130,11 @@ def block_terms(graph: SparseCouplings, variables: Array, spins: Array, places: 
         fields[place] = graph.fields[variables[place]]
         for edge in range(graph.starts[variables[place]], graph.starts[variables[place] + 1]):
             other = graph.neighbours[edge]
-            if places[other] == NOBODY:
+            if places[other] == UNASSIGNED:
                 fields[place] += graph.weights[edge] * spins[other]
             elif places[other] > place:
                 firsts[count], seconds[count], weights[count] = place, places[other], graph.weights[edge]
                 count += 1
     for variable in variables:
-        places[variable] = NOBODY
+        places[variable] = UNASSIGNED
     return IsingTerms(fields, firsts[:count].copy(), seconds[:count].copy(), weights[:count].copy())

@@ -18,7 +18,7 @@ from quenc_tn.contraction.tasks import in_order
 from quenc_tn.problems.quadratic import Ising
 from quenc_tn.quenc import hyperparameters as defaults
 from quenc_tn.quenc.block_circuits import Block, graph_of, packed, still_needed, unpacked
-from quenc_tn.quenc.block_selection import NOBODY, GrowthRule, block_terms, grow_blocks, rounds_of, tiles
+from quenc_tn.quenc.block_selection import UNASSIGNED, GrowthRule, block_terms, grow_blocks, partition_blocks, rounds_of
 from quenc_tn.quenc.restarts import Stops
 from quenc_tn.quenc.subproblem_training import Recipe, Trial, best_of
 from quenc_tn.quenc.training_kernel import IsingTerms, energy_of
@@ -82,7 +82,7 @@ class Sweeps:
         if checkpoint.saved:
             with reporting_damage(str(checkpoint.path)):
                 record = SweepProgress.of(checkpoint.saved, count)
-        self.record, self._places = record, np.full(count, NOBODY)
+        self.record, self._places = record, np.full(count, UNASSIGNED)
         self._load_level()
         self._degree = self._ising.J.nnz / count
         sizes = [config.block_size] if config.block_size else defaults.block_sizes(self._degree)
@@ -160,7 +160,7 @@ class Sweeps:
         size, rng = self._sizes[sweep % len(self._sizes)], np.random.default_rng([self._config.recipe.seed, sweep])
         seeds = rng.permutation(len(spins))
         if not spins.all():
-            return tiles(graph, seeds, size)
+            return partition_blocks(graph, seeds, size)
         unit = float(np.abs(graph.weights).mean()) if len(graph.weights) else 0.0
         costs = -spins * (graph.fields + 2 * (self._ising.J @ spins)) + _NOISE * unit * rng.normal(size=len(spins))
         biases = rng.uniform(0, _MOST_BIAS, math.ceil(len(spins) / size))
@@ -184,7 +184,7 @@ class Sweeps:
                     yield record.done / len(chosen)
 
     def _extract(self, chosen: Array, numbers: Array) -> list[tuple[Array, IsingTerms, tuple[int, int]]]:
-        blocks = [chosen[number][chosen[number] != NOBODY] for number in numbers]
+        blocks = [chosen[number][chosen[number] != UNASSIGNED] for number in numbers]
         keys = [(len(self.record.history), number) for number in numbers.tolist()]
         terms = [block_terms(self._graph, variables, self.record.spins, self._places) for variables in blocks]
         return list(zip(blocks, terms, keys, strict=True))

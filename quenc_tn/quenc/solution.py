@@ -15,7 +15,7 @@ from quenc_tn.problems.pair_constraints import Substitution
 from quenc_tn.problems.quadratic import Problem, as_bits
 from quenc_tn.problems.storage import format_version, load_problem, problem_contents
 from quenc_tn.quenc.block_circuits import Block, graph_of, packed, unpacked
-from quenc_tn.quenc.block_selection import NOBODY, SparseCouplings, block_terms
+from quenc_tn.quenc.block_selection import UNASSIGNED, SparseCouplings, block_terms
 from quenc_tn.quenc.encoding import Encoding
 from quenc_tn.quenc.subproblem_training import as_ising, decoded, layers_of, plain_encoding
 from quenc_tn.quenc.training_kernel import energy_of
@@ -194,7 +194,7 @@ class _Blocks(Sequence[Solution]):
         if isinstance(index, slice):
             return [self[number] for number in range(len(self))[index]]
         (variables, angles), (graph, spins, energy, roots) = self._blocks[index], self._context
-        terms = block_terms(graph, variables, spins, np.full(len(spins), NOBODY))
+        terms = block_terms(graph, variables, spins, np.full(len(spins), UNASSIGNED))
         names = [self._whole.problem.names[root] for root in roots[variables].tolist()]
         problem = as_ising(terms, energy - energy_of(terms, spins[variables]), names)
         encoding = plain_encoding(self._ansatz, len(variables), layers_of(self._ansatz, angles))

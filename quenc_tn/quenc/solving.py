@@ -21,7 +21,7 @@ from quenc_tn.quenc import strategies
 from quenc_tn.quenc.hyperparameters import MOST_UNBLOCKED
 from quenc_tn.quenc.solution import Solution
 from quenc_tn.quenc.subproblem_training import Recipe
-from quenc_tn.support.checkpoints import saved_kind, seed_root
+from quenc_tn.support.checkpoints import root_seed, saved_kind
 from quenc_tn.support.checks import one_of, positive_number, shot_count, whole_number
 from quenc_tn.support.memory import memory_budget
 from quenc_tn.support.types import Array, Memory, PathLike, Progress, Seed
@@ -119,7 +119,7 @@ def solve(
         steps=_count(steps, "steps", 0),
         learning_rate=None if learning_rate is None else positive_number(learning_rate, "learning_rate"),
         shots=None if shots is None else shot_count(shots),
-        seed=seed_root(seed, checkpoint),
+        seed=root_seed(seed, checkpoint),
     )
     if (recipe.ansatz == "warm-start") != (start is not None):
         raise InputError("start and the warm-start ansatz go together; give both or neither")

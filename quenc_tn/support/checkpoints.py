@@ -24,7 +24,7 @@ def fingerprint(*parts: Any) -> str:
     return digest.hexdigest()
 
 
-def seed_root(seed: Seed, path: PathLike | None) -> int:
+def root_seed(seed: Seed, path: PathLike | None) -> int:
     """The integer that seeds all of a run's random choices. With no seed, a resumed run takes its checkpoint's."""
     if seed is None and path is not None and as_path(path).is_file():
         saved = read_archive(path).header.get("root")
@@ -62,7 +62,7 @@ def locked(path: PathLike | None) -> Iterator[None]:
 class Checkpoint:
     """A checkpoint file, tied to one job by the fingerprint that `job` returns.
 
-    With no path, nothing is read or written. `root` is saved for `seed_root`. A file of the kind `follows` is from an
+    With no path, nothing is read or written. `root` is saved for `root_seed`. A file of the kind `follows` is from an
     earlier stage of the job, which the caller has finished, and is overwritten.
     """
 

@@ -7,7 +7,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from typing import Any
 
 from quenc_tn.errors import InputError, QuencError
-from quenc_tn.support.extras import optional
+from quenc_tn.support.extras import import_extra
 from quenc_tn.support.threads import blas_threads_for, core_count, new_pool
 
 _CONNECT_SECONDS = 10
@@ -76,7 +76,7 @@ def _reporting_lost_workers() -> Iterator[None]:
 
 
 def _connect(address: str) -> Any:
-    distributed = optional("distributed", "dask")
+    distributed = import_extra("distributed", "dask")
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

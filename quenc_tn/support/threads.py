@@ -61,7 +61,7 @@ def core_count() -> int:
 
 
 @contextlib.contextmanager
-def limited_to(threads: int | None) -> Iterator[None]:
+def thread_limit(threads: int | None) -> Iterator[None]:
     """Cap the workers of calls on this thread. BLAS then uses one thread, and workers start none of their own."""
     token = _MOST_CORES.set(threads)
     try:

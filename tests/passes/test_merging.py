@@ -76,6 +76,6 @@ def test_an_open_angle_between_two_cx_is_one_diagonal_gate(repeats):
         circuit.rz(Parameter(f"a{number}"), 0)
         circuit.cx(2, 0)
     operations = open_unitary(lower(circuit), list(range(repeats))).operations
-    assert [(each.qubits, each.sources, each.turn.angle) for each in operations] == [
+    assert [(each.qubits, each.sources, each.rotation.angle) for each in operations] == [
         ([2, 0], [0, 1], number) for number in range(repeats)
     ]

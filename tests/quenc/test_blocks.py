@@ -13,7 +13,7 @@ import quenc_tn as qt
 from quenc_tn.problems.random_graphs import sparse_graph, star
 from quenc_tn.quenc import hyperparameters, restarts, subproblem_training
 from quenc_tn.quenc.block_circuits import graph_of
-from quenc_tn.quenc.block_selection import NOBODY, rounds_of, tiles
+from quenc_tn.quenc.block_selection import UNASSIGNED, partition_blocks, rounds_of
 from quenc_tn.quenc.cost import Cost, Simulation
 from tests.oracles import CORPUS, assert_close, needs_corpus
 
@@ -69,8 +69,8 @@ def test_blocks_find_the_optimum(form):
 @given(SEEDS, st.integers(2, 20))
 def test_tiles_cover_every_variable_and_a_round_has_no_touching_blocks(seed, size):
     ising = sparse_ising(60, seed)
-    blocks = tiles(graph := graph_of(ising), np.random.default_rng(seed).permutation(60), size)
-    assert sorted(blocks[blocks != NOBODY]) == list(range(60))
+    blocks = partition_blocks(graph := graph_of(ising), np.random.default_rng(seed).permutation(60), size)
+    assert sorted(blocks[blocks != UNASSIGNED]) == list(range(60))
     owner, rounds = np.argsort(blocks.ravel()[:60]) // size, rounds_of(graph, blocks)
     for first, second in zip(*ising.J.nonzero(), strict=True):
         assert owner[first] >= owner[second] or rounds[owner[first]] < rounds[owner[second]]

@@ -48,7 +48,7 @@ def device_circuit(width: int, edges: list[tuple[int, int]], layers: int) -> Qua
     rows = whole_number(layers, "layers", 0) + 1
     limits.check_limit(rows * (len(qubits) + len(edges)), limits.GATES, "gates")
     circuit, angles = QuantumCircuit(width, name=NAME), iter(ParameterVector("theta", rows * len(qubits)))
-    ordered = by_colour(width, edges)
+    ordered = in_colour_order(width, edges)
     for row in range(rows):
         for edge in ordered if row else []:
             circuit.cz(*edge)
@@ -113,7 +113,7 @@ def _live_pairs(target: Any) -> list[tuple[int, ...]]:
     ]
 
 
-def by_colour(width: int, edges: list[tuple[int, int]]) -> list[tuple[int, int]]:
+def in_colour_order(width: int, edges: list[tuple[int, int]]) -> list[tuple[int, int]]:
     """Order the edges by an edge colouring with few colours, so that a layer is shallow on the device."""
     import rustworkx
 

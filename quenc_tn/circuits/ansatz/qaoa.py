@@ -48,6 +48,6 @@ def qaoa_circuit(num_qubits: int, couplings: Sequence[Coupling], layers: int) ->
     return circuit
 
 
-def padded(angles: Array, layers: int) -> Array:
+def padded_angles(angles: Array, layers: int) -> Array:
     """Extend the angles with zeros to `layers` layers, which gives the same state."""
     return np.pad(angles.reshape(2, -1), [(0, 0), (0, layers - len(angles) // 2)]).ravel()

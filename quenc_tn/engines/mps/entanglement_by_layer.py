@@ -12,6 +12,7 @@ from quenc_tn.engines.mps.evolution import Evolution
 from quenc_tn.engines.mps.kernels.canonical_form import as_list, make_chain
 from quenc_tn.engines.settings import Settings
 from quenc_tn.passes.compiled_merging import merge_table
+from quenc_tn.passes.scheduling import layers_of
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
 
@@ -25,16 +26,16 @@ class CutRecorder:
     """
 
     def __init__(self, program: Program, settings: Settings, cutoff: float) -> None:
-        self.layer_of = _layers(program.gates, program.num_qubits)
+        self.layer_of = layers_of(program.gates.qubit_lists(), by_cuts=True)
         self._num_qubits, self._max_bond, self._cutoff = program.num_qubits, settings.max_bond, cutoff
         self._evolution = Evolution.of_zeros(
             program.num_qubits, dataclasses.replace(settings, max_bond=None, reorder=False)
         )
         merged_gates = merge_table(program.gates, program.num_qubits).gates
-        fused_layers = _layers(merged_gates, program.num_qubits)
-        self._growth_check = MpsGrowthCheck(merged_gates, np.argsort(fused_layers, kind="stable"), settings)
+        merged_layers = layers_of(merged_gates.qubit_lists(), by_cuts=True)
+        self._growth_check = MpsGrowthCheck(merged_gates, np.argsort(merged_layers, kind="stable"), settings)
         self._gates_by_layer = iter(
-            np.cumsum(np.bincount(fused_layers, minlength=self.layer_of.max(initial=1) + 1))[1:]
+            np.cumsum(np.bincount(merged_layers, minlength=self.layer_of.max(initial=1) + 1))[1:]
         )
         self._seconds, self._is_tight = 0.0, False
 
@@ -63,16 +64,6 @@ class CutRecorder:
         if not self._is_tight and not evolution.is_canonical:
             evolution.truncate()
         return spectra
-
-
-def _layers(gates: Gates, num_qubits: int) -> Array:
-    """Each gate's earliest layer, from 1."""
-    at_qubit, at_cut, layers = np.ones(num_qubits, int), np.zeros(num_qubits, int), np.ones(gates.size, int)
-    for gate in range(gates.size):
-        if qubits := gates.operands(gate)[0]:
-            crossed = at_cut[min(qubits) : max(qubits)]
-            crossed[:] = at_qubit[qubits] = layers[gate] = max(at_qubit[qubits].max(), crossed.max(initial=0) + 1)
-    return layers
 
 
 def _truncate(evolution: Evolution, max_bond: int, cutoff: float) -> Array:

@@ -25,14 +25,14 @@ _DENSE_CONTROLS = 3
 class Ket:
     """The tensors of gates applied to all zeros, with the index that each qubit ends on.
 
-    `turns` has the tensors that depend on an open angle.
+    `rotations` has the tensors that depend on an open angle.
     """
 
     def __init__(self, operations: Sequence[Operation]) -> None:
         self.arrays: list[Array] = []
         self.legs: list[list[int]] = []
         self.wires: dict[int, int] = {}
-        self.turns: dict[int, OpenRotation] = {}
+        self.rotations: dict[int, OpenRotation] = {}
         self._fresh = itertools.count(1)
         for operation in operations:
             self._apply(operation)
@@ -51,18 +51,18 @@ class Ket:
         self.wires.update(zip(operation.qubits[count:], after, strict=True))
         legs += after[::-1] + before[count:][::-1]
         may_split = not count and sources == [-1, -1] and _ZERO not in legs
-        parts = operation.turn.parts if operation.turn else tensor[None]
+        parts = operation.rotation.parts if operation.rotation else tensor[None]
         if may_split and (halves := _split(parts.tobytes())):
             bond = next(self._fresh)
-            self._add_parts(halves[0], [legs[0], legs[2], bond], operation.turn)
+            self._add_parts(halves[0], [legs[0], legs[2], bond], operation.rotation)
             self._add(halves[1], [bond, legs[1], legs[3]])
         else:
-            self._add_parts(parts.reshape(-1, *(2,) * len(legs)), legs, operation.turn)
+            self._add_parts(parts.reshape(-1, *(2,) * len(legs)), legs, operation.rotation)
 
-    def _add_parts(self, parts: Array, legs: list[int], turn: OpenRotation | None) -> None:
-        if turn:
-            self.turns[len(self.arrays)] = OpenRotation(
-                turn.angle, np.array([_selected(part, legs)[0] for part in parts])
+    def _add_parts(self, parts: Array, legs: list[int], rotation: OpenRotation | None) -> None:
+        if rotation:
+            self.rotations[len(self.arrays)] = OpenRotation(
+                rotation.angle, np.array([_selected(part, legs)[0] for part in parts])
             )
         self._add(parts[0, ...], legs)
 
@@ -140,13 +140,13 @@ def sandwich_network(ket: Ket, paulis: dict[int, int], is_real: bool, real_type:
     if is_real and list(paulis.values()).count(Y) % 2:
         return None
     arrays, inputs, shared = [*ket.arrays, np.ones(())], [*ket.legs, []], set(ket.wires.values())
-    turn = 1 + 0j
+    factor = 1 + 0j
     for qubit, pauli in sorted(paulis.items()):
         matrix = MATRICES[pauli]
         if (index := ket.wires.get(qubit, _ZERO)) == _ZERO:
             if not matrix[0, 0]:
                 return None
-            turn *= matrix[0, 0]
+            factor *= matrix[0, 0]
         elif pauli & AXIS == Z:
             arrays.append(matrix.diagonal())
             inputs.append([index])
@@ -154,8 +154,8 @@ def sandwich_network(ket: Ket, paulis: dict[int, int], is_real: bool, real_type:
             shared.remove(index)
             arrays.append(matrix * (1j if pauli == Y else 1))
             inputs.append([-index, index])
-            turn *= -1j if pauli == Y else 1
-    arrays[len(ket.arrays)] = np.array(turn)
+            factor *= -1j if pauli == Y else 1
+    arrays[len(ket.arrays)] = np.array(factor)
     arrays += [array.conj() for array in ket.arrays]
     inputs += [[index if index in shared else -index for index in legs] for legs in ket.legs]
     return Network.of(_typed([array[None] for array in arrays], is_real, real_type), inputs, [])

@@ -39,10 +39,10 @@ _TENSOR_SECONDS = 5e-7
 
 
 class Term(NamedTuple):
-    """A single network. `turns` has the tensors that depend on an angle."""
+    """A single network. `rotations` has the tensors that depend on an angle."""
 
     network: Network
-    turns: dict[int, OpenRotation]
+    rotations: dict[int, OpenRotation]
     weight: float
 
 
@@ -54,14 +54,15 @@ def cone_terms(unitary: Unitary, strings: Iterable[tuple[PauliString, float]]) -
         if network := sandwich_network(ket, cone.paulis, unitary.is_real, np.float64):
             bra = len(network.arrays) - len(ket.arrays)
             conjugates = {
-                bra + tensor: OpenRotation(turn.angle, turn.parts.conj()) for tensor, turn in ket.turns.items()
+                bra + tensor: OpenRotation(rotation.angle, rotation.parts.conj())
+                for tensor, rotation in ket.rotations.items()
             }
-            yield Term(network, ket.turns | conjugates, cone.sign * weight)
+            yield Term(network, ket.rotations | conjugates, cone.sign * weight)
 
 
 def overlap_term(unitary: Unitary, sites: Sequence[Array]) -> Term:
     ket = Ket(unitary.operations)
-    return Term(overlap_network(ket, sites), ket.turns, 1.0)
+    return Term(overlap_network(ket, sites), ket.rotations, 1.0)
 
 
 def probed_seconds(terms: Iterable[Term], copies: int, max_seconds: float) -> float:
@@ -98,7 +99,7 @@ class _Leaves:
         shape, tensors, orders = renumbered(term.network.shape)
         numbers = []
         for tensor, axes in zip(tensors, orders, strict=True):
-            angle, parts = term.turns.get(tensor) or (_FIXED, term.network.arrays[tensor])
+            angle, parts = term.rotations.get(tensor) or (_FIXED, term.network.arrays[tensor])
             parts = parts.transpose(0, *[axis + 1 for axis in axes]).reshape(len(parts), -1) + 0j
             numbers.append(self._numbers.setdefault((angle, parts.tobytes()), len(self.parts)))
             if numbers[-1] == len(self.parts):

@@ -17,7 +17,7 @@ from quenc_tn.engines.contraction_options import ContractionOptions
 from quenc_tn.engines.peps.belief_propagation import regauge
 from quenc_tn.engines.peps.edge_gates import edge_gates_of
 from quenc_tn.engines.peps.evolution import Truncation, evolve
-from quenc_tn.engines.peps.graph import Graph, layers_of
+from quenc_tn.engines.peps.graph import Graph
 from quenc_tn.engines.peps.graph_loops import Loops
 from quenc_tn.engines.peps.lattice import Lattice
 from quenc_tn.engines.peps.loop_corrections import LoopCorrections
@@ -27,6 +27,7 @@ from quenc_tn.engines.questions import PauliString
 from quenc_tn.engines.settings import DEFAULT_CUTOFF
 from quenc_tn.passes.light_cones import LightCones
 from quenc_tn.passes.operations import Operation
+from quenc_tn.passes.scheduling import layers_of
 from quenc_tn.passes.unitary import Unitary
 
 _SINGLE_FROM = 0.05
@@ -103,7 +104,7 @@ class OperatorBondSeries:
 
     def __init__(self, base: PepsBondSeries) -> None:
         self._base, self.exponent = base, base.exponent
-        numbers = layers_of([operation.qubits for operation in base.unitary.operations])
+        numbers = layers_of(operation.qubits for operation in base.unitary.operations).tolist()
         number_of = dict(zip(map(id, base.unitary.operations), numbers, strict=True))
         layers = defaultdict(list)
         for operation in base.cone:

@@ -9,10 +9,11 @@ from quenc_tn.engines.peps.belief_propagation import regauge
 from quenc_tn.engines.peps.edge_gates import edge_gates_of
 from quenc_tn.engines.peps.evolution import evolve
 from quenc_tn.engines.peps.final_state import lattice_unitary, truncation_of
-from quenc_tn.engines.peps.graph import Edge, Graph, layers_of
+from quenc_tn.engines.peps.graph import Edge, Graph
 from quenc_tn.engines.peps.lattice import Lattice
 from quenc_tn.engines.settings import Settings
 from quenc_tn.errors import InputError
+from quenc_tn.passes.scheduling import layers_of
 from quenc_tn.support.types import Array
 
 _GAUGE_TOLERANCE = 1e-6
@@ -22,11 +23,11 @@ class EdgeRecorder:
     """A layer uses each edge at most once."""
 
     def __init__(self, program: Program, settings: Settings) -> None:
-        unitary, gates = lattice_unitary(program), program.gates
+        unitary = lattice_unitary(program)
         self.edges: list[Edge] = list(Graph.of(program.num_qubits, unitary.operations).edges)
         if not self.edges:
             raise InputError("the circuit has no gate on two qubits, so it has no edge")
-        self.layer_of = np.array(layers_of([gates.operands(gate)[0] for gate in range(gates.size)]))
+        self.layer_of = layers_of(program.gates.qubit_lists())
         self._lattice = Lattice.zeros(program.num_qubits, settings.dtype(unitary.is_real))
         self._truncation = truncation_of(settings)
 

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -89,17 +89,3 @@ class Graph:
 
     def edges_within(self, qubits: Collection[int]) -> list[Edge]:
         return [(a, b) for a in sorted(qubits) for b in self.neighbours[a] if a < b and b in qubits]
-
-
-def layers_of(operands: Sequence[Sequence[int]]) -> list[int]:
-    """Each gate's earliest layer, from 1, where a layer uses each edge at most once."""
-    at_qubit: dict[int, int] = {}
-    at_edge: dict[Edge, int] = {}
-    layers = []
-    for qubits in operands:
-        edges = [edge_of(*pair) for pair in itertools.pairwise(qubits)]
-        layer = max([1, *(at_qubit.get(qubit, 1) for qubit in qubits), *(at_edge.get(edge, 0) + 1 for edge in edges)])
-        at_qubit.update(dict.fromkeys(qubits, layer))
-        at_edge.update(dict.fromkeys(edges, layer))
-        layers.append(layer)
-    return layers

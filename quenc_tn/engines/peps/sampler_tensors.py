@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from quenc_tn.circuits.paulis import PAULIS
+from quenc_tn.engines.networks.transfer_matrices import split_tensor
 from quenc_tn.engines.peps.edge_gates import MOST_TARGETS, edge_gates_of
 from quenc_tn.engines.peps.evolution import MOST_NEIGHBOURS, Truncation, evolve
 from quenc_tn.engines.peps.graph import Edge, Graph, edge_of
 from quenc_tn.engines.peps.lattice import Lattice
 from quenc_tn.errors import BudgetError
 from quenc_tn.passes.operations import Operation
-from quenc_tn.support.numbers import ROUNDING
 from quenc_tn.support.types import Array
 
 _MOST_BYTES = 2**30
@@ -131,10 +131,8 @@ class NoisyTensors:
 @functools.lru_cache(maxsize=256)
 def _halves(matrix_bytes: bytes) -> tuple[Array, Array]:
     """A two-qubit gate as a factor on each qubit, with the legs (bond, out, in)."""
-    paired = np.frombuffer(matrix_bytes, complex).reshape(2, 2, 2, 2).transpose(1, 3, 0, 2).reshape(4, 4)
-    left, values, right = np.linalg.svd(paired)
-    rank = np.count_nonzero(values > ROUNDING)
-    return (left * values).T[:rank].reshape(rank, 2, 2), right[:rank].reshape(rank, 2, 2)
+    first, second = split_tensor(np.frombuffer(matrix_bytes, complex).reshape(2, 2, 2, 2).transpose(1, 3, 0, 2), 2)
+    return np.moveaxis(first, -1, 0), second
 
 
 def check_size(needed: int, budget: int) -> None:

@@ -14,7 +14,7 @@ from quenc_tn.engines.peps.graph import edge_of
 from quenc_tn.engines.peps.quantities import PepsQuantities
 from quenc_tn.engines.peps.sampler_choice import sample
 from quenc_tn.engines.questions import OPEN
-from quenc_tn.errors import InputError, warn_if_approximate, warn_if_distant
+from quenc_tn.errors import InputError, warn_if_approximate, warn_if_shots_approximate
 from quenc_tn.formats.observables import as_observable
 from quenc_tn.support.checks import (
     bits_by_qubit,
@@ -140,7 +140,7 @@ class PEPS:
         require_memory(3 * shots * (self.num_qubits // 8 + 9), quantities.budget, f"{shots:,} shots", "take fewer")
         contraction = dataclasses.replace(quantities.contraction(), max_seconds=max_seconds, executor=executor)
         drawn = sample(quantities, shots, rng, bond, contraction, progress, may_approximate=self._contents.is_cut)
-        warn_if_distant(drawn.distance, drawn.distance_error, stacklevel=2)
+        warn_if_shots_approximate(drawn.distance, drawn.distance_error, stacklevel=2)
         result = _Shots(drawn.packed, self.num_qubits)
         result.distance, result.distance_error = drawn.distance, drawn.distance_error
         return result
