@@ -53,7 +53,8 @@ def as_zz_rotations(gate: Operation) -> list[Operation]:
 
 
 def _singles(qubits: list[int], matrices: list[Array]) -> list[Operation]:
-    return [Operation([qubit], [], matrix) for qubit, matrix in zip(qubits, matrices, strict=False)]
+    """The second qubit's gate comes first, which fixes the order of a seed's draws."""
+    return [Operation([qubit], [], matrix) for qubit, matrix in zip(qubits, matrices, strict=False)][::-1]
 
 
 @functools.lru_cache(maxsize=1024)

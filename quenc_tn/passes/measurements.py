@@ -5,6 +5,7 @@ acts on its qubit. Any other is mid-circuit.
 """
 
 import math
+import operator
 from collections.abc import Collection, Iterable
 
 from quenc_tn.circuits.program import Jump, Measure, Noise, Program, ReadoutError, Step, Store
@@ -16,45 +17,44 @@ def mid_circuit_measurements(program: Program) -> set[int]:
 
 
 def _needed_steps(program: Program, ignored_noise: Collection[str]) -> set[int]:
-    """The measurements, readout errors and ignored noise that a later step depends on.
+    """The measurements, readout errors and ignored noise that a later step depends on, by a liveness analysis.
 
-    This is a compiler's liveness analysis. `live` has a bit for each qubit that is used later; above those, for each
-    that is measured later; and above those, for each clbit that is read before it is written again. A loop needs the
-    pass repeated until nothing changes.
+    Going backwards, the masks `used` and `measured` have the qubits that are used and measured later, and `read` the
+    clbits that are read before they are written again. A loop needs the pass repeated until nothing changes.
     """
-    steps, width, offset = program.steps, program.num_qubits, 2 * program.num_qubits
+    steps = program.steps
     jumps = {number: step.target for number, step in enumerate(steps) if isinstance(step, Jump)}
-    targets, loop_starts = set(jumps.values()), [target for number, target in jumps.items() if target <= number]
+    loop_starts = [target for number, target in jumps.items() if target <= number]
     first = next((number for number, step in enumerate(steps) if isinstance(step, Measure | ReadoutError)), len(steps))
-    while first and isinstance(earlier := steps[first - 1], Noise) and earlier.cause in ignored_noise:
-        first -= 1
-    live_at: dict[int, int] = {}
+    at_target = dict.fromkeys(jumps.values(), (0, 0, 0))
     while True:
-        live, needed, known = 0, set(), dict(live_at)
-        for number in reversed(range(min([first, *loop_starts]), len(steps))):
+        used, measured, read, needed, known = 0, 0, 0, set(), dict(at_target)
+        for number in reversed(range(0 if ignored_noise else min([first, *loop_starts]), len(steps))):
             step = steps[number]
             if isinstance(step, Measure):
-                qubit, clbit = 1 << step.qubit, 1 << offset + step.clbit
-                if step.must_collapse or live & (qubit | clbit):
+                qubit, clbit = 1 << step.qubit, 1 << step.clbit
+                if step.must_collapse or used & qubit or read & clbit:
                     needed.add(number)
-                    live = live & ~clbit | qubit
-                live |= qubit << width
+                    used, read = used | qubit, read & ~clbit
+                measured |= qubit
             elif isinstance(step, ReadoutError):
-                needed.update([number] if live >> offset + step.clbit & 1 else [])
-            elif isinstance(step, Noise) and step.cause in ignored_noise:
-                if (live | live >> width if step.cause == "idle" else live) & _mask(step.qubits):
+                if read & (1 << step.clbit):
                     needed.add(number)
-                    live |= _mask(step.qubits)
+            elif isinstance(step, Noise) and step.cause in ignored_noise:
+                seen = used | measured if step.cause == "idle" else used
+                if seen & _mask(step.qubits):
+                    needed.add(number)
+                    used |= _mask(step.qubits)
             elif isinstance(step, Store):
-                live = live & ~(_mask(step.clbits) << offset) | _mask(step.value.reads) << offset
+                read = (read & ~_mask(step.clbits)) | _mask(step.value.reads)
             elif isinstance(step, Jump):
-                falls_through = live | _mask(step.unless.reads) << offset if step.unless else 0
-                live = falls_through | live_at.get(step.target, 0)
+                onward = (used, measured, read | _mask(step.unless.reads)) if step.unless else (0, 0, 0)
+                used, measured, read = map(operator.or_, onward, at_target[step.target])
             else:
-                live |= _mask(program.qubits_of(step))
-            if number in targets:
-                live_at[number] = live
-        if not loop_starts or live_at == known:
+                used |= _mask(program.qubits_of(step))
+            if number in at_target:
+                at_target[number] = used, measured, read
+        if not loop_starts or at_target == known:
             return needed
 
 
@@ -71,16 +71,16 @@ def without_final_measurements(program: Program) -> Program:
     if not any(isinstance(step, Measure | ReadoutError) for step in program.steps):
         return program
     needed, kept = _needed_steps(program, ("readout", "idle")), list[list[Step]]()
-    branch_end, measured_until = 0, dict[int, float]()
+    branch_ends, measured_until = set[int](), dict[int, float]()
     for number, step in enumerate(program.steps):
-        if isinstance(step, Jump):
-            branch_end = max(branch_end, step.target)
+        branch_ends.discard(number)
+        if isinstance(step, Jump) and step.target > number:
+            branch_ends.add(step.target)
         if number in needed:
             kept.append([step._replace(must_collapse=True) if isinstance(step, Measure) else step])
             continue
         if isinstance(step, Measure):  # inside a branch, the qubit is sure to be measured only up to its end
-            until = branch_end if number < branch_end else math.inf
-            measured_until[step.qubit] = max(until, measured_until.get(step.qubit, 0))
+            measured_until[step.qubit] = max(min(branch_ends, default=math.inf), measured_until.get(step.qubit, 0))
         is_padding = isinstance(step, Noise) and step.cause == "idle" and number < measured_until.get(step.qubits[0], 0)
         is_readout = isinstance(step, ReadoutError) or (isinstance(step, Noise) and step.cause == "readout")
         kept.append([] if isinstance(step, Measure) or is_readout or is_padding else [step])

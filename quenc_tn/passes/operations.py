@@ -120,7 +120,10 @@ def step_operations(step: Step, gates: Sequence[Operation]) -> list[Operation]:
 
 
 def noisy_operations(program: Program) -> list[Operation]:
-    """The gates and channels of a program that has no `unsupported_step`. None is taken to commute with a Pauli."""
+    """The gates and channels of a program that has no `unsupported_step`. None is taken to commute with a Pauli.
+
+    Only a measurement that `without_final_measurements` has kept becomes a channel. Any other is taken as final.
+    """
     gates = gate_operations(program.gates)
     for gate in gates:
         gate.commutes = [0] * len(gate.qubits)

@@ -161,8 +161,8 @@ def plan(circuit: QuantumCircuit, bits: Any = None, observable: Any = None, **op
         >>> from qiskit import QuantumCircuit
         >>> circuit = QuantumCircuit(3)
         >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
-        >>> qt.plan(circuit, observable="Z2").method
-        'mps'
+        >>> qt.plan(circuit, observable="Z2").bond_bound
+        2
     """
     check_width(circuit)
     if observable is None:

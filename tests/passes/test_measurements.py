@@ -1,5 +1,7 @@
 """An observable sees the state before the final measurements, and the mean over the others."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -109,3 +111,17 @@ def test_the_padding_of_a_schedule_leaves_a_measurement_final(has_reset):
     expected = qt.expectation(transpile(circuit, device, **options), "X0", noise=device)
     assert expected == pytest.approx(np.sin(1.1), abs=0.01)
     assert qt.expectation(padded, "X0", noise=device) == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+def test_a_measurement_in_one_branch_makes_no_padding_of_a_delay_in_another(order):
+    circuit, model = QuantumCircuit(2, 2), noise.NoiseModel()
+    model.add_all_qubit_quantum_error(noise.amplitude_damping_error(0.25), "delay")
+    circuit.x([0, 1])
+    circuit.measure(0, 0)
+    bodies = [lambda: circuit.z(0), lambda: circuit.delay(50, 1), lambda: circuit.measure(1, 1)]
+    with circuit.switch(circuit.cregs[0]) as case:
+        for value in order:
+            with case(value):
+                bodies[value]()
+    assert qt.expectation(circuit, "Z1", noise=model) == pytest.approx(-0.5)

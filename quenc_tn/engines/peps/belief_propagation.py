@@ -33,8 +33,8 @@ def regauge(lattice: Lattice, tolerance: float, on_pause: Callable[[], None] = l
     with thread_pool() as pool:
         for _ in range(_MOST_SWEEPS):
             order.reverse()
-            for wave in parallel_groups([EdgeGate(*edge, _NO_GATE) for edge in order]):
-                due = batches(lattice, [gate for gate in wave if gate[:2] in stale])
+            for layer in parallel_groups([EdgeGate(*edge, _NO_GATE) for edge in order]):
+                due = batches(lattice, [gate for gate in layer if gate[:2] in stale])
                 for gate, result in run_batches(restore, due, lattice, pool):
                     if result is not None:
                         lattice.replace_edge(gate, result)

@@ -39,7 +39,7 @@ class PepsGrowthCheck:
         start = self._start
         sizes, bonds = [tensor.size for tensor in start.tensors], {edge: start.bond(*edge) for edge in start.weights}
         total, bounds = sum(sizes), []
-        for gate in (gate for wave in parallel_groups(self._edge_gates.pairs) for gate in wave):
+        for gate in (gate for layer in parallel_groups(self._edge_gates.pairs) for gate in layer):
             if _is_undoing(gate) or total > _MARGIN * self._budget:
                 break
             edge, (first_out, second_out, first_in, second_in) = edge_of(gate.first, gate.second), gate.shape

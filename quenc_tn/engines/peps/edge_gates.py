@@ -116,12 +116,12 @@ def _handovers(controls: Sequence[int]) -> Iterator[Array]:
 
 def parallel_groups(edge_gates: Sequence[EdgeGate]) -> list[list[EdgeGate]]:
     """Groups in which no two gates share a site. Each site keeps the order of its own gates."""
-    waves: list[list[EdgeGate]] = []
+    layers: list[list[EdgeGate]] = []
     reached: dict[int, int] = {}
     for gate in edge_gates:
-        wave = max(reached.get(gate.first, 0), reached.get(gate.second, 0))
-        if wave == len(waves):
-            waves.append([])
-        waves[wave].append(gate)
-        reached[gate.first] = reached[gate.second] = wave + 1
-    return waves
+        layer = max(reached.get(gate.first, 0), reached.get(gate.second, 0))
+        if layer == len(layers):
+            layers.append([])
+        layers[layer].append(gate)
+        reached[gate.first] = reached[gate.second] = layer + 1
+    return layers

@@ -23,7 +23,7 @@ GateBatch: TypeAlias = list[EdgeGate]
 """Gates of one shape, on distinct sites."""
 
 _BATCH_ELEMENTS, _BATCH_GATES = 2**17, 16
-"""A batch stays in the processor's cache, and a wave has enough batches for several cores."""
+"""A batch stays in the processor's cache, and a layer has enough batches for several cores."""
 
 _THREADED_ELEMENTS = 2**15
 """The size from which a batch spends most of its time outside the interpreter."""
@@ -54,9 +54,9 @@ def evolve(
     """Apply the gates. `on_pause` is called with the share that is done. The result does not depend on the cores."""
     done, held = 0, lattice.nbytes
     with thread_pool() as pool:
-        for wave in parallel_groups(edge_gates.pairs):
+        for layer in parallel_groups(edge_gates.pairs):
             apply = functools.partial(lattice.updated, rule=truncation.rule(lattice))
-            for group in _groups(lattice, batches(lattice, wave), truncation, held):
+            for group in _groups(lattice, batches(lattice, layer), truncation, held):
                 for gate, result in run_batches(apply, group, lattice, pool):
                     held += result.first.nbytes + result.second.nbytes
                     held -= lattice.tensors[gate.first].nbytes + lattice.tensors[gate.second].nbytes
@@ -67,9 +67,9 @@ def evolve(
             lattice.apply_single(site, matrix)
 
 
-def batches(lattice: Lattice, wave: Sequence[EdgeGate]) -> list[GateBatch]:
+def batches(lattice: Lattice, layer: Sequence[EdgeGate]) -> list[GateBatch]:
     alike = defaultdict(list)
-    for gate in wave:
+    for gate in layer:
         if lattice.tensors[gate.first].size < lattice.tensors[gate.second].size:
             gate = gate.mirrored()
         sizes = lattice.tensors[gate.first].size, lattice.tensors[gate.second].size
@@ -94,11 +94,11 @@ def _elements(lattice: Lattice, batch: GateBatch) -> int:
     return len(batch) * (lattice.tensors[batch[0].first].size + lattice.tensors[batch[0].second].size)
 
 
-def _groups(lattice: Lattice, wave: list[GateBatch], truncation: Truncation, held: int) -> Iterator[list[GateBatch]]:
+def _groups(lattice: Lattice, layer: list[GateBatch], truncation: Truncation, held: int) -> Iterator[list[GateBatch]]:
     """Batches that fit in memory together."""
     group: list[GateBatch] = []
     needed = 0
-    for batch in wave:
+    for batch in layer:
         _check_neighbours(lattice, batch)
         own = len(batch) * _room(lattice, batch[0], truncation.max_bond)
         is_full = needed > _GROUP_BYTES and len(group) % core_count() == 0

@@ -50,10 +50,11 @@ class _Round(NamedTuple):
 
 @dataclass
 class GateByGateSampler:
-    """All that a worker needs to draw shots. Times and sizes are for one shot, and `held_bytes` is 0 with no noise."""
+    """All that a worker needs to draw shots. Times and sizes are for one shot; `held_bytes` is for its own tensors."""
 
     num_qubits: int
     dtype: np.dtype
+    is_noisy: bool
     rounds: list[_Round] = field(default_factory=list)
     shot_seconds: float = 0.0
     held_bytes: int = 0
@@ -75,7 +76,7 @@ class GateByGateSampler:
 
     def _run(self, bits: Array, chances: list[Array], elements: int) -> None:
         shots = bits.shape[1]
-        own = NoisyTensors(self.num_qubits, self.dtype, shots) if self.held_bytes else None
+        own = NoisyTensors(self.num_qubits, self.dtype, shots) if self.is_noisy else None
         for stage, draws in zip(self.rounds, chances, strict=True):
             picks = np.zeros((len(stage.mixing), shots), np.intp)
             if stage.sweep:
@@ -152,7 +153,8 @@ def plan_sampler(
     operations: Sequence[Operation], tensors: SharedTensors | NoisyTensors, shots: int, max_seconds: float
 ) -> Iterator[GateByGateSampler]:
     """Evolve `tensors` from all zeros, and yield the sampler as each stage is added. A `BudgetError` ends that."""
-    sampler, stages = GateByGateSampler(tensors.graph.num_qubits, tensors.dtype), stages_of(operations)
+    sampler = GateByGateSampler(tensors.graph.num_qubits, tensors.dtype, isinstance(tensors, NoisyTensors))
+    stages, kind = stages_of(operations), "noisy" if sampler.is_noisy else "exact"
     for stage in stages:
         leaves, plan, classical, factor = _leaves(tensors, stage.mixing), None, stage.classical, 1
         if isinstance(tensors, NoisyTensors):
@@ -169,8 +171,8 @@ def plan_sampler(
         if sampler.shot_seconds * shots > max_seconds:
             bond = max((size for leaf in leaves for size in leaf.tensor.shape[2:]), default=1)
             raise BudgetError(
-                f"exact shots from the PEPS would take at least {sampler.shot_seconds * shots:.2g} s, at bond {bond}, "
-                f"over max_seconds={max_seconds:g}"
+                f"{kind} shots from the PEPS would take at least {sampler.shot_seconds * shots:.2g} s, at bond "
+                f"{bond}, over max_seconds={max_seconds:g}"
             )
         sweep = plan_sweep(plan, range(len(stage.mixing))) if plan else None
         kraus = [_kraus_operators(each, tensors.dtype) for each in stage.mixing]

@@ -91,7 +91,7 @@ class NoisyTensors:
         return Leaf(qubits, list(self._edges[qubit]), self._tensors[qubit])
 
     def apply(self, operations: Sequence[Operation], picks: Sequence[Array] = ()) -> None:
-        """`picks` has, for each operation, the Kraus operator that each shot took."""
+        """`picks` has, for each operation, the Kraus operator that each shot took. With no shots it is left out."""
         for number, operation in enumerate(operations):
             qubits, channel = operation.qubits, operation.channel
             if len(qubits) == 2 and not channel:
