@@ -81,6 +81,9 @@ class LightCones:
             operation = self._operations[number]
             qubits, image = operation.qubits, None
             held = [masks.get(qubit, _ALL) for qubit in qubits]
+            if not any(held) and _ALL not in operation.commutes:  # the usual case, deep inside the cone
+                kept.append(operation)
+                continue
             if _commute(operation.commutes, held):
                 present = tuple([paulis.get(qubit, 0) for qubit in qubits])
                 if _commute(operation.commutes, [m & _COMMUTES[p] for m, p in zip(held, present, strict=True)]):
