@@ -25,6 +25,8 @@ _TRANSITION_ROWS = np.diag([1, 1, 1, -1j])
 _PIECE_SECONDS, _ELEMENT_SECONDS, _PRODUCT_SECONDS, _SHOT_SITE_SECONDS = 2e-5, 4e-8, 8e-11, 1e-7
 _USUAL_STATES, _MOST_STATES = 4, 64
 _COPIES, _BATCH_SHOTS, _MOST_BOND = 3, 1024, 1e100
+_RESCALED_BELOW = 1e-100
+"""A shot's row carries the probability of its bits so far, which would underflow on a long chain."""
 
 
 class NoisyChain:
@@ -135,7 +137,8 @@ def _draw(tables: list[tuple[Array, Array]], shots: int, seed: int) -> Array:
         bits[qubit, owners] = is_one
         order, zeros = np.argsort(is_one, kind="stable"), shots - np.count_nonzero(is_one)
         chosen = rows[order]
-        chosen /= np.where(is_one, weights[:, 1], weights[:, 0])[order, None]
+        if (chances := np.where(is_one, weights[:, 1], weights[:, 0])).min() < _RESCALED_BELOW:
+            chosen /= chances[order, None]
         rows, owners = np.empty((shots, table.shape[2])), owners[order]
         np.matmul(chosen[:zeros], table[0], out=rows[:zeros])
         np.matmul(chosen[zeros:], table[1], out=rows[zeros:])

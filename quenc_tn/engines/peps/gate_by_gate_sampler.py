@@ -102,21 +102,19 @@ def _redraw(stage: _Round, tensors: list[Array], bits: Array, chances: Array, pi
         tensor, kraus = tensors[number], stage.kraus[number]
         size = kraus.shape[2]
         by_value, outcomes = tensor.reshape(len(tensor), size, -1), kraus.reshape(-1, size)
-        amplitudes = _times(environment.reshape(len(environment), -1), by_value.mT) @ outcomes.T
+        flat = environment.reshape(len(environment), -1)
+        shared = outcomes @ by_value[0] if len(tensor) == 1 else None
+        amplitudes = (by_value @ flat[:, :, None])[:, :, 0] @ outcomes.T if shared is None else flat @ shared.T
         drawn = _picked(np.abs(amplitudes).astype(float) ** 2, chances[number])
         picks[number], values = np.divmod(drawn, size)
         _write_values(bits, stage.leaves[number].qubits, values)
-        return _times(outcomes[drawn], by_value).reshape(len(drawn), *tensor.shape[2:])
+        after = outcomes[drawn, None] @ by_value if shared is None else shared[drawn]
+        return after.reshape(len(drawn), *tensor.shape[2:])
 
     assert stage.sweep
     values = [_read_values(bits, leaf.qubits) for leaf in stage.leaves]
     arrays = [t[0][v] if len(t) == 1 else t[np.arange(len(t)), v] for t, v in zip(tensors, values, strict=True)]
     stage.sweep.run(arrays, visit)
-
-
-def _times(vectors: Array, matrices: Array) -> Array:
-    """Each shot's vector times its own matrix, or times the one that all share."""
-    return vectors @ matrices[0] if len(matrices) == 1 else (vectors[:, None] @ matrices)[:, 0]
 
 
 def _permute(operation: Operation, bits: Array, chances: Iterator[Array]) -> Array:
