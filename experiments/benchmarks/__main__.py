@@ -9,6 +9,7 @@ SUITES = {
     "scaling": "shallow",
     "cold_start": "shallow",
     "first_use": "first_use",
+    "qasm_reading": "reading",
     "utility_files": "utility",
     "largest_sizes": "utility",
     "repetition_code": "general",

@@ -3,13 +3,15 @@
 import copy
 import dataclasses
 import functools
+import re
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.circuit import Parameter, ParameterExpression
+from qiskit.circuit import Parameter, ParameterExpression, ParameterVectorElement
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from quenc_tn.circuits.program import Program
@@ -154,10 +156,9 @@ class Template:
 
 def parameter_values(parameters: Sequence[Parameter], given: Any) -> Array:
     """One finite value a parameter, from a sequence in `circuit.parameters` order or a mapping."""
-    if isinstance(given, Mapping):
-        given = _in_order(parameters, given)
-    elif given is None:
-        given = _in_order(parameters, {})
+    is_named = given is None or isinstance(given, Mapping)
+    if is_named:
+        given = _in_order(parameters, given or {})
     try:
         if np.iscomplexobj(given):
             raise TypeError("they are complex")
@@ -169,7 +170,26 @@ def parameter_values(parameters: Sequence[Parameter], given: Any) -> Array:
         raise InputError(f"the circuit has {len(parameters)} parameters, but got {got}")
     for index in np.flatnonzero(~np.isfinite(values)).tolist():
         raise InputError(f"parameter {parameters[index].name} is {values[index]}; angles must be finite")
+    if not is_named:
+        warn_of_declared_order(parameters, values)
     return values
+
+
+def warn_of_declared_order(parameters: Sequence[Parameter], values: Sequence[Any] | Array) -> None:
+    """Only an OpenQASM 3 file gives parameters that are not sorted. `a_2` before `a_10` surprises nobody."""
+    if any(isinstance(parameter, ParameterVectorElement) for parameter in parameters):
+        return
+    names = [parameter.name for parameter in parameters]
+    if names == sorted(names):
+        return
+    by_name = dict(zip(sorted(names), values, strict=True))
+    moved = [name for name, value in zip(names, values, strict=True) if by_name[name] != value]
+    if moved and names != sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)):
+        warnings.warn(
+            f"this list of angles follows the file's order of declaration, in which {moved[0]} is number "
+            f"{names.index(moved[0]) + 1}; Qiskit and the first release sort by name. Bind by name to leave no doubt",
+            stacklevel=2,
+        )
 
 
 def _in_order(parameters: Sequence[Parameter], given: Mapping[Any, Any]) -> list[Any]:

@@ -6,6 +6,8 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.circuit.parametertable import ParameterView
 
+from quenc_tn.circuits.parameter_binding import warn_of_declared_order
+
 
 class DeclaredCircuit(QuantumCircuit):
     """A circuit with its parameters in declared order.
@@ -22,6 +24,7 @@ class DeclaredCircuit(QuantumCircuit):
 
     def assign_parameters(self, parameters: Any, inplace: bool = False, **options: Any) -> Any:
         if not isinstance(parameters, Mapping) and len(parameters := list(parameters)) == self.num_parameters:
+            warn_of_declared_order(self.parameters, parameters)
             parameters = dict(zip(self.parameters, parameters, strict=True))
         return super().assign_parameters(parameters, inplace, **options)
 

@@ -9,6 +9,7 @@ GATES = 10_000_000
 DENSE_QUBITS = 8
 """The widest operation that is turned into a matrix where it has no exact expansion into gates."""
 
+EXPRESSION_SIZE = 100_000
 NESTING = 100
 NESTED_CALLS = 50_000
 SHOTS = 100_000_000

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qasm3, transpile
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qasm3, qpy, transpile
 from qiskit.circuit import Duration, Parameter, library
 from qiskit.circuit.classical import expr, types
 from qiskit.circuit.random import random_circuit
@@ -16,16 +16,6 @@ import quenc_tn as qt
 from tests.oracles import aer_counts, assert_close, assert_same_distribution, mixed_circuit, tilted
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-HEADER = 'OPENQASM 3.0; include "stdgates.inc";\n'
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text):
-        (tmp_path / "c.qasm").write_text(text if text.startswith("OPENQASM") else HEADER + text, encoding="utf-8")
-        return qt.read_circuit(tmp_path / "c.qasm")
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -127,7 +117,7 @@ def test_variables_and_early_exits(read):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("def f(qubit a) { x a; }", "subroutine"),
+        ("extern f(bit) -> bit;", "extern"),
         ("defcal x $0 {}", "calibration"),
         ("#pragma braket noise bit_flip(0.1) q[0]", "noise"),
         ("x q[2];", "out of range"),
@@ -135,15 +125,22 @@ def test_variables_and_early_exits(read):
         ("cx q[0];", "takes 2 qubits"),
         ("cx q[0], q[0];", "duplicate"),
         ("rx q[0];", "takes 1 angles"),
-        ("rx(c) q[0];", "angle"),
+        ("u2(c, 0) q[0];", "standard rotation"),
+        ("rx(sin(c)) q[0];", "measured"),
+        ("rx(q) q[0];", "angle"),
+        ("x(0.5);", "no qubits"),
         ("rx(1 / 0) q[0];", "zero"),
         ("rx(2 ^ 3) q[0];", "exclusive or"),
         ("cnot q[0], q[1];", "not defined"),
         ("gate g a { g a; } g q[0];", "not defined"),
-        ("if (int(c) - 2 < 0) x q[0];", "negative"),
-        ("if (int[2](c) == 3) x q[0];", "negative"),
+        ("int k = 0; if (c[0]) k = 1; x q[k];", "measured"),
+        ("def f(qubit[3] a) { x a; } f(q);", "takes 3 qubits"),
+        ("def f(qubit a) -> bit { x a; } c[0] = f(q[0]);", "without returning"),
+        ("def f() { x q[0]; c[0] = 1; } f();", "'c' is not defined"),
+        ("const int n = 2; n = 3;", "cannot be assigned"),
+        ("x q[0] x q[1];", ""),
+        ("gate g a { reset a; }", "reset"),
         ("float t = 0; if (c[0]) t = 1;", "real number"),
-        ("measure q;", "store"),
         ("x $0;", "mixed"),
     ],
 )
@@ -244,7 +241,11 @@ def test_angles_follow_the_order_of_declaration(read, tmp_path):
 def test_an_unused_input_keeps_its_place(read):
     circuit = read("input float gamma; input angle unused; input float beta; qubit q; rx(gamma) q; rz(beta) q;")
     assert [parameter.name for parameter in circuit.parameters] == ["gamma", "unused", "beta"]
-    assert_close(qt.expectation(circuit, "Z0", parameters=[0.3, 9, 1.1]), np.cos(0.3))
+    assert_close(qt.expectation(circuit, "Z0", parameters={"gamma": 0.3, "unused": 9, "beta": 1.1}), np.cos(0.3))
+    with pytest.warns(UserWarning, match="order of declaration, in which gamma is number 1"):
+        assert_close(qt.expectation(circuit, "Z0", parameters=[0.3, 9, 1.1]), np.cos(0.3))
+    with pytest.warns(UserWarning, match="order of declaration"):
+        assert circuit.assign_parameters([0.3, 9, 1.1]).data[0].params == [0.3]
 
 
 @pytest.mark.parametrize("name", ["qubit", "p", "sx", "bit", "asin"])
@@ -270,3 +271,59 @@ def test_what_is_passed_over_is_named(read):
 def test_a_qsim_measurement(tmp_path):
     (tmp_path / "circuit").write_text("3\n0 x 2\n1 m 2 0\n2 cnot 2 1\n3 m 1\n")
     assert qt.run(qt.read_circuit(tmp_path / "circuit"), 5) == {"1 01": 5}
+
+
+@pytest.mark.parametrize("version", ["2.0", "3.0"])
+def test_a_phase_with_operands_and_any_number_of_controls(read, version):
+    text = qasm2.dumps(tilted(6)).replace("2.0;", f"{version};", 1)
+    circuit = read(
+        text + "gphase(1./4) q[0], q[1]; cccccx q[5], q[1], q[0], q[3], q[4], q[2]; ccccx q[0],q[1],q[2],q[3],q[4];"
+    )
+    expected = tilted(6)
+    expected.global_phase = 0.25
+    expected.mcx([5, 1, 0, 3, 4], 2)
+    expected.mcx([0, 1, 2, 3], 4)
+    assert_close(qt.simulate(circuit).to_statevector(), Statevector(expected).data)
+
+
+@pytest.mark.parametrize("header", ['OPENQASM 2.0; include "qelib1.inc";', ""])
+def test_a_long_sum(read, header):
+    total = " + ".join(f"{term}.0 * a" for term in range(2000))
+    circuit = read(
+        f"{header} qreg q[1]; gate g(a) r {{ rx({total}) r; }} g(1e-6) q[0]; rx({total.replace('a', '1e-6')}) q[0];"
+    )
+    assert_close(qt.expectation(circuit, "Z0"), np.cos(2 * 1.999))
+
+
+def test_a_controlled_u_has_the_phase_of_the_language(read):
+    """The matrix is that of the specification's section on built-in gates."""
+    theta, phi, lam = 0.7, 1.9, -0.4
+    same, other = (1 + np.exp(1j * theta)) / 2, (1 - np.exp(1j * theta)) / 2
+    u = [[same, -1j * np.exp(1j * lam) * other], [1j * np.exp(1j * phi) * other, np.exp(1j * (phi + lam)) * same]]
+    for gate, phase in [("U", 0), ("g", 0), ("u3", -(theta + phi + lam) / 2)]:
+        with pytest.warns(UserWarning, match="line 2.*global phase matters"):
+            circuit = read(
+                f"gate g(a, b, c) r {{ U(a, b, c) r; }} qubit[2] q; ctrl @ {gate}(0.7, 1.9, -0.4) q[1], q[0];"
+            )
+        assert_close(Operator(circuit).data[2:, 2:], np.exp(1j * phase) * np.array(u))
+    assert_close(Operator(read("qubit q; U(0.7, 1.9, -0.4) q;")).data, library.UGate(theta, phi, lam).to_matrix())
+    assert_close(Operator(read("qubit[2] q; ctrl @ U(0, 0, pi) q[0], q[1];")).data, np.diag([1, 1, 1, -1]))
+
+
+def test_a_gate_that_is_called_with_many_angles_survives_copies_and_files(read, tmp_path):
+    text = "input float a; qubit[2] q; gate g(t) x, y { ry(t) x; cx x, y; rx(t / 2) y; }"
+    circuit = read(text + "g(0.1) q[0], q[1]; g(0.7) q[1], q[0]; g(2 * a) q[0], q[1];")
+    expected = QuantumCircuit(2)
+    for angle, first, second in [(0.1, 0, 1), (0.7, 1, 0), (1.8, 0, 1)]:
+        expected.ry(angle, first)
+        expected.cx(first, second)
+        expected.rx(angle / 2, second)
+    with (tmp_path / "c.qpy").open("wb") as file:
+        qpy.dump(circuit.copy(), file)
+    copies = [
+        pickle.loads(pickle.dumps(circuit.copy())),
+        qt.read_circuit(tmp_path / "c.qpy"),
+    ]
+    for each in [*copies, transpile(circuit.copy(), basis_gates=["u", "cx"]), circuit]:
+        assert Operator(each.assign_parameters([0.9])).equiv(Operator(expected))
+        assert Statevector(qt.simulate(each, [0.9]).to_statevector()).equiv(Statevector(expected))

@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable, Collection
+import re
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
@@ -10,6 +11,9 @@ from qiskit.circuit import Gate, library
 
 QUANTINUUM_INCLUDES = ("hqslib1.inc", "hqslib1_dev.inc")
 INCLUDES = ("qelib1.inc", "stdgates.inc", "braket_gates.inc", *QUANTINUUM_INCLUDES)
+MULTI_CONTROLLED_X = re.compile(r"c(?:cc+|([1-9]\d{0,4}))x")
+ROTATIONS = {"p", "u1", "cp", "cu1", "rx", "ry", "rz", "crx", "cry", "crz", "rxx", "ryy", "rzz", "rzx", "global_phase"}
+"""Qiskit's gates for which two in a row make one with the sum of their angles."""
 
 
 class LibraryGate(NamedTuple):
@@ -26,6 +30,40 @@ def gate_library(includes: Collection[str]) -> dict[str, LibraryGate]:
     if any(name in includes for name in QUANTINUUM_INCLUDES):
         known |= _renamed(_QUANTINUUM_NAMES) | _QUANTINUUM_GATES
     return known
+
+
+def library_gate(known: dict[str, LibraryGate], name: str) -> LibraryGate:
+    """X with more controls than any library has is written `cccccx` or `c5x`."""
+    if name in known:
+        return known[name]
+    if not (match := MULTI_CONTROLLED_X.fullmatch(name)):
+        raise ValueError(f"the gate '{name}' is not defined")
+    controls = int(match[1] or len(name) - 1)
+    return LibraryGate(functools.partial(library.MCXGate, controls), 0, controls + 1)
+
+
+def phase_over_qiskits(name: str, angles: Sequence[Any]) -> Any:
+    """The global phase that OpenQASM 3 gives a gate, less the one that Qiskit's gate of that name has."""
+    return angles[0] / 2 if name == "U" else -(angles[-2] + angles[-1]) / 2 if name in ("u2", "u3") else 0
+
+
+class DeferredGate(Gate):
+    """A gate whose definition is built from its angles when it is first needed, as Qiskit does for OpenQASM 2."""
+
+    def __init__(self, name: str, num_qubits: int, angles: list[Any], body: Callable[[list[Any]], Any]) -> None:
+        super().__init__(name, num_qubits, angles)
+        self._body = body
+
+    def _define(self) -> None:
+        self._definition = self._body(self.params)
+
+    def __copy__(self) -> "DeferredGate":
+        twin = object.__new__(DeferredGate)
+        twin.__dict__ = self.__dict__.copy()
+        return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return wrapped, (self.name, self.params, self.definition)
 
 
 def wrapped(name: str, angles: Collection[Any], definition: QuantumCircuit) -> Gate:

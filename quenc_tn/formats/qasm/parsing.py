@@ -1,7 +1,7 @@
 """Parses OpenQASM text into a circuit.
 
 Qiskit's fast parser reads standard OpenQASM 2. Version 3, and version 2 with Quantinuum's or Cirq's classical
-extensions, go through the syntax tree of the `openqasm3` package.
+extensions or with other writers' gates, go through the syntax tree of the `openqasm3` package.
 """
 
 import contextlib
@@ -15,7 +15,7 @@ from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit.library import C3SXGate
 
 from quenc_tn.errors import FileError
-from quenc_tn.formats.qasm.gate_libraries import INCLUDES, QUANTINUUM_INCLUDES
+from quenc_tn.formats.qasm.gate_libraries import INCLUDES, MULTI_CONTROLLED_X, QUANTINUUM_INCLUDES
 from quenc_tn.formats.qasm.qiskit_repairs import repair_aliases, repair_loops, repair_state_preparation
 from quenc_tn.support import limits
 from quenc_tn.support.files import read_text
@@ -37,12 +37,23 @@ def parse_qasm(text: str, path: PathLike) -> QuantumCircuit:
         is_version_2 = version[1] != "3"
     else:
         is_version_2 = not re.search(r"stdgates\.inc|(?:^|;)\s*qubit\b", source)
-    is_extended = any(name in source for name in QUANTINUUM_INCLUDES) or _has_extension(source)
-    if is_version_2 and not is_extended:
-        return _parse_standard(source, path)
+    if is_version_2 and not any(name in source for name in QUANTINUUM_INCLUDES) and not _has_extension(source):
+        try:
+            return _parse_standard(source, path)
+        except (qasm2.QASM2ParseError, RecursionError) as error:
+            if isinstance(error, qasm2.QASM2ParseError) and not _is_for_own_reader(error.message):
+                raise
+    from quenc_tn.formats.qasm.plain_statements import parse_program
     from quenc_tn.formats.qasm.statements import circuit_of
 
-    return circuit_of(_syntax_tree(repair_loops(repair_aliases(source))), str(path), is_version_2=is_version_2)
+    statements = parse_program(repair_loops(repair_aliases(source)), syntax_tree)
+    return circuit_of(statements, str(path), is_version_2=is_version_2)
+
+
+def _is_for_own_reader(message: str) -> bool:
+    """Whether Qiskit's parser missed a gate that other writers use with no definition, such as PennyLane's `gphase`."""
+    missing = re.search(r"'(\w+)' is not defined", message)
+    return missing is not None and bool(missing[1] == "gphase" or MULTI_CONTROLLED_X.fullmatch(missing[1]))
 
 
 def _has_extension(source: str) -> bool:
@@ -70,7 +81,7 @@ def _parse_standard(source: str, path: PathLike) -> QuantumCircuit:
     )
 
 
-def _syntax_tree(source: str) -> Any:
+def syntax_tree(source: str) -> Any:
     import openqasm3
 
     complaints = io.StringIO()
@@ -78,9 +89,9 @@ def _syntax_tree(source: str) -> Any:
         with contextlib.redirect_stderr(complaints):  # the lexer prints its errors, and raises an empty one
             return openqasm3.parse(re.sub(r"^(\s*)OPENQASM\s+2[.\d]*\s*;", r"\1", source))
     except Exception as error:
-        if str(error) and not complaints.getvalue():
-            raise
         token = getattr(next(iter(getattr(error.__cause__, "args", ())), None), "offendingToken", None)
+        if str(error) and not complaints.getvalue() and not token:
+            raise
         found = f"{token.line},{token.column}: unexpected {token.text!r}" if token else "invalid OpenQASM 3"
         raise ValueError(complaints.getvalue().partition("\n")[0] or found) from error
 

@@ -3,8 +3,8 @@
 import re
 
 _DEFINITION = re.compile(r"\bgate\s+((?:initialize|state_preparation)\w*)\s*\(([^()]*)\)([^{}]*)\{([^{}]*)\}")
-_ALIAS = re.compile(r"(\blet\s+\w+\s*=\s*)\{([^{}]*)\}")
-_UNTYPED_COUNTER = re.compile(r"\bfor (?=\w+ in\b)")
+_ALIAS = re.compile(r"(let(?<!\wlet)\s+\w+\s*=\s*)\{([^{}]*)\}")
+_UNTYPED_COUNTER = re.compile(r"for(?<!\wfor) (?=\w+ in\b)")
 _RESETS = re.compile(r"(?:\s*reset\s+\w+\s*;)+")
 _CALL = re.compile(r"(\bif\s*\([^()]*\)\s*|\bgate\s+)?\b((?:initialize|state_preparation)\w*)\s*\(([^()]*)\)([^;{]*)")
 
