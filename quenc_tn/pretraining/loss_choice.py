@@ -17,6 +17,7 @@ _MOST_PROBED_SECONDS = 120.0
 
 _MOST_SECONDS = 3600.0
 _PROBE_MARGIN = 4
+_SLOW_SECONDS = 0.1
 
 _STEPS, _TERM_SETUP_SECONDS, _SETUP_SECONDS = 100, 1e-2, 0.5
 """Contraction is planned only if `_STEPS` steps on the best other engine would take longer than the planning."""
@@ -27,7 +28,22 @@ def named_loss(task: Task, method: str, num_parameters: int, max_bond: int | Non
         return PepsLoss(task, num_parameters, max_bond)
     if method == "contract":
         return ContractionLoss(task, _MOST_SECONDS)
-    return MpsLoss(task) if method == "mps" else StatevectorLoss(task)
+    return _mps_or_statevector(task) if method == "mps" else StatevectorLoss(task)
+
+
+def _mps_or_statevector(task: Task) -> Loss:
+    """The MPS's bond grows with every gate across a cut. Capped at 2^(n/2), it holds as much as the state vector."""
+    try:
+        chain = MpsLoss(task)
+    except BudgetError:
+        if task.num_qubits <= MOST_QUBITS:
+            with contextlib.suppress(BudgetError):
+                return StatevectorLoss(task)
+        raise
+    if chain.seconds > _SLOW_SECONDS and chain.blas_bond > 2 ** (task.num_qubits // 2):
+        with contextlib.suppress(BudgetError):
+            return StatevectorLoss(task)
+    return chain
 
 
 def choose(task: Task, num_parameters: int) -> Callable[[], Loss]:

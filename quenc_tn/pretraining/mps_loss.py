@@ -27,6 +27,7 @@ class MpsLoss:
         job, needed = f"training at bond {bonds.max():.3g}", min(3 * self._mps.nbytes, 1e300)
         require_memory(needed, task.budget, job, _ADVICE)
         if task.observable is None:
+            self._target = [site.astype(np.result_type(site, self._mps.dtype), copy=False) for site in task.target]
             others = np.array([len(site) for site in task.target] + [1])
             needed += 32 * float(bonds @ others)
             products = _OVERLAP_PRODUCTS * float((bonds * others) @ (bonds + others))
@@ -55,7 +56,7 @@ class MpsLoss:
         duals = mps.sites_of(dual_tape)
         with blas_threads_for(self.blas_bond):
             if task.observable is None:
-                loss, sign = -gradients.log_fidelity(sites, task.target, duals), -1
+                loss, sign = -gradients.log_fidelity(sites, self._target, duals), -1
             else:
                 loss, sign = sum(gradients.energy(sites, automaton, duals) for automaton in self._automata), 1
         return loss, sign * task.angles.pull_back(parameters, mps.pull_back(angles, tape, dual_tape))

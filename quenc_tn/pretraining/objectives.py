@@ -12,7 +12,7 @@ from quenc_tn.circuits.ansatz.recognition import family_of
 from quenc_tn.circuits.lowering import lower_now, unmeasured_ansatz
 from quenc_tn.circuits.parameter_binding import parameter_values
 from quenc_tn.circuits.pauli_rotations import as_rotations
-from quenc_tn.errors import BudgetError, InputError, warn_if_approximate
+from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.formats.observables import as_observable, pauli_count, pauli_sum
 from quenc_tn.pretraining.loss_choice import METHODS, choose, named_loss
 from quenc_tn.pretraining.loss_interface import Loss, Task
@@ -43,7 +43,7 @@ class Objective:
         max_memory: the memory budget, as in `simulate`.
         method: "mps", "contract" or "statevector", which are exact; "peps", which is approximate; or "auto" for the
             fastest exact one. If none is in reach, "auto" warns and uses the PEPS for an energy of up to 64
-            parameters.
+            parameters. "mps" uses the state vector for a narrow circuit whose bond would be far past 2^(n/2).
         executor: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, for large light cones.
 
     Attributes:
@@ -128,7 +128,7 @@ class Objective:
 
     def _reported(self, loss: float) -> float:
         if isinstance(self._loss, PepsLoss):
-            warn_if_approximate(self._loss.loop_error, stacklevel=3)
+            self._loss.warn_of_errors(stacklevel=3)
         return self._value_of(loss)
 
     def _value_of(self, loss: float) -> float:

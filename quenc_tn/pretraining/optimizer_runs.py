@@ -3,20 +3,29 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import scipy.optimize
 
-from quenc_tn.circuits.paulis import pauli_rows, weights_of
 from quenc_tn.pretraining.objectives import Objective
+from quenc_tn.pretraining.scales import parameter_units, term_weights
 from quenc_tn.support.optimizers import adam_step
 from quenc_tn.support.types import Array
 
 _TOLERANCES = {"ftol": 1e-11, "gtol": 1e-8}
 _ROUGH_TOLERANCES = {"ftol": 1e-5, "gtol": 1e-4, "maxls": 4}
 """Looser tolerances for the PEPS, whose loss is itself approximate."""
+
+_FLAT, _ROUGHLY_FLAT = 1e-3, 3e-2
+"""A point is stationary if no slope per radian is above this share of the loss's size. The second is for the PEPS."""
+
+_FAINT = 1e-3
+"""A term with less than this share of the mean weight may be missed at the usual tolerances."""
+
+_RETRY_STEPS = (1.0, 1e-2, 1e-4)
+"""The first steps, as shares of the usual one, with which L-BFGS starts again from a point that is not stationary."""
 
 
 @dataclass
@@ -42,13 +51,18 @@ class OptimizerRun:
 class Descent:
     """The optimiser and its settings. It is Adam if `adam_rate` is set, and L-BFGS otherwise.
 
-    `first_step` is the length of L-BFGS's first step, and `deadline` is a value of `time.monotonic`.
+    `first_step` is the length of L-BFGS's first step, and `deadline` is a value of `time.monotonic`. If `rescales`,
+    steps are measured in `parameter_units`.
     """
 
     steps: int
     adam_rate: float | None
     first_step: float = 1.0
     deadline: float = math.inf
+    rescales: bool = True
+
+    def units(self, function: Objective, angles: Array) -> Array:
+        return parameter_units(function._task.angles, angles) if self.rescales else np.ones(len(angles))
 
     def finish(self, function: Objective, run: OptimizerRun, after_step: Callable[[], None] = lambda: None) -> None:
         """Continue `run` to its end. Raises `TimeoutError` after the first step that ends past the deadline."""
@@ -58,41 +72,64 @@ class Descent:
             if time.monotonic() > self.deadline:
                 raise TimeoutError
 
+        is_stationary = False
         if self.adam_rate:
             self._adam(function, run, self.adam_rate, end_step)
         elif len(run.history) < self.steps:
-            self._lbfgs(function, run, end_step)
-        run.stop = "steps" if len(run.history) >= self.steps else "converged"
+            is_stationary = self._settle(function, run, end_step)
+        run.stop = "steps" if len(run.history) >= self.steps else "converged" if is_stationary else "stalled"
 
     def _adam(self, function: Objective, run: OptimizerRun, rate: float, after_step: Callable[[], None]) -> None:
-        scale = _scale(function)
+        scale, units = term_weights(function._task).mean(), self.units(function, run.angles)
         for step in range(len(run.history), self.steps):
             loss, gradient = function._loss.value_and_gradient(run.angles)
             run.record(run.angles, loss)
-            run.angles = run.angles - rate * 0.1 ** (step / self.steps) * adam_step(gradient / scale, run.moments, step)
+            direction = units * adam_step(gradient * units / scale, run.moments, step)
+            run.angles = run.angles - rate * 0.1 ** (step / self.steps) * direction
             after_step()
 
-    def _lbfgs(self, function: Objective, run: OptimizerRun, after_step: Callable[[], None]) -> None:
-        scale, constant, left = _scale(function), function._task.strings.get((), 0.0), self.steps - len(run.history)
+    def _settle(self, function: Objective, run: OptimizerRun, after_step: Callable[[], None]) -> bool:
+        """Run L-BFGS, and again from the best point if that is not stationary. Return whether it is in the end."""
+        weights, constant = term_weights(function._task), function._task.strings.get((), 0.0)
+        tolerances, flat = (_ROUGH_TOLERANCES, _ROUGHLY_FLAT) if function.method == "peps" else (_TOLERANCES, _FLAT)
+        mean, has_faint_term = weights.mean(), weights.min() < _FAINT * weights.mean()
+        slope = self._lbfgs(function, run, after_step, constant, mean, tolerances)
+        size = max(mean, abs(run.best_loss - constant))
+        finest = weights.min() if has_faint_term else size
+        if slope <= flat * finest:
+            return True
+        for share in _RETRY_STEPS:
+            if len(run.history) >= self.steps:
+                break
+            run.angles, retry = run.best_angles, replace(self, first_step=share * self.first_step)
+            finer = tolerances | {"gtol": tolerances["gtol"] * share}
+            if retry._lbfgs(function, run, after_step, run.best_loss, min(finest, mean), finer) <= flat * size:
+                return True
+        return False
+
+    def _lbfgs(
+        self,
+        function: Objective,
+        run: OptimizerRun,
+        after_step: Callable[[], None],
+        origin: float,
+        scale: float,
+        tolerances: dict[str, float],
+    ) -> float:
+        """Minimise `(loss - origin) / scale`. Return the steepest slope at the run's best point, or else infinity."""
+        start, left = run.angles, self.steps - len(run.history)
+        lengths = self.first_step * self.units(function, start)
 
         def scaled(point: Array) -> tuple[float, Array]:
-            loss, gradient = function._loss.value_and_gradient(self.first_step * point)
-            return (loss - constant) / scale, gradient * self.first_step / scale
+            loss, gradient = function._loss.value_and_gradient(start + lengths * point)
+            return (loss - origin) / scale, gradient * lengths / scale
 
         def callback(intermediate_result: Any) -> None:
-            run.record(self.first_step * intermediate_result.x, intermediate_result.fun * scale + constant)
+            run.record(start + lengths * intermediate_result.x, intermediate_result.fun * scale + origin)
             after_step()
 
-        tolerances = _ROUGH_TOLERANCES if function.method == "peps" else _TOLERANCES
         options = {"maxiter": left, "maxfun": 20 * left, "maxcor": 30, **tolerances}
-        start = run.angles / self.first_step
-        scipy.optimize.minimize(scaled, start, jac=True, method="L-BFGS-B", callback=callback, options=options)
-
-
-def _scale(function: Objective) -> float:
-    """The mean absolute weight of the non-identity terms, or 1 for a fidelity."""
-    observable = function._task.observable
-    if observable is None:
-        return 1.0
-    weights = np.abs(weights_of(observable))[pauli_rows(observable).any(axis=1)]
-    return float(weights.mean()) if weights.any() else 1.0
+        zeros = np.zeros(len(start))
+        end = scipy.optimize.minimize(scaled, zeros, jac=True, method="L-BFGS-B", callback=callback, options=options)
+        is_best = np.array_equal(run.angles, run.best_angles)
+        return float(np.abs(end.jac).max()) * scale / self.first_step if is_best else math.inf

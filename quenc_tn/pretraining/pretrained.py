@@ -37,7 +37,8 @@ class Pretrained:
         value: the energy or the fidelity at those values. A MaxCut's energy is minus its expected cut.
         observable: the Hamiltonian, or None after training for fidelity.
         history: the value after each step of the best restart.
-        stop: why training ended, which is "converged", "steps", "time limit", "shot budget" or "interrupted".
+        stop: why training ended, which is "converged", "steps", "time limit", "shot budget" or "interrupted". It is
+            "stalled" if the slope is not zero, and yet L-BFGS finds no better point.
         target_fidelity: the fidelity estimate of the target state itself, which is below 1 if it was truncated.
         error: the error of `value`. It is 0 for an exact engine, and as in `Estimate` after training on the PEPS.
             It is None if a device measured the value, or if a loaded file does not record it.

@@ -68,7 +68,8 @@ def pretrain(
             small and random, except that a `qaoa_ansatz` is trained one layer at a time, with up to `steps` for each.
         optimizer: "lbfgs" or "adam".
         steps: the most optimiser steps in each restart.
-        learning_rate: Adam's first step size, 0.05 by default. It decays to a tenth of that over `steps`.
+        learning_rate: Adam's first step size, which decays to a tenth over `steps`. By default it is 0.05, rescaled
+            for a parameter that turns its gates much faster or slower than an angle does.
         restarts: the number of runs from different starting angles. The best is kept.
         max_seconds: stop after the first step that ends past this time.
         max_bond, max_memory, method, executor: the truncation, memory budget and engine, as in `Objective`.
@@ -101,7 +102,9 @@ def pretrain(
         build = functools.partial(
             Objective, objective=objective, max_bond=max_bond, max_memory=max_memory, method=method, executor=opened
         )
-        descent = Descent(steps, rate if optimizer == "adam" else None, deadline=deadline)
+        descent = Descent(
+            steps, rate if optimizer == "adam" else None, deadline=deadline, rescales=learning_rate is None
+        )
         training = _Training(circuit, build, start, root)
         job = functools.partial(training.identity, root, optimizer, rate, steps, restarts, start)
         best, stop = training.best(descent, restarts, Checkpoint(checkpoint, "pretrain", job, root), progress)
@@ -130,14 +133,14 @@ class _Training:
                 progress((len(self._runs) - 1) * descent.steps + len(self._runs[-1].history), restarts * descent.steps)
 
         if self._qaoa:
-            descent = dataclasses.replace(descent, first_step=qaoa_start.FIRST_STEP)
+            descent = dataclasses.replace(descent, first_step=qaoa_start.FIRST_STEP, rescales=False)
         self._runs, stop = saver.records(OptimizerRun), ""
         try:
             with blas_threads_for(self.function._loss.blas_bond):
                 self._runs = self._runs or [self._first(descent)]
                 while not self._runs[-1].stop or len(self._runs) < restarts:
                     if self._runs[-1].stop:
-                        self._runs.append(self._fresh(len(self._runs), self._restart_centre()))
+                        self._runs.append(self._fresh(len(self._runs), self._restart_centre(), descent))
                     descent.finish(self.function, self._runs[-1], after_step)
         except (KeyboardInterrupt, TimeoutError) as cause:
             if not self._runs and not self._growth:
@@ -152,7 +155,7 @@ class _Training:
     def _first(self, descent: Descent) -> OptimizerRun:
         used = 0 if self._start is None or not self._qaoa else qaoa_start.used_layers(self._start)
         if not self._qaoa or used == self._qaoa.layers or (self._start is not None and not descent.steps):
-            return self._fresh(0, self._start)
+            return self._fresh(0, self._start, descent)
         function_at = functools.lru_cache(2)(self._qaoa_function)
         self._growth = qaoa_start.Growth(function_at, self._start if used else None, self._qaoa.layers)
         self._growth.add_layers(descent)
@@ -173,8 +176,9 @@ class _Training:
     def _restart_centre(self) -> Array | None:
         return self._runs[0].best_angles if self._qaoa else self._start
 
-    def _fresh(self, number: int, centre: Array | None) -> OptimizerRun:
+    def _fresh(self, number: int, centre: Array | None, descent: Descent) -> OptimizerRun:
         noise = np.random.default_rng([self._root, number]).normal(size=self._count)
+        noise *= descent.units(self.function, _SPREAD * noise if centre is None else centre + _NUDGE * noise)
         angles = _SPREAD * noise if centre is None else centre + (_SPREAD if number else _NUDGE) * noise
         best = angles if centre is None else centre
         return OptimizerRun.starting(angles, best, self.function._loss.value(best))

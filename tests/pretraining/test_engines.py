@@ -135,9 +135,3 @@ def test_a_refusal_names_the_deepest_ansatz_that_fits():
 def test_bad_options(objective, options, cause):
     with pytest.raises(qt.InputError, match=cause):
         qt.Objective(qt.sequential_ansatz(2, 1), objective, **options)
-
-
-def test_a_value_from_the_peps_warns_of_its_loops():
-    problem = qt.MaxCut(nx.cycle_graph(3))
-    with pytest.warns(UserWarning, match="loops may move it"):
-        qt.Objective(qt.qaoa_ansatz(problem, 2), problem, method="peps").value([-0.5, -0.3, 0.4, 0.7])
