@@ -2,9 +2,10 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -22,6 +23,11 @@ from quenc_tn.quenc.training_kernel import energy_of
 from quenc_tn.support.archive import Archive, write_archive
 from quenc_tn.support.types import Array, PathLike
 
+_UNTRAINED = (
+    "this large problem was solved in blocks, so the solution's parameters are zeros and its circuit only prepares the "
+    "answer; the trained angles are in solution.blocks, and solve(..., ansatz='sequential') trains one circuit"
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
@@ -37,7 +43,8 @@ class Solution:
         problem: the problem that was solved. A `Model` has the `penalty` that gave the answer.
         bits: the answer by variable index, after any polish. A `Model`'s slack variables come last.
         quenc_bits: the answer before any polish, as decoded from the trained circuit or from the `blocks`.
-        parameters: the angles at which `ansatz` gives `quenc_bits`.
+        parameters: the angles at which `ansatz` gives `quenc_bits`. They are zeros if `method` is "blocks". Reading
+            them or `circuit` then warns, unless `block_size` or `sweeps` asked for the blocks.
         history: the arrays "cost" and "value" over the steps of the best restart, and "bond" if it was recorded. For
             blocks they are over the sweeps, and for a `Model` they hold the best so far over the restarts. A `Model`'s
             values include its penalties if it was solved in blocks, from a start, on shots or with `record_bond`.
@@ -63,6 +70,14 @@ class Solution:
     stop: str
     _encoding: Encoding = field(kw_only=True)
     _blocks: tuple[str, list[Block]] | None = field(default=None, kw_only=True)
+    _has_unasked_blocks: bool = field(default=False, kw_only=True)
+
+    if not TYPE_CHECKING:  # a type checker would take it to allow any attribute
+
+        def __getattribute__(self, name: str) -> Any:
+            if name == "parameters" and self._blocks and self._has_unasked_blocks:
+                warnings.warn(_UNTRAINED, stacklevel=2)
+            return super().__getattribute__(name)
 
     def __repr__(self) -> str:
         own = " (not feasible)" if self.problem._merit(self.quenc_bits)[0] else ""
@@ -161,12 +176,12 @@ class Solution:
         """
         encoding, (problem, arrays) = self._encoding, problem_contents(self.problem)
         header = {"problem": problem, "ansatz": encoding.ansatz, "layers": encoding.layers, "stop": self.stop}
-        arrays |= {"bits": self.bits, "quenc_bits": self.quenc_bits, "parameters": self.parameters}
+        arrays |= {"bits": self.bits, "quenc_bits": self.quenc_bits, "parameters": vars(self)["parameters"]}
         arrays |= encoding.substitution._asdict() | {f"history_{name}": row for name, row in self.history.items()}
         arrays |= {} if encoding.start is None else {"start": encoding.start}
         header |= {"pass_probability": self.pass_probability}
         if self._blocks:
-            header["block_ansatz"] = self._blocks[0]
+            header |= {"block_ansatz": self._blocks[0], "has_unasked_blocks": self._has_unasked_blocks}
             arrays |= packed(self._blocks[1])
         write_archive(path, Archive("solution", header, arrays), 3 if self._blocks else format_version(self.problem))
 
@@ -212,4 +227,5 @@ def load_solution(archive: Archive) -> Solution:
     parameters = np.asarray(arrays["parameters"], float).reshape(encoding.num_angles)
     blocks = (header["block_ansatz"], unpacked(arrays, substitution.num_free)) if "block_ansatz" in header else None
     outcome = history, header["pass_probability"], header["stop"]
-    return Solution(problem, bits[0], bits[1], parameters, *outcome, _encoding=encoding, _blocks=blocks)
+    private = {"_encoding": encoding, "_blocks": blocks, "_has_unasked_blocks": header.get("has_unasked_blocks", False)}
+    return Solution(problem, bits[0], bits[1], parameters, *outcome, **private)

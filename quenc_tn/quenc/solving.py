@@ -153,7 +153,8 @@ def solve(
             solution = dataclasses.replace(solution, stop="interrupted")
     if isinstance(problem, Model) and (broken := problem.violations(solution.bits)):
         warnings.warn(f"the answer is not feasible: it breaks {', '.join(map(repr, broken)):.200}", stacklevel=2)
-    return solution
+    is_unasked = solution.method == "blocks" and block_size is None and sweeps is None
+    return dataclasses.replace(solution, _has_unasked_blocks=is_unasked)
 
 
 def _count(given: Any, name: str, least: int = 1) -> int | None:

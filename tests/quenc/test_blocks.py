@@ -172,3 +172,16 @@ def test_saving_exporting_and_the_command(command, tmp_path):
 @needs_corpus
 def test_a_gset_graph():
     assert qt.solve(qt.read_problem(CORPUS / "problems" / "G55"), sweeps=12).value > 0.975 * 10299
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_untrained_parameters_warn_only_if_blocks_were_not_asked_for(tmp_path):
+    problem = qt.MaxCut(nx.cycle_graph(520))
+    solution = qt.solve(problem, steps=1, restarts=1, polish="local")
+    solution.save(tmp_path / "answer.npz")
+    for each in (solution, qt.load(tmp_path / "answer.npz")):
+        assert each.blocks[0].parameters.any()
+        with pytest.warns(UserWarning, match="parameters are zeros"):
+            assert not each.parameters.any()
+    assert not qt.solve(problem, steps=1, restarts=1, sweeps=1).parameters.any()
+    assert qt.solve(problem, steps=1, restarts=1, ansatz="sequential").parameters.any()
