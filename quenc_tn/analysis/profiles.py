@@ -108,8 +108,9 @@ class Profile:
         Raises:
             InputError: if `order` is not positive.
         """
+        renyi = self.entropies(order)
         columns = {"rank": self.ranks, "capped": self.capped, "entropy": self.entropies()}
-        columns |= {f"renyi_{order:g}": self.entropies(order), "discarded_weight": self.discarded_weight}
+        columns |= {f"renyi_{float(order):g}": renyi, "discarded_weight": self.discarded_weight}
         return Table(
             self._place(row, cut) | {"cutoff": self.cutoff} | {name: a[row, cut].item() for name, a in columns.items()}
             for row, cut in np.ndindex(self.discarded_weight.shape)

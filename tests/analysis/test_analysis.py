@@ -33,6 +33,12 @@ def test_each_layer_matches_the_circuit_so_far(ansatz):
         )
 
 
+@pytest.mark.parametrize("order", ["x", None, -1])
+def test_a_table_refuses_a_bad_order(order):
+    with pytest.raises(qt.InputError, match="order must be"):
+        qt.entanglement_profile(brickwork(3, 1, 0)).table(order)
+
+
 @given(st.integers(0, 10**6), st.integers(0, 5))
 def test_any_circuit_ends_in_its_state(seed, depth):
     circuit = mixed_circuit(5, depth, seed)
