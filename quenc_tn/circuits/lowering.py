@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import Qubit
 
 from quenc_tn.circuits.gate_matrices import NeedsValues
 from quenc_tn.circuits.noise_insertion import NoisyProgramBuilder
@@ -60,6 +61,14 @@ class LateTemplate:
     def bind(self, parameters: Any = None) -> Program:
         bound = self.circuit.assign_parameters(parameter_values(self.circuit.parameters, parameters).tolist())
         return lower_now(bound, from_zeros=self.from_zeros, noise=self.noise).bind()
+
+
+def with_a_qubit(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Add an idle qubit to a circuit that has none, since Aer runs such a circuit and an engine needs a qubit."""
+    if isinstance(circuit, QuantumCircuit) and not circuit.num_qubits:
+        circuit = circuit.copy()
+        circuit.add_bits([Qubit()])
+    return circuit
 
 
 def unmeasured_ansatz(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -16,15 +16,14 @@ from qiskit.providers import BackendV2, JobStatus, JobV1, Options
 from qiskit.result import Result
 
 from quenc_tn import __version__
-from quenc_tn.circuits.lowering import lower
+from quenc_tn.circuits.lowering import lower, with_a_qubit
 from quenc_tn.circuits.noise_models import DeviceNoise, ModelNoise, NoiseSource, as_noise
 from quenc_tn.circuits.program import Measure, Program, ReadoutError, Save
-from quenc_tn.circuits.size_limits import check_width
 from quenc_tn.errors import InputError
 from quenc_tn.provider.options import DEFAULTS, RunOptions, choices, updated
 from quenc_tn.provider.parameter_sets import shot_metadata
 from quenc_tn.provider.save_instructions import Recorder, add_save_methods
-from quenc_tn.provider.targets import simulator_target
+from quenc_tn.provider.targets import configuration_of, simulator_target
 from quenc_tn.support.checks import generator, whole_number
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.threads import thread_limit
@@ -81,10 +80,20 @@ class MPSBackend(BackendV2):
         simulator.name, simulator._device_target = f"quenc_tn_mps_from({backend.name})", backend.target
         return simulator
 
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """Register as a virtual subclass of `AerSimulator`, since Runtime's local mode runs Aer for any other backend.
+
+        Aer may be imported at any time, and `isinstance` reads this attribute just before it decides.
+        """
+        simulator = getattr(sys.modules.get("qiskit_aer"), "AerSimulator", None)
+        if simulator is not None:
+            simulator.register(MPSBackend)
+        return type(self)
+
     @property
     def target(self) -> Any:
         """The Qiskit `Target` that tells the transpiler which gates and qubits are available."""
-        _pass_for_aer()
         if self._target is None:
             self._target = self._device_target or _target_for(choices(self.options))
         return self._target
@@ -93,6 +102,15 @@ class MPSBackend(BackendV2):
     def max_circuits(self) -> None:
         """None, since a job may have any number of circuits."""
         return None
+
+    def configuration(self) -> Any:
+        """Describe the backend as Aer's `configuration()` does.
+
+        Returns:
+            An object with `to_dict()`, and with `backend_name`, `n_qubits`, `basis_gates`, `coupling_map`, `max_shots`
+            and `simulator` among its attributes.
+        """
+        return configuration_of(self)
 
     @classmethod
     def _default_options(cls) -> Any:
@@ -125,15 +143,17 @@ class MPSBackend(BackendV2):
         self.set_options(**DEFAULTS)
 
     def set_max_qubits(self, max_qubits: int) -> None:
-        """Do nothing. Scripts for Aer call this to raise its limit on qubits, which is not needed here.
+        """Change the option `n_qubits`, if it is set. Otherwise the target has no limit that needs raising.
 
         Args:
-            max_qubits: checked, and otherwise unused.
+            max_qubits: the new number of qubits.
 
         Raises:
             InputError: `max_qubits` is not a positive whole number.
         """
         whole_number(max_qubits, "max_qubits")
+        if self.options.n_qubits is not None:
+            self.set_options(n_qubits=max_qubits)
 
     def run(self, run_input: Any, parameter_binds: Any = None, **options: Any) -> Any:
         """Simulate circuits, and return once they have finished.
@@ -157,7 +177,7 @@ class MPSBackend(BackendV2):
         chosen = self._with(options)[1]
         circuits = list(run_input) if isinstance(run_input, list | tuple) else [run_input]
         binds = [{}] * len(circuits) if parameter_binds is None else parameter_binds
-        if len(binds) != len(circuits) or not all(isinstance(bind, Mapping) for bind in binds):
+        if _length(binds) != len(circuits) or not all(isinstance(bind, Mapping) for bind in binds):
             raise InputError(f"parameter_binds must be a list of {len(circuits)} mappings, one for each circuit")
         rng, began = generator(chosen.given["seed_simulator"]), time.perf_counter()
         with thread_limit(chosen.threads):
@@ -187,16 +207,6 @@ class MPSBackend(BackendV2):
         return options, chosen
 
 
-def _pass_for_aer() -> None:
-    """Register `MPSBackend` as a virtual subclass of `AerSimulator`, if Aer has been imported.
-
-    Runtime's local mode replaces any other backend with Aer. It reads `target` before that check, which calls this.
-    """
-    simulator = getattr(sys.modules.get("qiskit_aer"), "AerSimulator", None)
-    if simulator is not None:
-        simulator.register(MPSBackend)
-
-
 def _target_for(chosen: RunOptions) -> Any:
     """Build the target. As in Aer, a noise model's gates are the basis, so that transpiled gates get their errors."""
     basis, edges = chosen.given["basis_gates"], chosen.given["coupling_map"]
@@ -204,7 +214,7 @@ def _target_for(chosen: RunOptions) -> Any:
         basis = chosen.noise.model.basis_gates
     elif basis is None and edges is None and isinstance(chosen.noise, DeviceNoise):
         return chosen.noise.target
-    return simulator_target(basis, edges)
+    return simulator_target(basis, edges, chosen.given["n_qubits"])
 
 
 def _job_metadata(chosen: RunOptions) -> dict[str, Any]:
@@ -227,12 +237,17 @@ class _FinishedJob(JobV1):
         return JobStatus.DONE
 
 
+def _length(values: Any) -> int | None:
+    """The length of a list, a tuple or an array. Anything else has None."""
+    is_indexed = hasattr(values, "__getitem__") and hasattr(values, "__len__") and not isinstance(values, str | Mapping)
+    return len(values) if is_indexed and getattr(values, "ndim", None) != 0 else None
+
+
 def _programs(circuit: QuantumCircuit, bind: Mapping[Any, Any], noise: NoiseSource | None) -> Iterator[Program]:
-    check_width(circuit)
-    lengths = {len(values) if hasattr(values, "__len__") else None for values in bind.values()}
+    lengths = set(map(_length, bind.values()))
     if len(lengths) > 1 or None in lengths:
         raise InputError("parameter_binds must give every parameter a list, all of one length")
-    template = lower(circuit, noise=noise)
+    template = lower(with_a_qubit(circuit), noise=noise)
     for index in range(lengths.pop() or 0 if lengths else 1):
         yield template.bind({parameter: values[index] for parameter, values in bind.items()})
 

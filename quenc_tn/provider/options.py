@@ -38,6 +38,7 @@ _AER_DEFAULTS = {
     "max_parallel_threads": None,
     "basis_gates": None,
     "coupling_map": None,
+    "n_qubits": None,
     "device": "CPU",
     "mps_log_data": False,
 }
@@ -46,6 +47,11 @@ _NO_EFFECT: dict[str, tuple[Any, ...] | None] = {
     "mps_swap_direction": ("mps_swap_left", "mps_swap_right"),
     "mps_lapack": (False, True),
     "fusion_enable": (False, True),
+    "fusion_max_qubit": None,
+    "fusion_threshold": None,
+    "runtime_parameter_bind_enable": (False, True),
+    "shot_branching_enable": (False, True),
+    "shot_branching_sampling_enable": (False, True),
     "enable_truncation": (False, True),
     "mps_omp_threads": None,
     "mps_parallel_threshold": None,
@@ -61,11 +67,8 @@ _OTHER_METHODS = ("statevector", "density_matrix", "stabilizer", "extended_stabi
 _ADVICE_BY_PREFIX = {
     "seed": "use seed_simulator",
     "zero_threshold": "use chop_threshold",
-    "n_qubits": "leave it out, since any width runs",
     "max_job_size": "give an executor, and batches are sized for it",
     "max_shot_size": "give an executor, and batches are sized for it",
-    "shot_branching_": "leave it out, since shots always share their work",
-    "runtime_parameter_bind_": "leave it out, since a circuit is always prepared once for all its parameter sets",
     "fusion_": "leave it out, since gates are always fused",
     "validation_": "leave it out",
     "accept_distributed_": "give a Dask client as the executor",
@@ -158,6 +161,8 @@ def _check_aer_options(given: Mapping[str, Any]) -> None:
         checked_edges(edges)
     if not (gates is None or (isinstance(gates, list | tuple | set) and all(isinstance(name, str) for name in gates))):
         raise InputError(f"basis_gates must be a list of names, not {gates!r:.80}")
+    if given["n_qubits"] is not None:
+        whole_number(given["n_qubits"], "n_qubits")
     fraction(given["chop_threshold"], "chop_threshold")
     for name, allowed in _NO_EFFECT.items():
         if given[name] is not None and allowed is None:

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveJob, PrimitiveResult, SamplerPubResult
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
-from quenc_tn.circuits.lowering import lower
+from quenc_tn.circuits.lowering import lower, with_a_qubit
 from quenc_tn.engines.contraction_options import SHOT_SECONDS
 from quenc_tn.engines.interface import Answer
 from quenc_tn.engines.settings import Settings
@@ -152,7 +152,7 @@ def _run_pub(pub: Any, chosen: RunOptions, seed: Seed) -> Any:
     circuit, shots, sets = pub.circuit, shot_count(pub.shots), parameter_sets(pub)
     needed = 3 * len(sets) * shots * (circuit.num_clbits // 8 + 1)
     require_memory(needed, chosen.settings.budget, f"{len(sets) * shots:,} shots", "take fewer")
-    template, seeds = lower(circuit, noise=chosen.noise), seeds_for(seed, len(sets))
+    template, seeds = lower(with_a_qubit(circuit), noise=chosen.noise), seeds_for(seed, len(sets))
 
     def draw(index: int, settings: Settings) -> Answer:
         return chosen.sampling.draw(template.bind(sets[index]), settings, shots, generator(seeds[index]))

@@ -59,15 +59,15 @@ class Recorder:
         self._kinds: dict[str, Any] = {}
         for step in program.steps:
             if isinstance(step, Save):
-                first = self._kinds.setdefault(step.instruction.label, step.instruction)
-                if (first.name, first._subtype) != (step.instruction.name, step.instruction._subtype):
-                    raise InputError(f"saves of different kinds have the label '{first.label}'; give each its own")
+                first = self._kinds.setdefault(label := _label(step.instruction), step.instruction)
+                if _kind(first) != _kind(step.instruction):
+                    raise InputError(f"saves of different kinds have the label '{label}'; give each its own")
 
     def __call__(self, branch: Branch, step: Save, first_shot: int) -> None:
         instruction, shots = step.instruction, 1 if self._is_one_run else branch.shots
         value = _value(State(SiteTensors.of(branch.evolution), self._budget), step)
         memory = branch.memory & (1 << self._program.num_clbits) - 1
-        kept = self._values[instruction.label][memory if instruction._subtype.startswith("c_") else None]
+        kept = self._values[_label(instruction)][memory if instruction._subtype.startswith("c_") else None]
         if kept and instruction._subtype.endswith(("average", "accum")):
             ((earlier, count, _),) = kept
             kept[0] = _Saved((count * earlier + shots * value) / (count + shots), count + shots, 0)
@@ -105,6 +105,15 @@ class Recorder:
             "save_density_matrix": DensityMatrix,
             "save_probabilities_dict": as_distribution,
         }
+
+
+def _label(instruction: Any) -> str:
+    """By default, `save_state` has a placeholder for the name of the simulation method."""
+    return "matrix_product_state" if instruction.label == "_method_" else instruction.label
+
+
+def _kind(instruction: Any) -> tuple[str, str]:
+    return "save_matrix_product_state" if instruction.name == "save_state" else instruction.name, instruction._subtype
 
 
 def _size_of(value: Any) -> int:

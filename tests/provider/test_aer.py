@@ -119,6 +119,39 @@ def saving_and_setting_the_state(tools):
     return {"vector": vector, "lambdas": lambdas, "sizes": [np.abs(pair) for pair in gammas]}
 
 
+def the_key_of_a_saved_state(tools):
+    circuit = entangled(3)
+    circuit.save_state()
+    circuit.save_state(label="named")
+    data = tools.Simulator(method=MPS).run(circuit).result().data()
+    return {key: lambdas for key, (_, lambdas) in data.items()}
+
+
+def the_configuration(tools):
+    edges, angle, circuit = [[0, 1], [2, 1]], Parameter("angle"), entangled(3)
+    circuit.ry(angle, 1)
+    circuit.save_probabilities()
+    narrow = tools.Simulator(method=MPS, n_qubits=7, runtime_parameter_bind_enable=True, shot_branching_enable=False)
+    found = narrow.run(circuit, [{angle: [0.3, 1.4]}]).result().data(1)
+    raised = tools.Simulator(n_qubits=2)
+    raised.set_max_qubits(90)
+    wired, device = tools.Simulator(n_qubits=4, coupling_map=edges), tools.Simulator.from_backend(FakeManilaV2())
+    for name, simulator in {"narrow": narrow, "raised": raised, "wired": wired, "device": device}.items():
+        given = simulator.configuration()
+        facts = [simulator.num_qubits, given.n_qubits, given.to_dict()["simulator"], "cx" in given.basis_gates]
+        found[name] = str([*facts, sorted(map(tuple, given.coupling_map or []))])
+    return found
+
+
+def empty_circuits(tools):
+    circuits = [QuantumCircuit(), QuantumCircuit(0, 2), QuantumCircuit(3, 1)]
+    result = tools.Simulator(method=MPS).run(circuits, shots=7).result()
+    with pytest.warns(UserWarning, match="empty"):
+        (sampled,) = tools.Sampler().run(circuits[:1]).result()
+    facts = [(each.success, each.shots, each.header["n_qubits"], each.data.to_dict()) for each in result.results]
+    return str([*facts, list(sampled.data)])
+
+
 def multiplexers_channels_and_binds(tools):
     angle, circuit = Parameter("angle"), entangled()
     circuit.append(UCGate([random_unitary(2, seed=seed).data for seed in range(4)]), [1, 3, 0])
@@ -176,6 +209,9 @@ def assert_alike(ours, aers):
         saves,
         saves_by_outcome,
         saving_and_setting_the_state,
+        the_key_of_a_saved_state,
+        the_configuration,
+        empty_circuits,
         multiplexers_channels_and_binds,
         the_sampler,
         the_estimator,
@@ -259,3 +295,45 @@ def test_runtimes_primitives_run_on_our_engine(device, monkeypatch):
     circuit.measure_all()
     drawn = runtime.SamplerV2(mode=backend, options=options).run([transpile(circuit, backend)], shots=2000).result()
     assert_distribution(drawn[0].data.meas.get_counts(), vector.probabilities_dict())
+
+
+@pytest.mark.parametrize("binds", [5, "a", {}, [5], [{"angle": 5}], [{"angle": np.array(5.0)}], [{"angle": {1, 2}}]])
+def test_malformed_binds_are_named(binds):
+    circuit = QuantumCircuit(1)
+    circuit.rx(Parameter("angle"), 0)
+    with pytest.raises(qt.InputError, match="parameter_binds must"):
+        qt.MPSBackend().run(circuit, parameter_binds=binds)
+
+
+NEW_PROCESS = """
+import sys
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp, Statevector
+import quenc_tn as qt
+
+circuit = QuantumCircuit(2)
+circuit.sx(0), circuit.rz(0.9, 0), circuit.sx(0), circuit.cx(0, 1), circuit.x(1)
+measured = circuit.measure_all(inplace=False)
+"""
+BEFORE_RUNTIME_IS_IMPORTED = """
+backend = qt.MPSBackend()
+assert "qiskit_aer" not in sys.modules
+from qiskit_ibm_runtime import EstimatorV2, SamplerV2, Session
+sys.modules["qiskit_aer"].AerSimulator.run = None
+with Session(backend=backend) as session:
+    value = EstimatorV2(mode=session).run([(circuit, "ZI")], precision=0.01).result()[0].data.evs
+assert abs(value - Statevector(circuit).expectation_value(SparsePauliOp("ZI"))) < 0.07
+assert set(SamplerV2(mode=backend).run([measured]).result()[0].data.meas.get_counts()) == {"01", "10"}
+"""
+WITH_A_DEVICE_AND_A_CAP = """
+from qiskit_ibm_runtime import SamplerV2, fake_provider
+backend = qt.MPSBackend.from_backend(fake_provider.FakeManilaV2(), noise_model=None, method="mps", max_bond=1)
+counts = SamplerV2(mode=backend).run([measured]).result()[0].data.meas.get_counts()
+chances = Statevector(circuit).probabilities_dict()
+assert list(counts) == [max(chances, key=chances.get)], counts
+"""
+
+
+@pytest.mark.parametrize("code", [BEFORE_RUNTIME_IS_IMPORTED, WITH_A_DEVICE_AND_A_CAP], ids=["plain", "device"])
+def test_runtime_runs_our_engine_in_a_new_process(code):
+    subprocess.run([sys.executable, "-c", NEW_PROCESS + code], check=True)
