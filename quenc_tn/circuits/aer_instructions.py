@@ -1,17 +1,19 @@
 """Reading Aer's errors, and the instructions that it adds to Qiskit's. Nothing here imports Aer."""
 
+import contextlib
 import functools
 import weakref
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Operator, Pauli
 
 from quenc_tn.circuits.channels import MOST_QUBITS, RESET, Channel, depolarizing, embedded
-from quenc_tn.circuits.program import Noise, ReadoutError, Save, SetState, Step
+from quenc_tn.circuits.program import Noise, Save, SetState, Step
+from quenc_tn.circuits.wide_paulis import BasisChange, gathered
 from quenc_tn.errors import InputError
 from quenc_tn.support.numbers import ROUNDING
 from quenc_tn.support.types import Array
@@ -31,8 +33,10 @@ SAVES = (
 SETS = ("set_statevector", "set_matrix_product_state")
 CHANNELS = ("kraus", "quantum_channel", "roerror")
 
+ErrorPart: TypeAlias = Noise | BasisChange
+
 _TYPING_ERROR = 1e-8
-_READ: dict[int, list[Noise]] = {}
+_READ: dict[int, Sequence[ErrorPart]] = {}
 """By the identity of each error that is still alive. A device's model takes seconds to read."""
 
 
@@ -41,14 +45,12 @@ def is_aers(operation: Any) -> bool:
     return is_extra or (operation.name in CHANNELS and not hasattr(operation, "to_matrix"))
 
 
-def steps_of(operation: Any, qubits: Sequence[int], clbits: Sequence[int], num_qubits: int) -> Sequence[Step]:
+def steps_of(operation: Any, qubits: Sequence[int], num_qubits: int) -> Sequence[Step | BasisChange]:
     name = operation.name
     if name == "kraus":
         return placed(_factored(_checked_kraus(operation.params, len(qubits))), qubits)
     if name == "quantum_channel":
         return placed(channels_of(operation._quantum_error), qubits)
-    if name == "roerror":
-        return [ReadoutError(clbits[0], *flip_chances(operation.params))]
     if name in SAVES:
         return [Save(operation, tuple(qubits))]
     if name not in SETS:
@@ -59,17 +61,22 @@ def steps_of(operation: Any, qubits: Sequence[int], clbits: Sequence[int], num_q
     return [SetState(_vector_sites(np.asarray(state)) if name == "set_statevector" else _vidal_sites(*state))]
 
 
-def placed(channels: Sequence[Noise], qubits: Sequence[int]) -> list[Noise]:
-    return [Noise(each.channel, tuple([qubits[operand] for operand in each.qubits])) for each in channels]
+def placed(parts: Sequence[ErrorPart], qubits: Sequence[int]) -> list[ErrorPart]:
+    return [each._replace(qubits=tuple([qubits[operand] for operand in each.qubits])) for each in parts]
 
 
-def flip_chances(probabilities: Any) -> tuple[float, float]:
-    if len(probabilities) != 2:
-        raise InputError("a readout error on several qubits at once is not supported; give one for each qubit")
-    return float(probabilities[0][1]), float(probabilities[1][0])
+def readout_chances(probabilities: Any, width: int) -> Array:
+    """The matrix of a readout error, with a row for each true value."""
+    _check_width(width)
+    if len(probabilities) != 2**width or any(np.shape(row) != (2**width,) for row in probabilities):
+        raise InputError(f"a readout error on {width} bits must have {2**width} rows and columns")
+    chances = np.array(probabilities, float)
+    if not (chances.min() >= 0 and np.allclose(chances.sum(axis=1), 1)):
+        raise InputError("each row of a readout error must have probabilities that add up to 1")
+    return chances
 
 
-def channels_of(error: Any) -> list[Noise]:
+def channels_of(error: Any) -> Sequence[ErrorPart]:
     """A `QuantumError`, `PauliError` or `PauliLindbladError`, as channels on its own operands."""
     if id(error) not in _READ:
         _READ[id(error)] = _channels_of(error)
@@ -77,7 +84,7 @@ def channels_of(error: Any) -> list[Noise]:
     return _READ[id(error)]
 
 
-def _channels_of(error: Any) -> list[Noise]:
+def _channels_of(error: Any) -> Sequence[ErrorPart]:
     if hasattr(error, "rates"):
         if (error.rates < 0).any():
             raise InputError("a PauliLindbladError with a negative rate is not a channel")
@@ -88,6 +95,9 @@ def _channels_of(error: Any) -> list[Noise]:
         ]
     if hasattr(error, "paulis"):
         return _pauli_mixture(error.paulis, error.probabilities)
+    if error.num_qubits > MOST_QUBITS:
+        with contextlib.suppress(QiskitError):  # unless each of its circuits is a Pauli string
+            return _pauli_mixture([Pauli(circuit) for circuit in error.circuits], error.probabilities)
     return _factored(_error_kraus(error))
 
 
@@ -105,16 +115,21 @@ def circuit_channels(given: Any) -> list[Noise]:
     return _factored(_circuit_kraus(circuit))
 
 
-def _pauli_mixture(paulis: Any, chances: Any) -> list[Noise]:
-    """On just the qubits that it may change."""
+def _pauli_mixture(paulis: Any, chances: Any) -> list[ErrorPart]:
+    """On just the qubits that it may change. If those are too many, between gates that gather it on a few."""
     if min(chances) < 0:
         raise InputError("a PauliError with a negative probability is not a channel")
-    support = np.flatnonzero(np.any([pauli.x | pauli.z for pauli in paulis], axis=0)).tolist()
+    x, z = np.array([pauli.x for pauli in paulis]), np.array([pauli.z for pauli in paulis])
+    gates: list[BasisChange] = []
+    if (x | z).any(axis=0).sum() > MOST_QUBITS:
+        gates, x, z = gathered(x, z)
+    support = np.flatnonzero((x | z).any(axis=0)).tolist()
     if not support:
         return []
     _check_width(len(support))
-    kraus = [np.sqrt(chance) * pauli[support].to_matrix() for pauli, chance in zip(paulis, chances, strict=True)]
-    return placed(_factored(_checked_kraus(kraus, len(support))), support)
+    terms = zip(z[:, support], x[:, support], chances, strict=True)
+    kraus = [np.sqrt(chance) * Pauli((z_bits, x_bits)).to_matrix() for z_bits, x_bits, chance in terms]
+    return [*gates, *placed(_factored(_checked_kraus(kraus, len(support))), support), *reversed(gates)]
 
 
 def _check_width(width: int) -> None:

@@ -58,7 +58,7 @@ def compile_classical(node: Any, scope: Scope) -> Classical:
     if isinstance(node, tuple):
         return is_among(compile_classical(node[0], scope), {int(node[1])})
     if isinstance(node, Clbit | ClassicalRegister | expr.Var):
-        return _read(locate(node, scope))
+        return read_bits(locate(node, scope))
     if not isinstance(node, expr.Expr):
         raise InputError(f"the classical value {node!r} is not supported")
     width = width_of(node.type)
@@ -84,7 +84,7 @@ def is_among(value: Classical, choices: set[int]) -> Classical:
     return Classical(lambda memory: value.evaluate(memory) in choices, value.reads)
 
 
-def _read(bits: tuple[int, ...]) -> Classical:
+def read_bits(bits: tuple[int, ...]) -> Classical:
     if bits and bits == tuple(range(bits[0], bits[0] + len(bits))):
         lowest, mask = bits[0], (1 << len(bits)) - 1
         return Classical(lambda memory: memory >> lowest & mask, frozenset(bits))

@@ -9,9 +9,10 @@ from qiskit import circuit as instructions
 from qiskit.circuit import Instruction
 
 from quenc_tn.circuits import aer_instructions
+from quenc_tn.circuits.aer_instructions import ErrorPart
 from quenc_tn.circuits.gate_matrices import IDLE, definition_of
 from quenc_tn.circuits.noise_models import NoiseSource, measurement_steps
-from quenc_tn.circuits.program import Noise
+from quenc_tn.circuits.program import Noise, ReadoutError
 from quenc_tn.circuits.program_builder import ProgramBuilder, is_plain_measurement
 from quenc_tn.circuits.size_limits import module_of
 
@@ -34,6 +35,7 @@ class NoisyProgramBuilder(ProgramBuilder):
         super().__init__(circuit, fresh)
         self._noise, self._is_inside = noise, False
         self._overlooked: dict[str, tuple[int, ...]] = {}
+        self._measured_alone: set[int] = set()
 
     def finish(self) -> None:
         self.flush()
@@ -41,6 +43,12 @@ class NoisyProgramBuilder(ProgramBuilder):
             gates = ", ".join(f"'{name}' on {list(qubits)}" for name, qubits in [*self._overlooked.items()][:4])
             advice = "transpile the circuit for the device first"
             warnings.warn(f"{self._noise.name} lacks {gates}, so such gates run with no error; {advice}", stacklevel=2)
+        if unused := [qubits for qubits in self._noise.joint_readout_errors if self._measured_alone >= set(qubits)]:
+            warnings.warn(
+                f"as in Aer, the readout error on qubits {list(unused[0])} does not apply to separate measurements; "
+                "append it to the circuit, on their classical bits",
+                stacklevel=2,
+            )
 
     def _instructions(self, circuit: QuantumCircuit, wire_of: Callable[[Any], int], scope: dict[Any, Any]) -> Any:
         """Each is lowered while it is yielded, so that its errors can go on either side."""
@@ -51,8 +59,7 @@ class NoisyProgramBuilder(ProgramBuilder):
             qubits = tuple(map(wire_of, instruction.qubits))
             clbits = [scope[clbit] for clbit in instruction.clbits]
             if instruction.name == "measure" and is_plain_measurement(instruction):
-                for qubit, (clbit,) in zip(qubits, clbits, strict=True):
-                    self._add_measurement(qubit, clbit)
+                self._add_measurement(qubits, [clbit for (clbit,) in clbits])
                 continue
             errors = self._noise.errors(instruction, qubits)
             if not errors and not instruction.is_standard_gate() and _is_users_own(instruction.operation):
@@ -64,17 +71,24 @@ class NoisyProgramBuilder(ProgramBuilder):
                 self._is_inside = False
                 self._add_errors(instruction, errors, qubits)
 
-    def _add_measurement(self, qubit: int, clbit: int) -> None:
-        steps = measurement_steps(self._noise, qubit, clbit)
-        if isinstance(steps[0], Noise):
-            self._fresh.discard(qubit)
-        self._held += steps
-        self._held_qubits.add(qubit)
+    def _add_measurement(self, qubits: tuple[int, ...], clbits: list[int]) -> None:
+        """As in Aer, a joint readout error is for one instruction on just its qubits, and replaces their own."""
+        joint = self._noise.joint_readout_errors.get(qubits)
+        for qubit, clbit in zip(qubits, clbits, strict=True):
+            steps = measurement_steps(self._noise, qubit, clbit)
+            if isinstance(steps[0], Noise):
+                self._fresh.discard(qubit)
+            self._held += [step for step in steps if joint is None or not isinstance(step, ReadoutError)]
+        self._held_qubits.update(qubits)
+        if joint is None:
+            self._measured_alone.update(qubits)
+        else:
+            self._add_readout_error(aer_instructions.readout_chances(joint, len(qubits)), clbits)
 
-    def _add_errors(self, instruction: Any, errors: Sequence[Noise], qubits: tuple[int, ...]) -> None:
+    def _add_errors(self, instruction: Any, errors: Sequence[ErrorPart], qubits: tuple[int, ...]) -> None:
         name = instruction.name
         for error in errors:
-            self._add_step(error._replace(cause="idle") if name == "delay" else error)
+            self._add_step(error._replace(cause="idle") if name == "delay" and isinstance(error, Noise) else error)
         if not errors and name not in (*_NEVER_OVERLOOKED, *self._overlooked) and self._noise.overlooks(name, qubits):
             self._overlooked[name] = qubits
 

@@ -6,24 +6,26 @@ from typing import Any, Protocol
 
 import numpy as np
 from qiskit.circuit import CircuitInstruction, Delay, Gate, library
-from qiskit.utils.units import apply_prefix
 
-from quenc_tn.circuits.aer_instructions import channels_of, circuit_channels, flip_chances, placed
+from quenc_tn.circuits.aer_instructions import ErrorPart, channels_of, circuit_channels, placed
 from quenc_tn.circuits.channels import depolarizing, relaxation
+from quenc_tn.circuits.delays import delay_length, delay_seconds
 from quenc_tn.circuits.program import Measure, Noise, ReadoutError, Step
 from quenc_tn.errors import InputError
 from quenc_tn.support.extras import is_instance
+from quenc_tn.support.types import Array
 
 _MEASUREMENT = CircuitInstruction(library.Measure())
 
 
 class NoiseSource(Protocol):
-    """`num_qubits` is the most that a circuit may have."""
+    """`num_qubits` is the most that a circuit may have. `joint_readout_errors` are those on several qubits."""
 
     name: str
     num_qubits: float
+    joint_readout_errors: dict[tuple[int, ...], Array]
 
-    def errors(self, instruction: Any, qubits: tuple[int, ...]) -> Sequence[Noise]:
+    def errors(self, instruction: Any, qubits: tuple[int, ...]) -> Sequence[ErrorPart]:
         """They come after the instruction, or before it if it is a measurement."""
 
     def readout_error(self, qubit: int) -> tuple[float, float] | None:
@@ -54,7 +56,8 @@ def measurement_steps(noise: NoiseSource | None, qubit: int, clbit: int) -> list
         return [Measure(qubit, clbit)]
     errors, chances = noise.errors(_MEASUREMENT, (qubit,)), noise.readout_error(qubit)
     after = [ReadoutError(clbit, *chances)] if chances and any(chances) else []
-    return [*[error._replace(cause="readout") for error in errors], Measure(qubit, clbit), *after]
+    before = [error._replace(cause="readout") for error in errors if isinstance(error, Noise)]
+    return [*before, Measure(qubit, clbit), *after]
 
 
 class ModelNoise:
@@ -71,10 +74,12 @@ class ModelNoise:
         sized = [(name, error.num_qubits) for name, error in model._default_quantum_errors.items()]
         sized += [(name, len(qubits)) for name, errors in model._local_quantum_errors.items() for qubits in errors]
         self._noisy_widths = {min(width, 2) for name, width in sized if name not in ("measure", "reset", "delay")}
-        for error in model._local_readout_errors.values():
-            flip_chances(error.probabilities)
+        # Only `NoiseModel.from_backend` adds passes, or lists these instructions among the gates.
+        self._is_of_device = bool(self._passes) or {"measure", "delay"} <= set(model._basis_gates)
+        readout = model._local_readout_errors
+        self.joint_readout_errors = {qubits: readout[qubits].probabilities for qubits in readout if len(qubits) > 1}
 
-    def errors(self, instruction: Any, qubits: tuple[int, ...]) -> Sequence[Noise]:
+    def errors(self, instruction: Any, qubits: tuple[int, ...]) -> Sequence[ErrorPart]:
         is_labelled = instruction.label and instruction.name not in ("reset", "delay")
         key = instruction.label if is_labelled else instruction.name
         error = self.model._local_quantum_errors.get(key, {}).get(qubits) or self.model._default_quantum_errors.get(key)
@@ -85,13 +90,15 @@ class ModelNoise:
             found += self._from_passes(instruction.operation, qubits)
         return found
 
-    def _from_passes(self, operation: Any, qubits: tuple[int, ...]) -> list[Noise]:
+    def _from_passes(self, operation: Any, qubits: tuple[int, ...]) -> list[ErrorPart]:
         found = []
         for each in self._passes:
             if each._ops and not isinstance(operation, each._ops):
                 continue
-            if isinstance(operation, Delay):
-                _duration(operation)
+            if isinstance(operation, Delay) and operation.unit == "expr":
+                operation = Delay(delay_seconds(operation, getattr(each, "_dt", None), self.name), "s")
+            elif isinstance(operation, Delay):
+                delay_length(operation)
             added = each._func(operation, list(qubits))
             if added is not None:
                 found += placed(channels_of(added) if hasattr(added, "ideal") else circuit_channels(added), qubits)
@@ -99,13 +106,13 @@ class ModelNoise:
 
     def readout_error(self, qubit: int) -> tuple[float, float] | None:
         error = self.model._local_readout_errors.get((qubit,)) or self.model._default_readout_error
-        return None if error is None else flip_chances(error.probabilities)
+        return None if error is None else (float(error.probabilities[0, 1]), float(error.probabilities[1, 0]))
 
     def overlooks(self, name: str, qubits: tuple[int, ...]) -> bool:
         is_foreign, has_noisy_kin = name not in self.model._basis_gates, min(len(qubits), 2) in self._noisy_widths
-        if self._passes:  # only a device's model has them
+        if self._passes:
             return is_foreign or (len(qubits) > 1 and has_noisy_kin)
-        return is_foreign and has_noisy_kin
+        return self._is_of_device and is_foreign and has_noisy_kin
 
 
 class DeviceNoise:
@@ -119,10 +126,11 @@ class DeviceNoise:
         self.name, self.target = backend.name, backend.target
         self.num_qubits = math.inf if self.target.num_qubits is None else self.target.num_qubits
         self._known: dict[tuple[str, tuple[int, ...]], list[Noise]] = {}
+        self.joint_readout_errors: dict[tuple[int, ...], Array] = {}
 
     def errors(self, instruction: Any, qubits: tuple[int, ...]) -> Sequence[Noise]:
         if instruction.name == "delay":
-            return self._relaxations(self._seconds(instruction.operation), qubits)
+            return self._relaxations(delay_seconds(instruction.operation, self.target.dt, self.name), qubits)
         key = instruction.name, qubits
         if key not in self._known:
             self._known[key] = self._errors(*key)
@@ -161,17 +169,3 @@ class DeviceNoise:
             t1, t2 = (getattr(properties, name, None) or np.inf for name in ("t1", "t2"))
             found.append(Noise(relaxation(seconds, t1, min(t2, 2 * t1)), (qubit,)))
         return found
-
-    def _seconds(self, delay: Any) -> float:
-        if delay.unit != "dt":
-            return apply_prefix(_duration(delay), delay.unit)
-        if self.target.dt is None:
-            raise InputError(f"a delay is in units of dt, but {self.name} has no dt")
-        return _duration(delay) * self.target.dt
-
-
-def _duration(delay: Any) -> float:
-    try:
-        return float(delay.duration)
-    except (TypeError, RuntimeError):
-        raise InputError(f"with noise, a delay needs a number as its length, not {delay.duration}") from None

@@ -12,10 +12,13 @@ from qiskit.circuit import controlflow as flow
 from quenc_tn.circuits import aer_instructions
 from quenc_tn.circuits.classical_expressions import compile_classical, is_among, locate, width_of
 from quenc_tn.circuits.gate_matrices import IDLE, GateTable, add_phase, add_unitary, add_wide_standard, definition_of
-from quenc_tn.circuits.program import Apply, Jump, Measure, Noise, ReadoutError, Reset, Step, Store
+from quenc_tn.circuits.joint_readout import readout_steps
+from quenc_tn.circuits.program import Apply, Jump, Measure, Noise, Reset, Step, Store
 from quenc_tn.circuits.size_limits import check_circuit, loop_indices
+from quenc_tn.circuits.wide_paulis import BasisChange
 from quenc_tn.errors import InputError
 from quenc_tn.support import limits
+from quenc_tn.support.types import Array
 
 
 @dataclass
@@ -89,10 +92,12 @@ class ProgramBuilder:
     def _instructions(self, circuit: QuantumCircuit, wire_of: Callable[[Any], int], scope: dict[Any, Any]) -> Any:
         return circuit.data
 
-    def _add_step(self, step: Step) -> None:
+    def _add_step(self, step: Step | BasisChange) -> None:
         """One that is not Qiskit's own. Noise on a qubit whose measurement is held back waits with it."""
-        if isinstance(step, ReadoutError):
-            self._held.append(step)
+        if isinstance(step, BasisChange):
+            if not self._held_qubits.isdisjoint(step.qubits):
+                self.flush()
+            self.table.add(step.matrix, step.qubits)
         elif not isinstance(step, Noise):
             self._fresh.clear()
             self._emit(step)
@@ -104,6 +109,17 @@ class ProgramBuilder:
             if not self._held_qubits.isdisjoint(step.qubits):
                 self.flush()
             self._flush_gates()
+            self.steps.append(step)
+
+    def _add_readout_error(self, chances: Array, clbits: Sequence[int]) -> None:
+        steps = readout_steps(chances, clbits)
+        if len(clbits) == 1:
+            self._held += steps
+            return
+        self.flush()
+        for step in steps:
+            if isinstance(step, Jump):
+                step.target += len(self.steps)
             self.steps.append(step)
 
     def _check_size(self) -> None:
@@ -125,8 +141,11 @@ class ProgramBuilder:
             self._add_reset(qubits[0])
         elif isinstance(operation, instructions.Store):
             self._emit(Store(locate(operation.lvalue, scope), compile_classical(operation.rvalue, scope)))
+        elif aer_instructions.is_aers(operation) and operation.name == "roerror":
+            chances = aer_instructions.readout_chances(operation.params, len(clbits))
+            self._add_readout_error(chances, [bits[0] for bits in clbits])
         elif aer_instructions.is_aers(operation):
-            for step in aer_instructions.steps_of(operation, qubits, [bits[0] for bits in clbits], self._num_qubits):
+            for step in aer_instructions.steps_of(operation, qubits, self._num_qubits):
                 self._add_step(step)
         else:
             if (

@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import AnnotatedOperation, ControlFlowOp, ForLoopOp
 from qiskit.circuit.library import PauliEvolutionGate, QFTGate
 
+from quenc_tn.circuits.aer_instructions import is_aers
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support import limits
 
@@ -76,6 +77,8 @@ class GateCounter:
             parts = gate.operator if isinstance(gate.operator, list) else [gate.operator]
             return sum(map(len, parts)) * getattr(gate.synthesis, "reps", 1)
         if module_of(gate).startswith(("qiskit.circuit.library", "qiskit.quantum_info")):
+            return 1
+        if is_aers(gate):  # the definition of an error is its dense form
             return 1
         return self._of_definition(gate, depth)
 

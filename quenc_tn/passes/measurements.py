@@ -8,6 +8,7 @@ import math
 import operator
 from collections.abc import Collection, Iterable
 
+from quenc_tn.circuits.joint_readout import ReadoutJump
 from quenc_tn.circuits.program import Jump, Measure, Noise, Program, ReadoutError, Step, Store
 
 
@@ -47,6 +48,10 @@ def _needed_steps(program: Program, ignored_noise: Collection[str]) -> set[int]:
                     used |= _mask(step.qubits)
             elif isinstance(step, Store):
                 read = (read & ~_mask(step.clbits)) | _mask(step.value.reads)
+            elif isinstance(step, ReadoutJump):
+                if read & _mask(step.clbits):
+                    needed.add(number)
+                    read |= _mask(step.clbits)
             elif isinstance(step, Jump):
                 onward = (used, measured, read | _mask(step.unless.reads)) if step.unless else (0, 0, 0)
                 used, measured, read = map(operator.or_, onward, at_target[step.target])
@@ -83,7 +88,7 @@ def without_final_measurements(program: Program) -> Program:
             measured_until[step.qubit] = max(min(branch_ends, default=math.inf), measured_until.get(step.qubit, 0))
         is_padding = isinstance(step, Noise) and step.cause == "idle" and number < measured_until.get(step.qubits[0], 0)
         is_readout = isinstance(step, ReadoutError) or (isinstance(step, Noise) and step.cause == "readout")
-        kept.append([] if isinstance(step, Measure) or is_readout or is_padding else [step])
+        kept.append([] if isinstance(step, Measure | ReadoutJump) or is_readout or is_padding else [step])
     return program.rewritten(kept)
 
 

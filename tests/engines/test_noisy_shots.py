@@ -148,7 +148,3 @@ def test_what_an_engine_cannot_do_is_named():
         qt.run(circuit, noise=model, method="peps")
     with pytest.raises(qt.InputError, match="boundary_bond"):
         qt.run(circuit, noise=model, boundary_bond=4)
-    correlated = noise.NoiseModel()
-    correlated.add_readout_error(np.eye(4)[::-1], [0, 1])
-    with pytest.raises(qt.InputError, match="several qubits at once"):
-        qt.run(circuit, noise=correlated)
