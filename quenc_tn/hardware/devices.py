@@ -1,6 +1,9 @@
 """Finding a device by name, and sending it jobs through qiskit-ibm-runtime."""
 
 import contextlib
+import math
+import struct
+import zlib
 from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Any
@@ -16,7 +19,7 @@ _WIDE_DEFAULT = "FakeKingston"
 _ALL_MEASURED_QUBITS = 16
 """Runtime's estimator measures every qubit of a device, so on Aer a wider circuit uses Qiskit's estimator instead."""
 
-UNREADABLE = (TypeError, ValueError, LookupError, AttributeError)
+UNREADABLE = (TypeError, ValueError, LookupError, AttributeError, EOFError, OverflowError, struct.error, zlib.error)
 """The exceptions that reading a malformed result can raise."""
 
 
@@ -34,6 +37,22 @@ class Device:
 
     backend: Any
     service: Any = None
+
+    @property
+    def instance(self) -> str:
+        """The backend's instance of the account. A local backend has none."""
+        return getattr(self.backend, "_instance", None) or ""
+
+    @property
+    def active_instance(self) -> str:
+        """The instance of the job that was last sent or found."""
+        return self.service.active_instance() if self.instance else ""
+
+    @property
+    def max_shots(self) -> float:
+        """The most shots that a real device takes for one circuit."""
+        is_real = is_instance(self.backend, "IBMBackend")
+        return (is_real and getattr(self.backend.configuration(), "max_shots", None)) or math.inf
 
     def submit(self, pubs: list[Any], *, is_estimator: bool, shots: int, seed: int, tag: str) -> Any:
         """Send a job. A fake device is simulated here, while a real device or an Aer backend goes through Runtime.
@@ -54,11 +73,21 @@ class Device:
             return runtime.EstimatorV2(backend, options=options | {"resilience_level": 0}).run(pubs)
         return runtime.SamplerV2(backend, options=options).run(pubs, shots=shots)
 
-    def find_by_tag(self, tag: str) -> Any:
-        """The job with this tag, or None."""
-        return next(iter(self.service.jobs(limit=1, job_tags=[tag])), None)
+    def find_by_tag(self, tag: str, instance: str) -> Any:
+        """The job with this tag, or None. `instance` is where it was meant to go.
 
-    def job(self, job_id: str) -> Any:
+        Runtime sends a job by its backend's name, which may stand for the same device on yet another instance.
+        """
+        by_name = self.service.backend(self.backend.name)._instance if self.instance else ""
+        for each in dict.fromkeys([instance or self.instance, self.instance, by_name]):
+            for job in self.service.jobs(limit=1, job_tags=[tag], instance=each or None):
+                return job
+        return None
+
+    def job(self, job_id: str, tag: str, instance: str) -> Any:
+        """Ask the job's own instance first, since Runtime takes any error of another one for a missing job."""
+        if (instance := instance or self.instance) != self.active_instance:
+            self.service.jobs(limit=1, job_tags=[tag or job_id], instance=instance)  # which makes it the active one
         try:
             return self.service.job(job_id)
         except _runtime(".exceptions").RuntimeJobNotFound:

@@ -49,7 +49,8 @@ def export(
         trained: the result of `pretrain` or `solve`, or one of a solution's `blocks`.
         backend: a Qiskit backend, or a name such as "FakeKingston". With None, the circuit is not transpiled.
         bound: bind the trained angles. With False, the parameters stay free.
-        measure: measure qubit i into bit i at the end. The idle qubits of a `device_ansatz` are not measured.
+        measure: measure qubit i into bit i at the end. The idle qubits of a `device_ansatz`, or of an ansatz that
+            is already transpiled, are not measured.
         path: if given, write the circuit here, and its metadata to the same name with .json added.
         format: "qasm2", "qasm3" or "qpy". By default it follows the suffix of `path`, where .qasm means OpenQASM 2
             for a bound circuit and OpenQASM 3 otherwise.
@@ -149,12 +150,13 @@ def check_trained(trained: Any) -> None:
 
 
 def _measured_qubits(circuit: QuantumCircuit) -> list[int]:
-    """All qubits, except the idle ones of a device ansatz, which may be out of order on the device."""
-    return used_qubits(circuit) if circuit.name == DEVICE_ANSATZ else list(range(circuit.num_qubits))
+    """All qubits, except the idle ones of a circuit for a device, which may be out of order there."""
+    is_for_device = circuit.name == DEVICE_ANSATZ or circuit.layout is not None
+    return used_qubits(circuit) if is_for_device else list(range(circuit.num_qubits))
 
 
 def with_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
-    """A copy that measures qubit i into bit i. The bits of a device ansatz's idle qubits stay 0."""
+    """A copy that measures qubit i into bit i. The bits of a device's idle qubits stay 0."""
     measured, qubits = circuit.copy(), _measured_qubits(circuit)
     if len(qubits) == circuit.num_qubits:
         measured.measure_all()
@@ -177,6 +179,16 @@ def _checked_format(path: PathLike, format: str | None, bound: bool) -> str:
     return format
 
 
+def _naming_qubit(circuit: QuantumCircuit, last: int) -> QuantumCircuit:
+    """OpenQASM 3 declares no physical qubits, so a file ends at the last one it names. A barrier names an idle one."""
+    if last <= max(used_qubits(circuit), default=-1):
+        return circuit
+    named = circuit.copy_empty_like()
+    named.barrier(last)
+    named.data = [*named.data, *circuit.data]
+    return named
+
+
 def _write(circuit: QuantumCircuit, path: PathLike, format: str) -> None:
     report = circuit.metadata
     if format != "qpy":
@@ -187,6 +199,8 @@ def _write(circuit: QuantumCircuit, path: PathLike, format: str) -> None:
         names = [f"angle_{number:0{digits}}" for number in range(circuit.num_parameters)]
         circuit = circuit.assign_parameters([*map(Parameter, names)])
         report = report | {"parameters": dict(zip(names, angles, strict=True))}
+    if format == "qasm3" and circuit.layout is not None:
+        circuit = _naming_qubit(circuit, max(report["qubits"]))
     try:
         if format == "qpy":
             data = to_qpy(circuit)

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.circuits.lowering import lower
+from quenc_tn.errors import BudgetError, FileError, InputError
 from quenc_tn.formats.observables import as_observable, pauli_sum
 from quenc_tn.hardware.devices import find_device
 from quenc_tn.hardware.exporting import check_trained
@@ -27,6 +28,7 @@ from quenc_tn.support.types import Array, PathLike, Progress, Seed
 _MOST_SHIFT_ANGLES = 40
 _SPSA_DIRECTIONS, _SPSA_DISTANCE = 2, 0.1
 _RATES = {"shift": 0.05, "spsa": 0.01}
+_FINGERPRINT_OFFSET, _FINGERPRINT_DECIMALS = 0.01, 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,7 +83,7 @@ def finetune(
         backend: a Qiskit backend or its name. Only a name that starts with `ibm_` means a real device. By default, a
             fake device of 5, 16 or 156 qubits is chosen by the circuit's width.
         observable: an energy to minimise instead of the pre-trained one. A circuit trained for fidelity needs one,
-            and a `Solution` takes none.
+            and a `Solution` takes none. With another energy, the result has no `problem`.
         steps: the number of Adam steps, including those that the checkpoint already has.
         shots: the shots for each parameter set and measurement basis.
         max_shots: a cap on the total shots, including resumed runs and failed jobs. By default, what the steps need.
@@ -101,8 +103,8 @@ def finetune(
     Raises:
         InputError: an argument is invalid, the extra `ibm` is missing, the circuit does not fit the device, or a run
             on a real device has no checkpoint or was not confirmed.
-        BudgetError: `max_shots` does not cover the first step, one parameter set needs more shots than a job may
-            have, or the circuit is past a size limit.
+        BudgetError: `max_shots` does not cover the first step, one parameter set needs more shots than a job or
+            the device takes, or the circuit is past a size limit.
         DeviceError: the device cannot be reached, or a job cannot be sent or gives no result.
         FileError: the checkpoint cannot be read or written, belongs to another job, or is in use.
 
@@ -118,7 +120,7 @@ def finetune(
     if observable is not None:
         if isinstance(trained, Solution):
             raise InputError("a QuEnc solution is trained on its problem, and takes no observable")
-        trained = dataclasses.replace(trained, observable=as_observable(observable, trained.ansatz.num_qubits))
+        trained = _with_observable(trained, observable)
     if isinstance(trained, Pretrained) and trained.observable is not None:
         trained = dataclasses.replace(trained, observable=pauli_sum(trained.observable))
     device = find_device(backend, trained.ansatz.num_qubits, service)
@@ -134,18 +136,32 @@ def finetune(
     rate = _RATES[gradient] if learning_rate is None else positive_number(learning_rate, "learning_rate")
     if shots * measurement.bases > JOB_EXECUTIONS:
         raise BudgetError(f"one parameter set would take more than a job's {JOB_EXECUTIONS:,} shots")
+    if shots > device.max_shots:
+        raise BudgetError(f"{device.backend.name} takes at most {device.max_shots:,} shots, not shots={shots:,}")
     sets = 1 + 2 * (measurement.num_angles if gradient == "shift" else _SPSA_DIRECTIONS)
     with locked(checkpoint):
         root, start = root_seed(seed, checkpoint), trained.parameters
         job = [device.backend.name, shots, gradient, rate, root]
         saver = Checkpoint(checkpoint, "finetune", lambda: fingerprint(*_job_identity(trained), *job), root)
         (record,) = saver.records(JobRecord) or [JobRecord(start, np.zeros((2, len(start))), start)]
+        if checkpoint is not None:
+            circuit = _circuit_fingerprint(trained)
+            if record.circuit not in ("", circuit):
+                raise FileError(f"{checkpoint} is a checkpoint of another circuit; give that one, or name another file")
+            record.circuit = circuit
         ledger = Ledger(record, saver, device, measurement, shots, 0)
         ledger.recover()
         _set_budget(ledger, steps, sets, max_shots, confirm)
         stop = _train(ledger, steps, sets, functools.partial(_take_step, ledger, gradient, rate, root), progress)
     best = measurement.outcome(record.best_angles, record.best_row, record.history, stop)
     return Finetuned(best, device.backend.name, gradient, sets * ledger.shots_per_set, record.spent)
+
+
+def _with_observable(trained: Pretrained, observable: Any) -> Pretrained:
+    """Replace the objective. The problem stays only if this is still its Hamiltonian."""
+    new, old = pauli_sum(as_observable(observable, trained.ansatz.num_qubits)), trained.observable
+    is_same = old is not None and not (new - pauli_sum(old)).simplify(atol=0).coeffs.any()
+    return dataclasses.replace(trained, observable=new, problem=trained.problem if is_same else None)
 
 
 def _set_budget(ledger: Ledger, steps: int, sets: int, max_shots: int | None, confirm: Any) -> None:
@@ -181,12 +197,20 @@ def _train(ledger: Ledger, steps: int, sets: int, take_step: Callable[[], None],
 
 
 def _job_identity(trained: Pretrained | Solution) -> list[Any]:
-    """The values that identify this circuit and objective in a checkpoint."""
+    """The start and the objective, which identify a checkpoint. Saved files depend on these exact values."""
     if isinstance(trained, Solution):
         objective = [*problem_contents(trained.problem)[1].values(), *trained._encoding.substitution]
     else:
         objective = [] if trained.observable is None else [trained.observable.to_sparse_list()]
     return [trained.parameters, sorted(trained.ansatz.count_ops().items()), *objective]
+
+
+def _circuit_fingerprint(trained: Pretrained | Solution) -> str:
+    """A digest of each gate's qubits and matrix. Each angle is moved by its own amount, to tell equal ones apart."""
+    offsets = _FINGERPRINT_OFFSET * np.sin(1 + np.arange(len(trained.parameters)))
+    gates = lower(trained.ansatz).bind(trained.parameters + offsets).gates
+    entries = gates.entries.round(_FINGERPRINT_DECIMALS) + 0j  # the sum turns -0.0 into 0.0
+    return fingerprint(gates.starts, gates.qubits, gates.roles, entries)
 
 
 def _get_consent(confirm: Any, cost: str) -> None:

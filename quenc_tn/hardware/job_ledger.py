@@ -30,7 +30,8 @@ class JobRecord:
     """The state of a fine-tuning run, as its checkpoint stores it.
 
     `collected` has the current step's results so far, with a row for each parameter set. `pending`, `tag` and `price`
-    are the id, tag and shots of the job in progress. Those shots are added to `spent` once the job has an id.
+    are the id, tag and shots of the job in progress, which went to `instance`. Those shots are added to `spent` once
+    the job has an id. `circuit` is the fingerprint of the ansatz's gates. An older file lacks it and `instance`.
     """
 
     angles: Array
@@ -43,6 +44,8 @@ class JobRecord:
     spent: int = 0
     tag: str = ""
     price: int = 0
+    instance: str = ""
+    circuit: str = ""
 
     def change(self, **values: Any) -> None:
         """Update several fields at once, so that Ctrl-C cannot leave only some of them changed."""
@@ -84,7 +87,7 @@ class Ledger:
         if self.device.service is None or self.record.pending or not self.record.tag:
             return
         try:
-            job = self.device.find_by_tag(self.record.tag)
+            job = self.device.find_by_tag(self.record.tag, self.record.instance)
         except Exception as error:
             raise DeviceError(
                 f"cannot ask whether the job tagged {self.record.tag} exists ({redacted(error)}); nothing was sent"
@@ -119,7 +122,7 @@ class Ledger:
         """Submit a job. A tag whose job was never found is reused, so that the job is recognised if it shows up."""
         record, measurement = self.record, self.measurement
         tag = record.tag or f"quenc-tn-{secrets.token_hex(10)}"
-        record.change(pending="", tag=tag, price=len(sets) * self.shots_per_set)
+        record.change(pending="", tag=tag, price=len(sets) * self.shots_per_set, instance=self.device.instance)
         self.save()
         try:
             pubs = measurement.pubs(sets)
@@ -136,7 +139,8 @@ class Ledger:
         return job
 
     def _mark_sent(self, job: Any) -> None:
-        self.record.change(pending=job.job_id(), spent=self.record.spent + self.record.price)
+        record = self.record
+        record.change(pending=job.job_id(), spent=record.spent + record.price, instance=self.device.active_instance)
         try:
             self.save()
         except FileError as error:
@@ -146,7 +150,8 @@ class Ledger:
         """Fetch a job's rows. Forget the job only if it has failed for good, since it may outlive a connection."""
         name = f"job {self.record.pending}"
         try:
-            return self._rows(self.device.result(job or self.device.job(self.record.pending)), count)
+            job = job or self.device.job(self.record.pending, self.record.tag, self.record.instance)
+            return self._rows(self.device.result(job), count)
         except JobFailed as error:
             self.record.change(pending="", tag="")
             self.save()

@@ -42,13 +42,20 @@ def on_device(circuit: QuantumCircuit, backend: Any) -> Placed:
 
 
 def used_qubits(circuit: QuantumCircuit) -> list[int]:
-    return sorted({circuit.find_bit(q).index for each in circuit.data if each.name != "barrier" for q in each.qubits})
+    active = [each for each in circuit.data if each.name not in ("barrier", "delay")]
+    return sorted({circuit.find_bit(qubit).index for each in active for qubit in each.qubits})
+
+
+def _has_places(circuit: QuantumCircuit, target: Any) -> bool:
+    """Whether the circuit was built or transpiled for a device like this one, so that its qubit i is the device's."""
+    is_transpiled = circuit.layout is not None or len(used_qubits(circuit)) < circuit.num_qubits
+    return circuit.name == DEVICE_ANSATZ or (is_transpiled and circuit.num_qubits == target.num_qubits)
 
 
 def _placed(circuit: QuantumCircuit, target: Any) -> Placed:
     edges, per_edge = edges_of(circuit), circuit.num_nonlocal_gates() / max(circuit.num_qubits - 1, 1)
     has_wide_gates = any(len(each.qubits) > 2 and each.name != "barrier" for each in circuit.data)
-    is_chain = all(second == first + 1 for first, second in edges) and circuit.name != DEVICE_ANSATZ
+    is_chain = all(second == first + 1 for first, second in edges) and not _has_places(circuit, target)
     if is_chain or has_wide_gates:
         return _transpiled(circuit, target, best_chain(target, circuit.num_qubits, per_edge))
     if circuit.num_qubits > target.num_qubits:

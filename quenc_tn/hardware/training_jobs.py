@@ -11,6 +11,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from quenc_tn.circuits.pauli_rotations import as_rotations
+from quenc_tn.circuits.paulis import pauli_rows
 from quenc_tn.errors import InputError
 from quenc_tn.hardware.placement import on_device
 from quenc_tn.pretraining.pretrained import Pretrained
@@ -20,6 +21,9 @@ from quenc_tn.support.types import Array
 
 _SOFTNESS = 0.15
 """A regulariser, in units of a variable's mean weight, so that a rarely hit variable cannot swamp the gradient."""
+
+_NEGLIGIBLE = 1e-8
+"""Qiskit's estimators drop a term up to this share of the largest, and refuse a group that is then empty."""
 
 
 class Measurement:
@@ -60,11 +64,11 @@ class EnergyMeasurement(Measurement):
         if trained.observable is None:
             raise InputError("a fidelity cannot be measured on a device; give an observable to minimise")
         is_constant = ~(trained.observable.paulis.x | trained.observable.paulis.z).any(axis=1)
-        if is_constant.all():
+        terms = _without_zero_terms(trained.observable[~is_constant]) if not is_constant.all() else None
+        if terms is None:
             raise InputError("the observable is a constant, so there is nothing to train")
         super().__init__(trained, backend)
         self._trained, self._constant = trained, float(trained.observable.coeffs[is_constant].real.sum())
-        terms: SparsePauliOp = trained.observable[~is_constant]
         self.scale = float(np.abs(terms.coeffs).max())
         layout = self.circuit.layout
         self._groups = [group.apply_layout(layout) / self.scale for group in terms.group_commuting(qubit_wise=True)]
@@ -89,6 +93,14 @@ class EnergyMeasurement(Measurement):
             error=None,
             method="device",
         )
+
+
+def _without_zero_terms(terms: SparsePauliOp) -> SparsePauliOp | None:
+    """Drop the Pauli strings whose weights add up to zero, or None if all do."""
+    _, string = np.unique(pauli_rows(terms), axis=0, return_inverse=True)
+    totals = np.abs(np.bincount(string.ravel(), terms.coeffs.real))[string.ravel()]
+    is_kept = totals > _NEGLIGIBLE * np.abs(terms.coeffs).max()
+    return terms[is_kept] if is_kept.any() else None
 
 
 class ShotMeasurement(Measurement):

@@ -19,10 +19,8 @@ NAME = "ibm_mock"
 class Client:
     """`faults` maps an event and a job's number to what happens there, once: an error, a value, or "kill"."""
 
-    _instance = "instance"
-
-    def __init__(self, folder, device):
-        self.folder, self.faults = Path(folder), {}
+    def __init__(self, folder, device, instance="instance"):
+        self.folder, self.faults, self._instance = Path(folder), {}, instance
         fake = getattr(fake_provider, device)
         self.configuration, self.properties = (
             json.loads(Path(fake.dirname, name).read_text()) for name in (fake.conf_filename, fake.props_filename)
@@ -98,17 +96,25 @@ def _result(params):
 
 
 class Service(QiskitRuntimeService):
-    """Only the account is replaced, so nothing can reach a network."""
+    """Only the account is replaced, so nothing can reach a network. A name means the `preferred` instance's device."""
+
+    preferred = "instance"
 
     def __init__(self, folder, device="FakeManilaV2"):
         self.client = self._active_api_client = Client(folder, device)
         self._api_clients, self._channel = {"instance": self.client}, "ibm_quantum_platform"
         self._backend_configs, self._backends_info_per_instance, self._backend_instance_groups = {}, {}, []
 
+    def switch_to_another_instance(self):
+        """It has the same device, and jobs of its own."""
+        (folder := self.client.folder / "other").mkdir()
+        self._api_clients["other"] = self._active_api_client = Client(folder, "FakeManilaV2", "other")
+        return self._active_api_client
+
     def usage(self):
         return {}
 
     def backend(self, name, use_fractional_gates=False):
-        backend = self._create_backend_obj(name, "instance", use_fractional_gates)
+        backend = self._create_backend_obj(name, self.preferred, use_fractional_gates)
         backend.options.use_fractional_gates = use_fractional_gates
         return backend

@@ -3,7 +3,7 @@ import json
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, qasm2, qpy
+from qiskit import QuantumCircuit, qasm2, qpy, transpile
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
@@ -144,3 +144,29 @@ def test_an_evolution_that_becomes_its_product_formula_says_so(tmp_path):
     for options in ({"backend": "FakeManilaV2"}, {"path": tmp_path / "a.qasm"}):
         with pytest.warns(UserWarning, match="product formula"):
             qt.export(qt.pretrain(ansatz, "Z0", steps=0), **options)
+
+
+@pytest.mark.parametrize("bound", [True, False])
+def test_openqasm_3_names_an_idle_last_qubit(bound, tmp_path):
+    ansatz = QuantumCircuit(5).compose(qt.sequential_ansatz(2, 1), [1, 2])
+    trained = qt.pretrain(ansatz, "Z0 X1 + 2 Z2 Z4 - Z3", steps=3)
+    qt.export(trained, "FakeManilaV2", bound=bound, path=tmp_path / "a.qasm3")
+    circuit, observable = read_back(tmp_path / "a.qasm3")
+    assert circuit.num_qubits == 5
+    assert_close(Statevector(circuit).expectation_value(observable).real, trained.value, 1e-8)
+
+
+@pytest.mark.parametrize(("name", "places"), [("FakeLimaV2", [2, 1, 0]), ("FakeGuadalupeV2", [3, 2, 1])])
+def test_a_transpiled_ansatz_stays_on_its_qubits(name, places, tmp_path):
+    backend, ansatz, observable = getattr(fake_provider, name)(), qt.sequential_ansatz(3, 1), ising_chain(3)
+    placed = transpile(ansatz, backend, initial_layout=places, optimization_level=1)
+    qt.pretrain(placed, observable.apply_layout(placed.layout), steps=3).save(tmp_path / "a.npz")
+    trained = qt.load(tmp_path / "a.npz")
+    report = qt.export(trained, backend, path=tmp_path / "a.qasm3").metadata
+    assert (report["qubits"], report["swaps"]) == (list(range(backend.num_qubits)), 0)
+    exact = Statevector(ansatz.assign_parameters(trained.parameters)).expectation_value(observable).real
+    assert_close(qt.expectation(*read_back(tmp_path / "a.qasm3")), exact, 1e-8)
+    measured = qt.export(trained, backend, measure=True)
+    assert measured.count_ops()["measure"] == 3
+    assert measured.metadata["no_error_probability"] == pytest.approx(report["no_error_probability"])
+    assert qt.finetune(trained, backend, steps=1, shots=500).trained.value == pytest.approx(exact, abs=0.7)

@@ -66,3 +66,12 @@ def test_predictions_for_quenc_and_what_has_none():
     assert report["predicted_value"] == report["ideal_value"] == solution.quenc_value
     with pytest.raises(qt.InputError, match="needs a backend"):
         qt.export(solution, predict=True)
+
+
+def test_another_observable_drops_the_problem(command, tmp_path):
+    trained = qt.pretrain(qt.sequential_ansatz(4, 1), GRAPH, steps=2)
+    assert qt.finetune(trained, observable=trained.observable, steps=1, shots=10).trained.problem is GRAPH
+    trained.save(tmp_path / "cut.npz")
+    arguments = "finetune", tmp_path / "cut.npz", "--steps", 1, "--shots", 10
+    assert "expected_cut" in command.json(*arguments)
+    assert "expected_cut" not in command.json(*arguments, "--observable", "X0 Z2")

@@ -1,12 +1,17 @@
 """No event loses a job, pays for one twice, or blocks a checkpoint."""
 
+import dataclasses
 import os
+import re
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterVector
+from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 
 import quenc_tn as qt
@@ -18,9 +23,9 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 STEP = 5 * 100
 
 
-def run(service, **options):
+def run(service, backend=NAME, **options):
     options = {"steps": 3, "shots": 100, "confirm": True, "checkpoint": service.client.folder / "run.npz"} | options
-    return qt.finetune(qt.load(SAMPLES / "solution-1.npz"), NAME, gradient="spsa", service=service, **options)
+    return qt.finetune(qt.load(SAMPLES / "solution-1.npz"), backend, gradient="spsa", service=service, **options)
 
 
 def assert_finishes(service, history, jobs, **options):
@@ -158,3 +163,88 @@ def test_nothing_is_sent_without_consent(service):
             run(service, **options)
     assert shown == ["This sends up to 3 jobs and 1,500 shots to ibm_mock."]
     assert not service.client.jobs
+
+
+@pytest.mark.parametrize("event", ["reply", "status"])
+def test_a_job_is_looked_for_on_the_backends_instance(service, history, event):
+    backend, service.client.faults = service.backend(NAME), {(event, 1): KeyboardInterrupt()}
+    with pytest.warns(UserWarning, match="the same call"):
+        run(service, backend)
+    service.switch_to_another_instance().faults = {("list", 0): RequestsApiError("down", 503)}
+    assert_finishes(service, history, 3, backend=backend, max_shots=3 * STEP)
+
+
+def test_a_job_is_collected_when_the_name_now_means_another_instance(service, history):
+    service.client.faults = {("reply", 1): KeyboardInterrupt()}
+    with pytest.warns(UserWarning, match="tagged"):
+        run(service)
+    other, service.preferred = service.switch_to_another_instance(), "other"
+    assert run(service).trained.history["cost"].tolist() == history
+    assert (len(service.client.jobs), len(other.jobs)) == (2, 1)
+
+
+def test_a_job_that_runtime_sent_to_another_instance_is_found(service, history):
+    backend, other, service.preferred = service.backend(NAME), service.switch_to_another_instance(), "other"
+    other.faults = {("reply", 1): RequestsApiError("timed out")}
+    assert run(service, backend).trained.history["cost"].tolist() == history
+    assert (len(service.client.jobs), len(other.jobs)) == (0, 3)
+
+
+def test_an_outage_of_the_jobs_instance_is_not_taken_for_a_lost_job(service, history):
+    backend, service.client.faults = service.backend(NAME), {("status", 1): RequestsApiError("down", 503)}
+    with pytest.raises(qt.DeviceError):
+        run(service, backend)
+    service.switch_to_another_instance()
+    service.client.faults = {("status", 1): RequestsApiError("down", 503)}
+    with pytest.raises(qt.DeviceError, match="gave no result"):
+        run(service, backend)
+    assert_finishes(service, history, 3, backend=backend)
+
+
+def test_a_result_that_does_not_decompress_is_sent_again(service, history):
+    def damage():
+        text = service.client.jobs[1]["result"]
+        service.client.faults["always", 1] = re.sub(r'("data":")eJ', r"\1AA", text)
+
+    service.client.faults = {("reply", 1): damage}
+    with pytest.raises(qt.DeviceError, match=r"job-001 failed.*decompress"):
+        run(service)
+    assert_finishes(service, history, 4)
+
+
+def small_ansatz(pair=(0, 1), order=(0, 1), fixed=0.3):
+    ansatz, angles = QuantumCircuit(3), ParameterVector("angle", 2)
+    for qubit, number in enumerate(order):
+        ansatz.ry(angles[number], qubit)
+    ansatz.rx(fixed, 2)
+    ansatz.cx(*pair)
+    return ansatz
+
+
+@pytest.mark.parametrize("change", [{"pair": (1, 0)}, {"order": (1, 0)}, {"fixed": 0.4}])
+def test_the_checkpoint_of_another_circuit_is_refused(change, tmp_path):
+    trained = qt.pretrain(small_ansatz(), "Z1", start=[0.5, 0.5], steps=0)
+    options = {"steps": 1, "shots": 20, "checkpoint": tmp_path / "run.npz"}
+    first = qt.finetune(trained, **options)
+    with pytest.raises(qt.FileError, match="another circuit"):
+        qt.finetune(dataclasses.replace(trained, ansatz=small_ansatz(**change)), **options)
+    trained.save(tmp_path / "trained.npz")
+    assert qt.finetune(qt.load(tmp_path / "trained.npz"), **options).trained.value == first.trained.value
+
+
+@pytest.mark.parametrize("extra", [[("IIX", 0)], [("IYI", 0.5), ("IYI", -0.5), ("IXI", 1e-12)]])
+def test_a_term_with_no_weight_is_not_measured(service, extra):
+    observable = SparsePauliOp.from_list([("IZZ", 2), *extra])
+    trained = qt.pretrain(small_ansatz(), observable, start=[0.5, 0.9], steps=0)
+    options = {"steps": 1, "shots": 2000, "confirm": True, "checkpoint": service.client.folder / "run.npz"}
+    found = qt.finetune(trained, NAME, service=service, **options)
+    assert found.shots_spent == 5 * 2000
+    assert abs(found.trained.value - Statevector(trained.circuit).expectation_value(observable)) < 0.15
+
+
+def test_more_shots_than_the_device_takes_are_refused_first(service):
+    service.client.configuration["max_shots"] = 99
+    with pytest.raises(qt.BudgetError, match="at most 99 shots"):
+        run(service)
+    assert not service.client.jobs
+    assert run(service, shots=99, steps=1).shots_spent == 5 * 99
