@@ -21,8 +21,8 @@ _ROUGH_TOLERANCES = {"ftol": 1e-5, "gtol": 1e-4, "maxls": 4}
 _FLAT, _ROUGHLY_FLAT = 1e-3, 3e-2
 """A point is stationary if no slope per radian is above this share of the loss's size. The second is for the PEPS."""
 
-_FAINT = 1e-3
-"""A term with less than this share of the mean weight may be missed at the usual tolerances."""
+_FAINT, _FALL = 1e-3, 0.03
+"""A term with under this share of the mean weight may be missed, unless each slope fell to the second share."""
 
 _RETRY_STEPS = (1.0, 1e-2, 1e-4)
 """The first steps, as shares of the usual one, with which L-BFGS starts again from a point that is not stationary."""
@@ -92,18 +92,19 @@ class Descent:
         """Run L-BFGS, and again from the best point if that is not stationary. Return whether it is in the end."""
         weights, constant = term_weights(function._task), function._task.strings.get((), 0.0)
         tolerances, flat = (_ROUGH_TOLERANCES, _ROUGHLY_FLAT) if function.method == "peps" else (_TOLERANCES, _FLAT)
-        mean, has_faint_term = weights.mean(), weights.min() < _FAINT * weights.mean()
-        slope = self._lbfgs(function, run, after_step, constant, mean, tolerances)
+        mean = weights.mean()
+        before, after = self._lbfgs(function, run, after_step, constant, mean, tolerances)
         size = max(mean, abs(run.best_loss - constant))
-        finest = weights.min() if has_faint_term else size
-        if slope <= flat * finest:
+        finest = weights.min() if weights.min() < _FAINT * mean else size
+        if (after <= np.clip(_FALL * before, flat * finest, flat * size)).all():
             return True
         for share in _RETRY_STEPS:
             if len(run.history) >= self.steps:
                 break
             run.angles, retry = run.best_angles, replace(self, first_step=share * self.first_step)
             finer = tolerances | {"gtol": tolerances["gtol"] * share}
-            if retry._lbfgs(function, run, after_step, run.best_loss, min(finest, mean), finer) <= flat * size:
+            _, after = retry._lbfgs(function, run, after_step, run.best_loss, min(finest, mean), finer)
+            if after.max() <= flat * size:
                 return True
         return False
 
@@ -115,13 +116,19 @@ class Descent:
         origin: float,
         scale: float,
         tolerances: dict[str, float],
-    ) -> float:
-        """Minimise `(loss - origin) / scale`. Return the steepest slope at the run's best point, or else infinity."""
+    ) -> tuple[Array, Array]:
+        """Minimise `(loss - origin) / scale`, and return the absolute slopes per radian before and after.
+
+        The latter are infinite if the run's best point is elsewhere.
+        """
         start, left = run.angles, self.steps - len(run.history)
         lengths = self.first_step * self.units(function, start)
+        first_slopes: list[Array] = []
 
         def scaled(point: Array) -> tuple[float, Array]:
             loss, gradient = function._loss.value_and_gradient(start + lengths * point)
+            if not first_slopes:
+                first_slopes.append(np.abs(gradient * lengths) / self.first_step)
             return (loss - origin) / scale, gradient * lengths / scale
 
         def callback(intermediate_result: Any) -> None:
@@ -131,5 +138,6 @@ class Descent:
         options = {"maxiter": left, "maxfun": 20 * left, "maxcor": 30, **tolerances}
         zeros = np.zeros(len(start))
         end = scipy.optimize.minimize(scaled, zeros, jac=True, method="L-BFGS-B", callback=callback, options=options)
-        is_best = np.array_equal(run.angles, run.best_angles)
-        return float(np.abs(end.jac).max()) * scale / self.first_step if is_best else math.inf
+        if not np.array_equal(run.angles, run.best_angles):
+            return first_slopes[0], np.full(len(start), math.inf)
+        return first_slopes[0], np.abs(end.jac) * scale / self.first_step
