@@ -9,7 +9,7 @@ from quenc_tn.problems.text_rows import is_number
 from quenc_tn.support.comment_warnings import warn_if_meaningful, warn_unused
 
 _OFFSET = re.compile(
-    r"\s*(?:(?:objective|energy)[ _]?)?(?:offset|constant)[\s:=,;]+([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)[\s,;]*",
+    r"\s*(?:(?:objective|energy)[ _]?)?(?:offset|constant)[\s:=,;]+([-+]?(?:\d++\.?\d*+|\.\d+)(?:e[-+]?\d+)?)[\s,;]*",
     re.IGNORECASE,
 )
 _VARTYPE = re.compile(r"\s*vartype\s*[:=]\s*(binary|spin)[\s,;]*", re.IGNORECASE)

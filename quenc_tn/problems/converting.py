@@ -11,6 +11,7 @@ from quenc_tn.errors import InputError
 from quenc_tn.problems.constrained_models import Model, Rows
 from quenc_tn.problems.quadratic import Ising, MaxCut, Problem, Qubo, ordered
 from quenc_tn.support.extras import is_instance
+from quenc_tn.support.types import Array
 
 _ROUNDING = 1e-12
 
@@ -69,9 +70,13 @@ def as_problem(given: Any) -> Problem:
 
 def model_of(variables: Sequence[Variable], matrix: Any, offset: float, rows: Rows, *, maximises: bool) -> Model:
     """Build a model with the objective `x @ matrix @ x + offset`. A variable fixed at 0 or 1 gets a constraint."""
-    fixed = []
+    fixed, implied = [], _implied_bounds(rows, len(variables))
     for number, (name, kind, lower, upper) in enumerate(variables):
-        low, high = (np.ceil(lower), np.floor(upper)) if kind in ("binary", "integer") else (lower, upper)
+        low, high = lower, upper
+        if kind in ("integer", "continuous") and not (lower == upper or (kind == "integer" and -1 < low <= high < 2)):
+            low, high = max(lower, implied[0, number]), min(upper, implied[1, number])
+        if kind in ("binary", "integer"):
+            low, high = np.ceil(low), np.floor(high)
         if low == high and low in (0, 1):
             fixed.append((number, low))
         elif kind not in ("binary", "integer") or (low, high) != (0, 1):
@@ -96,6 +101,19 @@ def model_of(variables: Sequence[Variable], matrix: Any, offset: float, rows: Ro
     if not np.isfinite(stacked.data).all() or np.isnan([every.lower, every.upper]).any():
         raise InputError("a constraint has a coefficient that is NaN or infinite")
     return Model(Qubo(matrix, offset, [variable.name for variable in variables]), every, maximises=maximises)
+
+
+def _implied_bounds(rows: Rows, count: int) -> Array:
+    """The lower and upper bounds that constraints on a single variable set. Pyomo holds its constant at 1 so."""
+    matrix, bounds = sparse.csr_array(rows.matrix, copy=True), np.repeat([[-np.inf], [np.inf]], count, axis=1)
+    matrix.eliminate_zeros()
+    single = np.flatnonzero(np.diff(matrix.indptr) == 1)
+    columns, weights = matrix.indices[matrix.indptr[single]], matrix.data[matrix.indptr[single]]
+    with np.errstate(invalid="ignore"):
+        lower, upper = np.sort([rows.lower[single] / weights, rows.upper[single] / weights], axis=0)
+    np.fmax.at(bounds[0], columns, lower)
+    np.fmin.at(bounds[1], columns, upper)
+    return bounds
 
 
 def _of_binary_model(given: Any) -> Problem:

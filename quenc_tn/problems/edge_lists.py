@@ -48,7 +48,7 @@ def read_edges(rows: Iterable[Row], places: list[int], most_fields: float, sourc
 def _fault_in(label: str) -> str | None:
     if "\ufffd" in label:
         return "is not valid UTF-8; save the file as UTF-8"
-    if re.fullmatch(r"[(\[{]+[^)\]}]*|[^(\[{]*[)\]}]+,?", label):
+    if re.fullmatch(r"[(\[{][^)\]}]*|[^(\[{]*[)\]}],?", label):
         return "has half a bracket; write one edge a line, with no brackets around it"
     return None
 

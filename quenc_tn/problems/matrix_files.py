@@ -17,7 +17,7 @@ from quenc_tn.problems.text_rows import Row, WeightReader, is_number
 from quenc_tn.support import limits
 from quenc_tn.support.types import Array
 
-_PLAIN_NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_PLAIN_NUMBER = re.compile(r"-?(\d++\.?\d*+|\.\d+)([eE][+-]?\d+)?")
 _ASK_LAYOUT = "say which (--layout dense or --layout sparse)"
 _EDGE_COLUMNS = 3
 

@@ -117,7 +117,7 @@ def _model(text: str, format: str, options: TableOptions, source: str) -> tuple[
     if options != TableOptions(None):
         raise FileError(f"{source} is an {format} file, which takes no kind, columns, header or layout")
     try:
-        model = read_model(text, format)
+        model = read_model(text, format, source)
     except InputError as error:
         raise FileError(f"{source}: {error}") from error
     return model, f"{format} as a {repr(model).strip('<>').replace('Model', 'model', 1)}"

@@ -14,13 +14,16 @@ from quenc_tn.support.literals import python_literal
 SAMPLE = 200
 """How many rows are examined to detect a file's layout."""
 
-_COMMENT = re.compile(r"""^[\s"]*(#|%|//).*|\s(#|%|//)\s[^"]*$|(?<=[\d}])\s+(#|%|//)[^",;]*$""")
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_COMMENT_LINE = re.compile(r'[\s"]*+(#+|%+|//)')
+_SPACED_COMMENT, _COMMENT_AFTER_VALUE = re.compile(r"\s(#|%|//)\s"), re.compile(r"(?<=[\d}])\s++(#|%|//)")
+_NUMBER = re.compile(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _WHOLE = re.compile(r"[+-]?\d{1,18}([.,]0{0,2}|\.0*)?")
 _SCIENTIFIC = re.compile(r"[+-]?\d\.\d+[eE]\+(0\d|1[0-4])")
 _TUPLE = re.compile(r"\([^()\"]*\)")
-_ATTRIBUTES = re.compile(r"^[ \t]*(?![#%])(\S[^{\n]*?)[ \t,;]+(\{(?:['\"].*)?\})[ \t]*(?:#.*)?$", re.MULTILINE)
+_ATTRIBUTES = re.compile(
+    r"^[ \t]*+(?![#%])(\S(?:[ \t,;]*+[^ \t,;{\n])*+)[ \t,;]++(\{(?:['\"].*)?\})[ \t]*+(?:#.*)?$", re.MULTILINE
+)
 _PLAIN_WEIGHT = re.compile(r"\{'weight': ([-+.\de]+)\}")
 
 
@@ -47,7 +50,7 @@ def best_delimiter(text: str) -> str:
 def split_rows(text: str, delimiter: str) -> Iterator[Row]:
     for number, line in enumerate(io.StringIO(text), 1):
         if "#" in line or "%" in line or "//" in line:
-            line = _COMMENT.sub("", line)
+            line = line[: _comment_start(line)]
         if fields := split_fields(line, delimiter):
             yield Row(number, fields)
 
@@ -71,8 +74,17 @@ def comments(text: str) -> list[tuple[int, str]]:
     """Each comment's line number, and its text without the comment sign."""
     if not any(mark in text for mark in ("#", "%", "//")):
         return []
-    found = ((number, _COMMENT.search(line)) for number, line in enumerate(io.StringIO(text), 1))
-    return [(number, re.sub(r'^[\s"]*(#+|%+|//)', "", match[0]).rstrip()) for number, match in found if match]
+    found = ((number, line[_comment_start(line) :]) for number, line in enumerate(io.StringIO(text), 1))
+    return [(number, _COMMENT_LINE.sub("", comment, count=1).rstrip()) for number, comment in found if comment]
+
+
+def _comment_start(line: str) -> int:
+    """A comment after data holds no quote. If no space follows its sign, it holds no separator either."""
+    if _COMMENT_LINE.match(line):
+        return 0
+    spaced = _SPACED_COMMENT.search(line, line.rfind('"') + 1)
+    after_value = _COMMENT_AFTER_VALUE.search(line, max(map(line.rfind, '",;')) + 1)
+    return min((match.start() for match in (spaced, after_value) if match), default=len(line))
 
 
 def has_attributes(text: str) -> bool:
@@ -88,7 +100,7 @@ def attribute_rows(text: str, source: str) -> tuple[list[str], list[Row], list[t
             if len(ends) == 2 and (attributes := _attributes(match[2])) is not None:
                 edges.append((number, ends, attributes))
                 continue
-        elif not (words := split_fields(_COMMENT.sub("", line), delimiter)):
+        elif not (words := split_fields(line[: _comment_start(line)], delimiter)):
             continue
         elif not edges and "{" not in line and not is_number(words[0]):
             titles.append((number, line.strip()))
