@@ -1,6 +1,7 @@
 """Parses observables from text: sums of terms, tables of labels, OpenFermion's form, and JSON or Python lists."""
 
 import cmath
+import csv
 import json
 import re
 import warnings
@@ -15,7 +16,7 @@ from quenc_tn.support.comment_warnings import warn_if_meaningful, warn_unused
 from quenc_tn.support.literals import python_literal
 from quenc_tn.support.memory import memory_budget, require_memory
 
-_REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_REAL = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?"
 _NUMBER = rf"\(\s*[-+]?{_REAL}(?:j|\s*[-+]\s*{_REAL}j)?\s*\)|{_REAL}[-+]{_REAL}j|{_REAL}j?"
 _SPARSE = r"(?:[IXYZ]_?\d+\b[ \t*]*|[IXYZ]_?\d+(?=[IXYZ]))+"
 _LABEL = rf"{_SPARSE}|[IXYZ]+|\[ ?(?:{_SPARSE})?\]"
@@ -26,10 +27,23 @@ _WEIGHT_FIRST = re.compile(rf"{_WEIGHT} ?[,;:] ?(?P<label>{_LABEL})")
 _DECIMAL_COMMA = re.compile(r"(?<![\d,])(0,\d+|\d+,(?:\d{1,2}|\d{4,}))(?![\d,])")
 _HEADING = re.compile(r"[^\W\d]{2}[^\[\]]*")
 _COLUMN_NAME = re.compile("pauli|label|term|op|string|coef|weight|value|QubitOperator|sep$", re.IGNORECASE)
+_REMARKS_NAME = re.compile("note|remark|comment|descr", re.IGNORECASE)
+_SPACED_REMARK = re.compile(
+    rf"(?P<row>(?:{_LABEL}) ?(?<= )[-+]?(?:{_NUMBER})|[-+]?(?:{_NUMBER}) (?:{_LABEL})) ?(?<= )"
+    r"(?P<remark>(?![IXYZixyz]+(?:\b|[\d_]))\(?[^\W\d_]{3,}+(?:\)?|[ ,:-][^+*]*))"
+)
+_TERM_AND_CONSTANT = re.compile(rf"(?:{_SPARSE}|[IXYZ]+) ?(?:[-+\u2212]{_REAL})?")
+_NUMERIC_CELL = re.compile(r"[-+(. ]*+\d[-+().,\deEj ]*+")
+_SUM_CHARACTERS = re.compile(r"[-+*().\deEj IXYZ_\[\]]*+")
+_PAULIS = "IXYZ"
+_PRODUCT_PHASES = {"XY": 1j, "YZ": 1j, "ZX": 1j, "YX": -1j, "ZY": -1j, "XZ": -1j}
 
 
 class _Line(NamedTuple):
+    """`written` is the line without its comment, and `code` is that without quotes and needless spaces."""
+
     where: str
+    written: str
     code: str
 
 
@@ -43,14 +57,16 @@ def parse_terms(text: str, num_qubits: int, file: str | None = None) -> SparsePa
     origin = file or "the observable"
     if re.match(r"""\s*(\{|\[\s*[\[("'])""", text):
         return _assembled(_listed_terms(text, num_qubits, origin), num_qubits, origin)
-    lines = _without_heading(_lines(text, origin, is_numbered=file is not None or "\n" in text))
-    is_table = _is_label_first(lines, is_file=file is not None)
-    _warn_of_odd_cells(lines)
+    written = _lines(text, origin, is_numbered=file is not None or "\n" in text)
+    columns, lines = _without_heading(written, num_qubits)
+    lines = _without_remarks(lines, columns, num_qubits)
+    is_table = _is_label_first(lines, written, is_file=file is not None)
+    _warn_of_odd_cells(lines, has_columns=len(columns) > 1)
     terms, carried = [], ""
     for number, line in enumerate(lines, 1):
         row = _WEIGHT_FIRST.fullmatch(line.code) or _LABEL_FIRST.fullmatch(line.code)
         if row and not carried and (is_table or not _could_be_sum(row)):
-            terms.append(_Term(_factors(row["label"], num_qubits, line.where), _weight(row["weight"], line.where)))
+            terms.append(_term(row["label"], _weight(row["weight"], line.where), num_qubits, line.where))
             continue
         code, carried = carried + line.code, ""
         if code.endswith(("+", "-")) and number < len(lines):
@@ -65,31 +81,89 @@ def _lines(text: str, origin: str, *, is_numbered: bool) -> list[_Line]:
         where = f"{origin}, line {number}" if is_numbered else origin
         code, _, comment = line.partition("#")
         warn_if_meaningful(comment, where)
-        if ";" in code or "\t" in code.strip():
-            code = _DECIMAL_COMMA.sub(lambda match: match[0].replace(",", "."), code)
-        code = " ".join(re.sub("[\"']", "", code).split()).replace("\u2212", "-").rstrip(",; ")
-        if code:
-            lines.append(_Line(where, code))
+        if (cleaned := _line(where, code)).code:
+            lines.append(cleaned)
     return lines
 
 
-def _without_heading(lines: list[_Line]) -> list[_Line]:
-    """Drop any title, column names, and the column of row numbers that pandas writes."""
-    for start, (where, code) in enumerate(lines[:-1]):
-        name = code.lstrip(",; ")
-        if not _HEADING.fullmatch(name) or re.match(r"(?i)[IXYZ]+[\d_]|[IXYZ]+\b", name):
-            return lines[start:]
-        if not all(map(_COLUMN_NAME.match, re.findall(r"\w+", name))):
-            warn_unused(code, where)
-        if name != code:
-            return [_Line(where, re.sub(r"^\d+ ?[,;] ?", "", code)) for where, code in lines[start + 1 :]]
-    return lines[-1:]
+def _line(where: str, written: str) -> _Line:
+    return _Line(where, written, _cleaned(written, has_decimal_commas=";" in written or "\t" in written.strip()))
 
 
-def _warn_of_odd_cells(lines: list[_Line]) -> None:
+def _cleaned(code: str, *, has_decimal_commas: bool) -> str:
+    if has_decimal_commas:
+        code = _DECIMAL_COMMA.sub(lambda match: match[0].replace(",", "."), code)
+    return " ".join(re.sub("[\"']", "", code).split()).replace("\u2212", "-").rstrip(",; ")
+
+
+def _without_heading(lines: list[_Line], num_qubits: int) -> tuple[list[str], list[_Line]]:
+    """The columns' names; and the lines without any title, those names, and the row numbers that pandas writes."""
+    columns: list[str] = []
+    for start, line in enumerate(lines[:-1]):
+        name = line.code.lstrip(",; ")
+        is_term = re.match(r"(?i)[IXYZ]+[\d_]|[IXYZ]+\b", name) or _split_cells(line, [], num_qubits)
+        if is_term or not _HEADING.fullmatch(name):
+            return columns, lines[start:]
+        names = re.findall(r"\w+", name)
+        if not all(_COLUMN_NAME.match(each) or _REMARKS_NAME.match(each) for each in names):
+            warn_unused(line.code, line.where)
+        columns = re.split("[,;\t]", line.written.strip(",;\t ")) if any(map(_COLUMN_NAME.match, names)) else []
+        if name != line.code:
+            rest = lines[start + 1 :]
+            return columns, [_line(where, re.sub(r'^[\s"]*+\d++"? *+[,;]', "", written)) for where, written, _ in rest]
+    return columns, lines[-1:]
+
+
+def _without_remarks(lines: list[_Line], columns: list[str], num_qubits: int) -> list[_Line]:
+    """Drop a table's remarks. Warn of the first, and of any other that may change the meaning."""
+    kept, warn = [], warn_unused
+    for line in lines:
+        if found := _split_cells(line, columns, num_qubits):
+            line, remark = line._replace(code=found[0]), found[1]
+        elif len(lines) > 1 and (spaced := _SPACED_REMARK.fullmatch(line.code)):
+            line, remark = line._replace(code=spaced["row"].strip()), spaced["remark"]
+        else:
+            is_bare = re.fullmatch(rf"[,;] ?(?:{_LABEL})", line.code)
+            line, remark = line._replace(code=line.code.lstrip(",; ")) if is_bare else line, ""
+        if remark:
+            warn(remark, line.where)
+            warn = warn_if_meaningful
+        kept.append(line)
+    return kept
+
+
+def _split_cells(line: _Line, columns: list[str], num_qubits: int) -> tuple[str, str] | None:
+    """A row of three or more cells, as its term and its remarks.
+
+    A further number or label may be part of the term, so it is a remark only in a column that is named so.
+    """
+    named = {place for place, name in enumerate(columns) if _REMARKS_NAME.match(name.strip("\"' "))}
+    if not named and _SUM_CHARACTERS.fullmatch(line.code):  # any tabs are only spaces
+        return None
+    for delimiter in "\t;,":
+        if line.written.count(delimiter) < 2 or len(line.written) >= csv.field_size_limit():
+            continue
+        written = next(csv.reader([line.written.replace("\r", "")], delimiter=delimiter, skipinitialspace=True))
+        cells = [_cleaned(cell, has_decimal_commas=delimiter != ",") for cell in written]
+        others = {place: cell for place, cell in enumerate(cells) if place not in named}
+        labels = [place for place, cell in others.items() if _is_label(cell, num_qubits)]
+        weights = [place for place, cell in others.items() if _NUMERIC_CELL.fullmatch(cell)]
+        if len(labels) != 1 or len(weights) > 1 or not (weights or others.get(labels[0] + 1) == ""):
+            continue
+        remarks = [cell for place, cell in enumerate(cells) if cell and place not in labels + weights]
+        return ",".join(cells[place] for place in labels + weights), " ".join(remarks)
+    return None
+
+
+def _is_label(cell: str, num_qubits: int) -> bool:
+    return re.fullmatch(_LABEL, cell) is not None and (not cell.isalpha() or len(cell) == num_qubits)
+
+
+def _warn_of_odd_cells(lines: list[_Line], *, has_columns: bool) -> None:
     """Warn of a missing coefficient, or one in brackets, which a spreadsheet may use for a negative number."""
     rows = [_WEIGHT_FIRST.fullmatch(line.code) or _LABEL_FIRST.fullmatch(line.code) for line in lines]
-    if not any(rows):
+    has_empty_cells = any(re.search(r"[,;]$|^[,;]|\t$", line.written.strip("\"' \r")) for line in lines)
+    if not (any(rows) or has_columns or has_empty_cells):
         return
     for line, row in zip(lines, rows, strict=True):
         if row and re.fullmatch(rf"\({_REAL}\)", row["weight"]):
@@ -103,22 +177,26 @@ def _could_be_sum(row: re.Match[str]) -> bool:
     return row.re is _LABEL_FIRST and re.search(r"[\w\]] +[-+]$", row.string[: row.start("weight") + 1]) is not None
 
 
-def _is_label_first(lines: list[_Line], *, is_file: bool) -> bool:
+def _is_label_first(lines: list[_Line], written: list[_Line], *, is_file: bool) -> bool:
     """Whether to read ambiguous lines as a label and its coefficient.
 
     They are if all lines have that form, and are refused among sums. A lone one is so only in a file, and warns.
+    Several warn if the text as `written` is also a plain sum, with a term and a constant on each line.
     """
     rows = [_LABEL_FIRST.fullmatch(line.code) for line in lines]
     doubtful = [line for line, row in zip(lines, rows, strict=True) if row and _could_be_sum(row)]
     if not doubtful:
         return False
-    where, code = doubtful[0]
+    where, _, code = doubtful[0]
     advice = "put a * before a coefficient, or a space after the sign of a constant"
     if len(lines) == 1:
         reading = "a label and its coefficient" if is_file else "a term plus a constant"
         warnings.warn(f"{where}: {code[:40]!r} is read as {reading}; {advice}", stacklevel=3)
         return is_file
     if all(row or re.fullmatch(_LABEL, line.code) for line, row in zip(lines, rows, strict=True)):
+        if all(_TERM_AND_CONSTANT.fullmatch(" ".join(line.written.split())) for line in written):
+            reading = "a label and its coefficient, and no longer as a term plus a constant"
+            warnings.warn(f"{where}: {code[:40]!r} is read as {reading}; {advice}", stacklevel=3)
         return True
     raise InputError(f"{where}: {code[:40]!r} may be a label and its coefficient, or a term plus a constant; {advice}")
 
@@ -128,12 +206,11 @@ def _summed_terms(code: str, num_qubits: int, where: str) -> list[_Term]:
     while position < len(code):
         match = _TERM.match(code, position)
         if not match or not (match["weight"] or match["label"]):
-            if re.search(r"\[[^\]]*\d\^", code):
+            if re.search(r"\[[^\[\]]*\d\^", code):
                 raise InputError(f"{where}: these are fermion operators; map them to qubits first, as by jordan_wigner")
             raise InputError(f"{where}: cannot read {code[position:][:40]!r}; write terms like '0.5 Z0 Z1'")
         sign = "-" if match["signs"].count("-") % 2 else ""
-        factors = _factors(match["label"] or "", num_qubits, where)
-        terms.append(_Term(factors, _weight(sign + (match["weight"] or "1"), where)))
+        terms.append(_term(match["label"] or "", _weight(sign + (match["weight"] or "1"), where), num_qubits, where))
         position = match.end()
     return terms
 
@@ -147,20 +224,22 @@ def _weight(written: str, where: str) -> complex:
     return -weight if is_negated else weight
 
 
-def _factors(label: str, num_qubits: int, where: str) -> dict[int, str]:
+def _term(label: str, weight: complex, num_qubits: int, where: str) -> _Term:
+    """Paulis on one qubit are multiplied in their written order, so X0 Y0 is i Z0."""
     if label.isalpha():
         if len(label) != num_qubits:
             raise InputError(f"{where}: a label has {len(label)} letters, but there are {num_qubits} qubits")
-        return dict(enumerate(reversed(label)))
+        return _Term(dict(enumerate(reversed(label))), weight)
     factors: dict[int, str] = {}
     for letter, digits in re.findall(r"([IXYZ])_?(\d+)", label):
         qubit = int(digits[:30])
         if qubit >= num_qubits:
             raise InputError(f"{where}: there is no qubit {qubit}; they run from 0 to {num_qubits - 1}")
-        if qubit in factors:
-            raise InputError(f"{where}: qubit {qubit} appears twice in one term")
+        if earlier := factors.get(qubit):
+            weight *= _PRODUCT_PHASES.get(earlier + letter, 1)
+            letter = _PAULIS[_PAULIS.index(earlier) ^ _PAULIS.index(letter)]
         factors[qubit] = letter
-    return factors
+    return _Term(factors, weight)
 
 
 def _listed_terms(text: str, num_qubits: int, origin: str) -> list[_Term]:
@@ -181,9 +260,9 @@ def _listed_term(label: Any, weight: Any, num_qubits: int, origin: str) -> _Term
     if not isinstance(label, str):
         label, weight = weight, label
     if re.fullmatch(f"(?:{_LABEL})?", label):
-        return _Term(_factors(label, num_qubits, origin), complex(weight))
+        return _term(label, complex(weight), num_qubits, origin)
     signed = Pauli(label)
-    return _Term(_factors(label.lstrip("+-1ij"), num_qubits, origin), (-1j) ** signed.phase * complex(weight))
+    return _term(label.lstrip("+-1ij"), (-1j) ** signed.phase * complex(weight), num_qubits, origin)
 
 
 def _assembled(terms: list[_Term], num_qubits: int, origin: str) -> SparsePauliOp:

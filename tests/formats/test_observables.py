@@ -27,7 +27,9 @@ EXPECTED = SparsePauliOp(["XIZ", "IYI", "III"], [-0.5, 1, -2])
         '{"XIZ": -0.5, "IYI": 1, "III": -3, "III": 1}',
         '[[-0.5, "Z0 X2"], [-1, "-IYI"], [-2, ""]]',
         repr(EXPECTED.to_list()),
-        "XIZ -0.5\nIYI +1\nIII -2",
+        "XIZ -0.5\nIYI 1\nIII -2",
+        "pauli weight\nXIZ -0.5\nIYI +1\nIII -2",
+        "-0.5\tXIZ\t+\nIYI\t-\t2",
         "XIZ\t-0,5\nIYI\t1\nIII\t-2",
         "Z0 X2 * -0.5\nY1 1.0\n-2",
         'pauli,coeff\n"XIZ",-0.5\nIYI,1\nIII,-2',
@@ -46,7 +48,10 @@ def test_text(text):
     ("text", "cause"),
     [
         ("Z3", "no qubit 3"),
-        ("Z0 X0", "twice"),
+        ("Z0 X0", "not Hermitian.*product"),
+        ("ZZI,0,5,note\nIZZ,1,5,note", "line 1"),
+        ("0.5,Z0,Z1", "cannot read"),
+        ("ZZI,half,note\nIZZ,1", "line 1"),
         ("ZZ", "2 letters"),
         ("Z0\n0,5 Z1", "line 2"),
         ("", "no terms"),
@@ -75,11 +80,46 @@ def test_bad_text(text, cause):
         ("ZZI,\nIZZ,0.5", "a.csv", "line 1.*no coefficient", 1.5),
         ("ZZI,2\nIZZ,(0.5)", "a.csv", "line 2.*read as positive", 2.5),
         ("Hydrogen, 0.74 A\n2 ZZI", None, "line 1.*Hydrogen", 2),
+        ("ZZI,\nIZZ,\n", "a.csv", "no coefficient", 2),
+        ("ZZI\t\nIZZ\t\n", "a.tsv", "no coefficient", 2),
+        (";ZZI\n;IZZ", "a.csv", "no coefficient", 2),
+        ("pauli,coeff\nZZI\nIZZ", "a.csv", "no coefficient", 2),
+        ("ZZI,,bond\nIZZ,,bond", "a.csv", "no coefficient|'bond' is not used", 2),
+        ("Z0 Z2 -0.25\nZ1 +3", None, "line 1.*no longer as a term plus a constant", 2.75),
+        ("ZZI\t-0.25\nIZZ\t-3", "a.tsv", "no longer", -3.25),
     ],
 )
 def test_a_doubt_is_named(text, file, message, value):
     with pytest.warns(UserWarning, match=message):
         assert qt.expectation(QuantumCircuit(3), parse_terms(text, 3, file)) == value
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'pauli,coeff,note\nXIZ,-0.5,"hop, 2-body"\nIYI,1,\nIII,-2,1984',
+        "XIZ;-0,5;hop, twice\nIYI;1;2nd\nIII;-2",
+        "-0.5\tZ0 X2\thop\n1\tY1\tY field\n-2\tI0\t",
+        "hop,XIZ,-0.5\nfield,IYI,1\nrest,III,-2",
+        ",label,coefficient,remark\n0,XIZ,-0.5,hop\n1,IYI,1,IYI\n2,III,-2,",
+        "Z0 X2 -0.5 hopping term\nY1 1 field\nIII -2",
+    ],
+)
+def test_a_column_of_remarks(text):
+    with pytest.warns(UserWarning, match="'hop.* is not used") as caught:
+        assert parse_terms(text, 3, "a.csv").equiv(EXPECTED)
+    assert len(caught) == 1
+
+
+@given(st.lists(st.tuples(st.sampled_from("IXYZ"), st.integers(0, 1)), min_size=1, max_size=7))
+def test_paulis_on_one_qubit_are_multiplied(factors):
+    matrices = [SparsePauliOp.from_sparse_list([(letter, [qubit], 1)], 2).to_matrix() for letter, qubit in factors]
+    found = parse_terms("2 " + " ".join(f"{letter}{qubit}" for letter, qubit in factors), 2)
+    assert_close(found.to_matrix(), np.linalg.multi_dot([2 * np.eye(4), *matrices]))
+
+
+def test_products_that_are_hermitian_in_sum():
+    assert qt.expectation(QuantumCircuit(2), "Z1 Z1 + X0 Z0 + Z0 X0 - 2j X0 Y0") == 3
 
 
 def random_projectors(width, seed):
