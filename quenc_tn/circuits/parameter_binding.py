@@ -6,7 +6,7 @@ import functools
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -90,10 +90,27 @@ class Angles:
         gradient = np.bincount(self._sources, slopes[self._rows], len(values)).astype(float)
         if self._linear is not None:
             gradient += slopes @ self._linear
+        for row, column, factor in self._derivatives_at(values):
+            gradient[column] += slopes[row] * factor
+        return gradient
+
+    def slopes(self, values: Array) -> Any:
+        """The derivatives of folded angles as a sparse matrix, with a row an angle and a column a parameter."""
+        from scipy import sparse
+
+        plain = [self._rows, self._sources, np.ones(len(self._rows))]
+        rows, columns, slopes = np.hstack([np.reshape(list(self._derivatives_at(values)), (-1, 3)).T, plain])
+        others = sparse.csc_array((slopes, (rows.astype(int), columns.astype(int))), self._linear.shape)
+        return others + sparse.csc_array(self._linear)
+
+    def nonlinear_columns(self) -> list[int]:
+        """The parameters of the expressions that could not be folded."""
+        return [column for _, column, _ in self._derivatives]
+
+    def _derivatives_at(self, values: Array) -> Iterator[tuple[int, int, float]]:
         for row, column, factor in self._derivatives:
             is_open = isinstance(factor, ParameterExpression)
-            gradient[column] += slopes[row] * (self._value_of(factor, values) if is_open else complex(factor).real)
-        return gradient
+            yield row, column, self._value_of(factor, values) if is_open else complex(factor).real
 
     @functools.cached_property
     def _derivatives(self) -> list[tuple[int, int, Any]]:

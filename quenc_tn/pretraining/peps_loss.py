@@ -16,13 +16,12 @@ from quenc_tn.engines.peps.final_state import lattice_unitary
 from quenc_tn.engines.peps.graph import Graph
 from quenc_tn.engines.peps.lattice import Lattice
 from quenc_tn.engines.peps.loop_corrections import LoopCorrections
-from quenc_tn.engines.peps.quantities import _dense_expectation
+from quenc_tn.engines.peps.quantities import dense_expectation
 from quenc_tn.engines.peps.region_networks import peps_amplitude_network
 from quenc_tn.engines.questions import OPEN
 from quenc_tn.engines.settings import DEFAULT_CUTOFF
 from quenc_tn.errors import BudgetError, InputError, warn_if_approximate
 from quenc_tn.pretraining.loss_interface import Task
-from quenc_tn.pretraining.scales import angle_slopes
 from quenc_tn.support.types import Array
 
 MOST_PARAMETERS = 64
@@ -69,7 +68,7 @@ class PepsLoss:
 
     def value_and_gradient(self, parameters: Array) -> tuple[float, Array]:
         was_dense, value = self._is_dense, self.value(parameters)
-        angles, slopes = self._task.angles.evaluate(parameters), angle_slopes(self._task.angles, parameters)
+        angles, slopes = self._task.angles.evaluate(parameters), self._task.angles.slopes(parameters)
         turn, gradient = _TRUNCATED_DIFFERENCE if self._is_truncated else _DIFFERENCE, np.zeros(len(parameters))
         for column in range(len(parameters)):
             direction = slopes[:, [column]].toarray().ravel()
@@ -99,7 +98,7 @@ class PepsLoss:
             with contextlib.suppress(BudgetError):
                 network = peps_amplitude_network(state, np.full((1, task.num_qubits), OPEN))
                 (amplitudes,) = ContractionJob([network], self._contraction.within(_DENSE_SECONDS)).run()
-                return _dense_expectation(amplitudes.values().ravel(), task.observable), 0.0, is_truncated
+                return dense_expectation(amplitudes.values().ravel(), task.observable), 0.0, is_truncated
             self._is_dense = False
         if is_truncated:
             regauge(state, _GAUGE_TOLERANCE)

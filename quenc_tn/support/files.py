@@ -49,7 +49,7 @@ def decode(data: bytes) -> str:
         text = data.decode(_encoding(data), errors="replace")
     else:
         text = "".join(map(_decode_line, data.splitlines(keepends=True)))
-    return re.sub("\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a")).replace("\xa0", " ")
+    return re.sub("(?<!\r)\r++\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a")).replace("\xa0", " ")
 
 
 def is_unicode(data: bytes) -> bool:

@@ -137,7 +137,7 @@ def test_projectors_on_every_engine(monkeypatch, seed, is_real):
     values += [qt.MPSEstimator().run([(circuit, observable)]).result()[0].data.evs]
     values += [qt.estimate(circuit, observable, 1e-12, method="peps").value]
     lattice = qt.simulate(circuit, method="peps")
-    values += [lattice.expectation(observable), quantities._dense_expectation(lattice.to_statevector(), observable)]
+    values += [lattice.expectation(observable), quantities.dense_expectation(lattice.to_statevector(), observable)]
     assert_close(values, expected)
 
 

@@ -129,6 +129,8 @@ def test_variables_and_early_exits(read):
         ("rx(sin(c)) q[0];", "measured"),
         ("rx(q) q[0];", "angle"),
         ("x(0.5);", "no qubits"),
+        ("delay[3ns + 1] q;", "durations can be"),
+        ("float t = 2im;", "complex"),
         ("rx(1 / 0) q[0];", "zero"),
         ("rx(2 ^ 3) q[0];", "exclusive or"),
         ("cnot q[0], q[1];", "not defined"),
@@ -327,3 +329,8 @@ def test_a_gate_that_is_called_with_many_angles_survives_copies_and_files(read, 
     for each in [*copies, transpile(circuit.copy(), basis_gates=["u", "cx"]), circuit]:
         assert Operator(each.assign_parameters([0.9])).equiv(Operator(expected))
         assert Statevector(qt.simulate(each, [0.9]).to_statevector()).equiv(Statevector(expected))
+
+
+def test_a_long_run_of_carriage_returns(read):
+    with pytest.raises(qt.FileError, match="line 1000002: .*out of range"):
+        read("qubit[1] q;" + "\r" * 10**6 + "x q[1];")

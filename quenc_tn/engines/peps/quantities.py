@@ -120,7 +120,7 @@ class PepsQuantities:
                 networks, combine = ConeNetworks(Expectations([observable])).build(self.unitary, contraction)
                 return Value(float(combine(ContractionJob(networks, contraction).run())[0]), 0.0)
         if self._has_loops and self.vector is not None:
-            return Value(_dense_expectation(self.vector, observable), 0.0)
+            return Value(dense_expectation(self.vector, observable), 0.0)
         tolerance = _LOOP_SHARE * self._infidelity * sum(map(abs, terms.values())) if self.contents.is_cut else 0
         seconds = _QUICK_SECONDS * len(terms) ** 0.5 if self.contents.is_cut else _PATIENT_SECONDS
         joining = dataclasses.replace(self.within(_LONGEST_SECONDS), search_seconds=_QUICK_SECONDS)
@@ -153,7 +153,7 @@ class PepsQuantities:
         return contracted_density(density_network(self.gauged, region, qubits), qubits, self.contraction(), cause)
 
 
-def _dense_expectation(vector: Array, observable: Observable) -> float:
+def dense_expectation(vector: Array, observable: Observable) -> float:
     vector = vector / np.linalg.norm(vector)
     if isinstance(observable, SparsePauliOp):
         return float(Statevector(vector).expectation_value(observable).real)

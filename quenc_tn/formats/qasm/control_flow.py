@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from openqasm3 import ast
+from qiskit.circuit import ClassicalRegister, Clbit
 
 from quenc_tn.formats.qasm import operators, runtime_expressions
 from quenc_tn.formats.qasm.declarations import DeclarationReader
@@ -137,7 +138,7 @@ class ControlFlowReader(DeclarationReader):
             chosen = next((number for number, own in enumerate(labels) if number_of(target) in own), len(labels))
             self.read(blocks[chosen] if chosen < len(blocks) else [], {})
             return
-        if isinstance(target, Word | list):
+        if not isinstance(target, Clbit | ClassicalRegister):
             word = word_of(target)
             signed = range(-(2 ** (word.width - 1)), 2 ** (word.width - 1)) if word.kind == "int" else ()
             labels = [[label % 2**word.width if label in signed else label for label in own] for own in labels]

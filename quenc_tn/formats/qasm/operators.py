@@ -1,6 +1,7 @@
 """The operators and functions of OpenQASM 3, on known and on measured values alike."""
 
 import cmath
+import contextlib
 import math
 import operator
 from collections.abc import Callable
@@ -58,8 +59,7 @@ def binary(name: str, left: Any, right: Any, warn: Warn) -> Any:
     if isinstance(left, _NUMBERS) and isinstance(right, _NUMBERS):
         return _on_numbers(name, left, right)
     if isinstance(left, expr.Expr) or isinstance(right, expr.Expr):
-        sides = [side if isinstance(side, expr.Expr) else number_of(side) for side in (left, right)]
-        return runtime_expressions.OPERATORS[name](*sides)
+        return _on_durations(name, left, right)
     if isinstance(left, ParameterExpression) or isinstance(right, ParameterExpression):
         if name not in _ARITHMETIC:
             raise ValueError(f"the operator {name} is not supported on an input")
@@ -71,6 +71,14 @@ def binary(name: str, left: Any, right: Any, warn: Warn) -> Any:
     return _on_integers(name, left, right, warn)
 
 
+def _on_durations(name: str, left: Any, right: Any) -> Any:
+    sides = [side if isinstance(side, expr.Expr) else number_of(side) for side in (left, right)]
+    if name in ("+", "-", "*", "/"):
+        with contextlib.suppress(TypeError, ValueError):
+            return runtime_expressions.OPERATORS[name](*sides)
+    raise ValueError(f"{name} is not supported here; durations can be added, subtracted, and scaled by a number")
+
+
 def _logical(name: str, left: Any, right: Any) -> Any:
     for known, other in ((left, right), (right, left)):
         if isinstance(known, bool):
@@ -80,6 +88,8 @@ def _logical(name: str, left: Any, right: Any) -> Any:
 
 def _on_numbers(name: str, left: Any, right: Any) -> Any:
     """Whole numbers have no width here. Their division rounds towards zero, and a remainder has the dividend's sign."""
+    if complex in (type(left), type(right)) and name not in (*_ARITHMETIC, "==", "!="):
+        raise ValueError(f"the operator {name} is not defined on a complex number")
     if name in _COMPARISONS:
         return _COMPARISONS[name](left, right)
     if name in _BITWISE:
@@ -178,19 +188,19 @@ def _is_flag(value: Any) -> bool:
 
 
 def _as_whole(value: Any) -> int:
-    if value != int(value):
+    if not isinstance(value, int | float) or value % 1:
         raise ValueError(f"expected a whole number, not {value}")
     return value if isinstance(value, int) else int(value)
 
 
 def unary(name: str, value: Any) -> Any:
-    if name == "-" and isinstance(value, _NUMBERS):
+    if name == "-" and isinstance(value, float | int | complex | ParameterExpression):
         return -value
     if name == "!" or (name == "~" and (isinstance(value, bool) or (is_measured(value) and not _is_sized(value)))):
         flag = truth(value)
         return not flag if isinstance(flag, bool) else Word("bool", 1, expr.logic_not(flag.bits))
     if isinstance(value, float | int | complex | ParameterExpression):
-        return -value if name == "-" else ~_as_whole(value)
+        return ~_as_whole(value)
     if isinstance(value, MeasuredReal) and name == "-":
         return value.times(-1)
     word = word_of(value)

@@ -40,9 +40,11 @@ def parse_qasm(text: str, path: PathLike) -> QuantumCircuit:
     if is_version_2 and not any(name in source for name in QUANTINUUM_INCLUDES) and not _has_extension(source):
         try:
             return _parse_standard(source, path)
-        except (qasm2.QASM2ParseError, RecursionError) as error:
-            if isinstance(error, qasm2.QASM2ParseError) and not _is_for_own_reader(error.message):
+        except qasm2.QASM2ParseError as error:
+            if not _is_for_own_reader(error.message):
                 raise
+        except (RecursionError, TypeError):
+            pass  # Qiskit recurses on a long sum, and gives no line for a gate with no angles
     from quenc_tn.formats.qasm.plain_statements import parse_program
     from quenc_tn.formats.qasm.statements import circuit_of
 

@@ -162,6 +162,8 @@ def converted(value: Any, target: Type) -> Any:
         return value
     if target.is_real and isinstance(value, ParameterExpression):
         return value
+    if isinstance(value, complex) and target.kind != "complex":
+        raise ValueError("a complex number cannot be cast; take its real or its imag")
     match target.kind:
         case "bool":
             return truth(value)
