@@ -20,8 +20,15 @@ FILES = {
     "matrix.txt": "1 -3 0\n0 1 2\n0 0 -1\n",
     "knapsack.lp": "Maximize\n 2 x + 3 y\nSubject To\n room: x + 2 y <= 2\nBinaries\n x y\nEnd\n",
 }
-OFFLINE = {r"\bibm_kingston\b": "FakeKingston", r" --scheduler \S+": ""}
-"""What stands in for a device and for a cluster."""
+STAND_INS = {
+    r"ibm_kingston|FakeKingston|FakeFez": "FakeManilaV2",
+    r" --scheduler \S+": "",
+    r"sequential:100x3": "sequential:4x1",
+    r"sequential:8,12,16x12": "sequential:4,6x2",
+    r"grid:10x12x2": "grid:3x3x2",
+    r"grid:10x12x6": "grid:10x12x1",
+}
+"""No command contacts a device or a cluster, and those that take minutes get a smaller circuit."""
 
 PROSE_PROGRAM = """
 import sys
@@ -71,7 +78,7 @@ def quoted_calls(page):
 
 def commands(page):
     lines = [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("quenc-tn ")]
-    for pattern, stand_in in OFFLINE.items():
+    for pattern, stand_in in STAND_INS.items():
         lines = [re.sub(pattern, stand_in, line) for line in lines]
     return [shlex.split(line, comments=True)[1:] for line in lines]
 
