@@ -332,5 +332,5 @@ def test_a_gate_that_is_called_with_many_angles_survives_copies_and_files(read, 
 
 
 def test_a_long_run_of_carriage_returns(read):
-    with pytest.raises(qt.FileError, match="line 1000002: .*out of range"):
+    with pytest.raises(qt.FileError, match=r"line 1000002: .*out of range"):
         read("qubit[1] q;" + "\r" * 10**6 + "x q[1];")

@@ -17,6 +17,7 @@ from quenc_tn.formats.qasm.syntax_trees import nodes
 
 OPERATORS = ["+", "-", "*", "/", "**", "%", "<<", "<", ">=", "==", "!=", "&", "^", "|", "&&", "||"]
 ATOMS = ["pi", "θ_1", "2", "007", "1.", ".5e-3", "1e3", "c[0]", "true", "1_0", "0x1f", "2im", "3ns", '"01"', "int(c)"]
+ATOMS += ["uint[2](c)", "int[0](c)", "bool(c[1])", "bit[2](1)"]
 OPERANDS = ["q", "q[1]", "q[ i + 1 ]", "$3", "r", "q[-1]", "q[0:1]", "q[{0, 2}]", "q[0][1]"]
 SIMPLE = [
     *["h O", "cx O, O", "rz(E) O", "u(E, E,E)O", "x() O", "iffy O", "resets O", "gphase(E)", "ctrl @ gphase(E) O"],

@@ -135,3 +135,28 @@ def test_a_signed_value_that_can_never_be_equal_warns(read):
 def test_what_would_grow_without_bound_is_refused(read, text):
     with pytest.raises(qt.BudgetError, match="limit"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        ("gate h a { x a; } x q[0]; ctrl @ h q[0], q[2];", "101"),
+        ("uint[2] a = 3; def f() { int a = 0; a = 1; } if (a + 1 == 4) x q[0];", "001"),
+        ("def f(uint[2] a) -> bool { return a + 1 == 4; } uint[2] v; v = 3; if (f(3) && f(v)) x q[1];", "010"),
+        ("for uint[2] i in [0:2] { if (~i == 1 || rotl(i, 1) == 2) x q[i]; }", "110"),
+        ("x q[0]; c = measure q; for int i in [1:2] { rx(pi * popcount(i) * ((c >> i - 1) & 1)) q[i]; }", "011"),
+        ("gate g(a) r { rx(a * tau) r; } g(0.5) q[0]; g(1.5) q[1]; const float tau = 0.0;", "011"),
+        ("int i = 0; while (true) { x q[i]; i += 1; if (i == 2) break; }", "011"),
+        ("def few(int n) -> bool { return n < 3; } int i = 1; while (few(i)) { x q[i]; i += 1; }", "110"),
+        ("const duration d = 100ns; def wait(qubit a) { delay[d] a; x a; } wait(q[2]);", "100"),
+        ("let a = q[0]; x a; cx a, q[1:2];", "111"),
+        ("array[uint[2], 2] t; x q[0]; measure q[0] -> t[1][1]; x q[0]; measure q[0]; rx(t[1] * pi / 2) q[1];", "010"),
+    ],
+)
+def test_names_keep_their_meaning(read, text, key):
+    assert outcome(read, f"qubit[3] q; bit[3] c; {text} c = measure q;") == key
+
+
+def test_a_negative_angle_that_is_scaled_warns(read):
+    with pytest.warns(UserWarning, match="negative of an angle wraps"):
+        assert_close(read("const angle a = pi / 2; qubit q; rx(-a / 2) q;").data[0].params, [3 * np.pi / 4])

@@ -151,8 +151,7 @@ class ControlFlowReader(DeclarationReader):
 
     def for_loop(self, node: Any) -> None:
         values, name = self.loop_values(node), node.identifier.name
-        changes_known = any(variable.value is not None for variable in self._changed_by([node]))
-        if not changes_known and name not in (named := names_in(node.block)) and not self._names_array(named):
+        if not self._changes_known(node) and name not in names_in(node.block):
             rounds = values if isinstance(values, range) else range(len(values))
             self._own_loop(node, lambda: self.circuit.for_loop(rounds))
             return
@@ -168,19 +167,20 @@ class ControlFlowReader(DeclarationReader):
                         self.bind(name, self.memory.held(value))
                     self.read(node.block, self.exit_flag(CONTINUE))
 
-    def _names_array(self, names: set[str]) -> bool:
-        """A subroutine may change an array that it is given."""
-        found = [self.values.names.get(name) for name in names] if self.source.subroutines else []
+    def _changes_known(self, loop: Any) -> bool:
+        """Whether a round may change a known variable. A subroutine may change an array that it is given."""
+        if any(variable.value is not None for variable in self._changed_by([loop])):
+            return True
+        found = [self.values.names.get(name) for name in names_in(loop.block)] if self.source.subroutines else []
         return any(isinstance(each, Variable) and each.type.shape for each in found)
 
     def _unrolled_scope(self) -> contextlib.AbstractContextManager[None]:
         return self.scope(self.values.names.new_child(self.exit_flag(BREAK) | {CONTINUE: None}))
 
     def _while_loop(self, node: Any) -> None:
-        """Rounds are unrolled for as long as known variables count them."""
+        """Rounds are unrolled for as long as they change known variables, and no measurement can end them."""
         if self.values.calls_subroutine(node.while_condition):
             node = _with_condition_inside(node)
-        is_counted = not names_in(node.while_condition).isdisjoint(assigned_names(node.block))
 
         def holds() -> Any:
             return truth(self.values.of(node.while_condition))
@@ -189,7 +189,7 @@ class ControlFlowReader(DeclarationReader):
             for rounds in range(1, limits.WHILE_ITERATIONS + 2):
                 if (has_left := self._has_left()) is True or holds() is False:
                     return
-                if has_left is not False or holds() is not True or not is_counted:
+                if has_left is not False or holds() is not True or not self._changes_known(node):
                     break
                 limits.check_limit(rounds, limits.WHILE_ITERATIONS, f"rounds of the loop on line {self.source.line}")
                 self.read(node.block, self.exit_flag(CONTINUE))

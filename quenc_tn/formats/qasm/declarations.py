@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from openqasm3 import ast
@@ -22,6 +23,7 @@ from quenc_tn.support import limits
 _SWITCH_TARGET = re.compile(r"switch_dummy(_\d+)?")
 """Qiskit first copies a switch's target into an int of this name. It is read as the target itself, at any width."""
 
+_ELEMENTS_A_STEP = 100
 _UNTYPED = Type("untyped")
 _MEASURE, _RESET = Measure(), Reset()
 
@@ -61,7 +63,8 @@ class DeclarationReader(GateReader):
         if name in scope:
             raise ValueError(f"'{name}' is already defined")
         scope[name] = value
-        if self.values.is_outermost and isinstance(value, int | float | complex | Word) and not is_measured(value):
+        is_constant = isinstance(value, int | float | complex | Word | expr.Expr) and not is_measured(value)
+        if self.values.is_outermost and is_constant:
             self.source.constants[name] = value
 
     def bind_value(self, name: str, kind: Type, value: Any) -> None:
@@ -75,7 +78,8 @@ class DeclarationReader(GateReader):
             if value is not None:
                 self.memory.assign(variable, value)
         else:
-            self.bind(name, self.memory.held(converted(value, kind), name))
+            value = self.memory.held(converted(value, kind), name)
+            self.bind(name, replace(value, is_constant=value.is_known) if isinstance(value, Word) else value)
 
     def _register(self, kind: Any, name: str, **contents: Any) -> Any:
         """Add a register, named as Qiskit's own importer would name it, so that OpenQASM 2 can write it."""
@@ -219,25 +223,26 @@ class DeclarationReader(GateReader):
             self.memory.assign(variable, value)
         else:
             indices = [each for index in target.indices for each in (index if isinstance(index, list) else [index])]
-            self.memory.assign(variable, self._replaced(variable.read(), indices, value))
+            self.memory.update(variable, self._replaced(variable.read(), variable.type, indices, value))
 
-    def _replaced(self, whole: Any, indices: Sequence[Any], value: Any) -> Any:
+    def _replaced(self, whole: Any, kind: Type, indices: Sequence[Any], value: Any) -> Any:
         """An array or a word, with `value` in the place that the indices select."""
         if not indices:
-            return value
+            return self.memory.kept(value, kind)
         index, is_array = indices[0], isinstance(whole, tuple)
         length = len(whole) if is_array else word_of(whole).width
-        self.source.count(length)
+        self.source.count(length // _ELEMENTS_A_STEP)
         is_slice = isinstance(index, SELECTIONS)
         places = self.values.sequence(index, length) if is_slice else [place_in(length, self.values.whole(index))]
         if not is_array:
             bits = converted(value if is_slice else converted(value, Type("bool")), Type("uint", len(places)))
-            return _with_bits_replaced(word_of(whole), places, self.memory.held(bits) if is_slice else bits)
+            word = _with_bits_replaced(word_of(whole), places, self.memory.held(bits) if is_slice else bits)
+            return self.memory.kept(word, kind)
         if is_slice and (not isinstance(value, tuple) or len(value) != len(places)):
             raise ValueError(f"expected an array of {len(places)} elements")
-        elements = list(whole)
+        elements, inner = list(whole), kind._replace(shape=kind.shape[1:])
         for place, each in zip(places, value if is_slice else [value], strict=True):
-            elements[place] = self._replaced(elements[place], indices[1:], each)
+            elements[place] = self._replaced(elements[place], inner, indices[1:], each)
         return tuple(elements)
 
 

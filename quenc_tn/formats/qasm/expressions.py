@@ -13,7 +13,17 @@ from qiskit.circuit.classical import expr
 from quenc_tn.formats.qasm import operators, runtime_expressions
 from quenc_tn.formats.qasm.source import Source
 from quenc_tn.formats.qasm.syntax_trees import describe_node, nodes
-from quenc_tn.formats.qasm.values import MeasuredReal, Type, Word, converted, is_measured, number_of, truth, word_of
+from quenc_tn.formats.qasm.values import (
+    LoopCounter,
+    MeasuredReal,
+    Type,
+    Word,
+    converted,
+    is_measured,
+    number_of,
+    truth,
+    word_of,
+)
 from quenc_tn.formats.qasm.variables import Variable
 from quenc_tn.support import limits
 
@@ -28,10 +38,6 @@ _KINDS = {
     ast.DurationType: "duration",
 }
 SELECTIONS = (ast.DiscreteSet, ast.RangeDefinition)
-
-
-class LoopCounter(int):
-    """A loop's variable. In an angle it divides as a real number, which is what Qiskit means by it."""
 
 
 @dataclass(frozen=True)
@@ -180,6 +186,9 @@ class Evaluator:
             steps.append(node)
             node = node.lhs
         value = self.of(node, is_real=is_real)
+        is_negated = isinstance(node, ast.UnaryExpression) and node.op.name == "-"
+        if is_negated and getattr(value, "kind", None) == "angle" and steps[-1].op.name in ("*", "/"):
+            self.source.warn("the negative of an angle wraps to 2 pi less it, and is then scaled; or write -(a / 2)")
         for step in reversed(steps):
             name = step.op.name
             if name in ("&&", "||"):

@@ -17,12 +17,12 @@ from qiskit.exceptions import QiskitError
 
 from quenc_tn.errors import FileError
 from quenc_tn.formats.qasm import runtime_expressions
-from quenc_tn.formats.qasm.expressions import Evaluator, LoopCounter
+from quenc_tn.formats.qasm.expressions import Evaluator
 from quenc_tn.formats.qasm.gate_libraries import ROTATIONS, DeferredGate, library_gate, phase_over_qiskits, wrapped
 from quenc_tn.formats.qasm.gate_modifiers import modified
 from quenc_tn.formats.qasm.source import Definition, Source
 from quenc_tn.formats.qasm.syntax_trees import called_gates, describe_node
-from quenc_tn.formats.qasm.values import MeasuredReal, converted, is_measured, word_of
+from quenc_tn.formats.qasm.values import LoopCounter, MeasuredReal, converted, is_measured, word_of
 from quenc_tn.support import limits
 
 _QUBITS_A_STEP = 10
@@ -110,10 +110,11 @@ class GateReader:
         count = (values.stop - values.start) // values.step if isinstance(values, range) else len(values)
         limits.check_limit(outer * count * max(len(loop.block), 1), limits.GATES, "gates after unrolling loops")
         source.repeats *= len(values)
+        kind = self.values.type_of(loop.type)
         try:
             for done, value in enumerate(values, 1):
                 before = source.steps
-                yield LoopCounter(value) if type(value) is int else value
+                yield LoopCounter.of(value, kind) if type(value) is int else value
                 forecast, last = min(last, source.steps - before) * (len(values) - done), source.steps - before
                 if forecast > 2 * limits.GATES:
                     limits.check_limit(forecast, limits.GATES, "gates after unrolling loops")
@@ -194,6 +195,7 @@ class GateReader:
         if all(isinstance(value, Qubit) for value in values):
             self._append_gate(gate, values)
             return
+        values = [value[0] if isinstance(value, list | Register) and len(value) == 1 else value for value in values]
         lengths = {len(value) for value in values if isinstance(value, list | Register)}
         if len(lengths) > 1:
             raise ValueError("the registers of one gate differ in length")
@@ -260,9 +262,10 @@ class GateReader:
             body = functools.partial(_deferred_body, source, definition)
             gate = DeferredGate(node.name.name, len(node.qubits), angles, body)
         else:
-            gate = wrapped(node.name.name, angles, _body(source, definition, angles, shows_phase))
+            name = node.name.name + "_own" * shows_phase  # Qiskit's `control` knows standard gates by their names
+            gate = wrapped(name, angles, _body(source, definition, angles, shows_phase))
             if not any(isinstance(statement, ast.ForInLoop) for statement in node.body):
-                source.deferred.add(definition.number)
+                source.deferred.setdefault(definition.number, dict(source.constants))
         if not any(isinstance(angle, ParameterExpression) for angle in angles):
             source.bound_gates[key] = gate
         return gate
@@ -279,7 +282,8 @@ def _body(source: Source, definition: Definition, angles: list[Any], shows_phase
 
 def _deferred_body(source: Source, definition: Definition, angles: list[Any]) -> QuantumCircuit:
     """It leaves nothing in `source`, since a circuit may be bound any number of times."""
-    own = replace(source, bound_gates=ChainMap({}, source.bound_gates), steps=0)
+    constants = source.deferred[definition.number]
+    own = replace(source, constants=constants, bound_gates=ChainMap({}, source.bound_gates), steps=0)
     is_free = [isinstance(angle, ParameterExpression) and angle.parameters for angle in angles]
     return _body(own, definition, [a if free else float(a) for a, free in zip(angles, is_free, strict=True)])
 

@@ -13,6 +13,7 @@ from qiskit.circuit.classical import expr
 from quenc_tn.formats.qasm import runtime_expressions
 from quenc_tn.formats.qasm.values import (
     MACHINE_WIDTH,
+    LoopCounter,
     MeasuredReal,
     Type,
     Word,
@@ -56,6 +57,8 @@ _NUMBERS = (int, float, complex)
 def binary(name: str, left: Any, right: Any, warn: Warn) -> Any:
     if name in ("&&", "||"):
         return _logical(name, truth(left), truth(right))
+    if name in _BITWISE:
+        left, right = _as_bits(left), _as_bits(right)
     if isinstance(left, _NUMBERS) and isinstance(right, _NUMBERS):
         return _on_numbers(name, left, right)
     if isinstance(left, expr.Expr) or isinstance(right, expr.Expr):
@@ -92,8 +95,6 @@ def _on_numbers(name: str, left: Any, right: Any) -> Any:
         raise ValueError(f"the operator {name} is not defined on a complex number")
     if name in _COMPARISONS:
         return _COMPARISONS[name](left, right)
-    if name in _BITWISE:
-        left, right = _as_whole(left), _as_whole(right)
     if name in ("/", "%") and not right:
         raise ValueError("division by zero")
     if isinstance(left, int) and isinstance(right, int):
@@ -187,6 +188,13 @@ def _is_flag(value: Any) -> bool:
     return value in (0, 1) if isinstance(value, int) else not _is_sized(value)
 
 
+def _as_bits(value: Any) -> Any:
+    """The operand of a bit operation. A loop's variable gets its width, and within an angle it comes as a float."""
+    if isinstance(value, LoopCounter) and value.type.width:
+        return converted(int(value), value.type)
+    return _as_whole(value) if isinstance(value, float) else value
+
+
 def _as_whole(value: Any) -> int:
     if not isinstance(value, int | float) or value % 1:
         raise ValueError(f"expected a whole number, not {value}")
@@ -199,7 +207,7 @@ def unary(name: str, value: Any) -> Any:
     if name == "!" or (name == "~" and (isinstance(value, bool) or (is_measured(value) and not _is_sized(value)))):
         flag = truth(value)
         return not flag if isinstance(flag, bool) else Word("bool", 1, expr.logic_not(flag.bits))
-    if isinstance(value, float | int | complex | ParameterExpression):
+    if isinstance(value := _as_bits(value), int | complex | ParameterExpression):
         return ~_as_whole(value)
     if isinstance(value, MeasuredReal) and name == "-":
         return value.times(-1)
@@ -218,9 +226,9 @@ def function(written: str, arguments: list[Any], warn: Warn) -> Any:
         case "mod" | "pow", [left, right]:
             return binary("%" if name == "mod" else "**", left, right, warn)
         case "rotl" | "rotr", [value, distance]:
-            return _rotated(word_of(value), _as_whole(number_of(distance)) * (1 if name == "rotl" else -1))
+            return _rotated(word_of(_as_bits(value)), _as_whole(number_of(distance)) * (1 if name == "rotl" else -1))
         case "popcount", [value]:
-            word = word_of(value)
+            word = word_of(_as_bits(value))
             if word.is_known:
                 return word.bits.bit_count()
             bits = runtime_expressions.unsigned(word.bits, word.width)

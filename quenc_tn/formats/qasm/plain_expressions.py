@@ -1,4 +1,4 @@
-"""Parses plain OpenQASM 3 expressions: decimal numbers, names, single indices, calls and operators."""
+"""Parses plain OpenQASM 3 expressions: decimal numbers, bits, names, single indices, calls, casts and operators."""
 
 import functools
 import re
@@ -11,10 +11,11 @@ NAME = r"[A-Za-z_\x80-\U0010ffff][\w\x80-\U0010ffff]*+"
 _NUMBER = r"(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+"
 _IS_NAME = re.compile(NAME, re.ASCII).fullmatch
 _IS_NUMBER = re.compile(_NUMBER, re.ASCII).fullmatch
-_TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\$\d++|\*\*|\+\+|->|<<|>>|[<>=!]=|&&|\|\||[^ \t\r\n]", re.ASCII)
+_TOKEN = re.compile(rf'{_NUMBER}|{NAME}|"[01]++"|\$\d++|\*\*|\+\+|->|<<|>>|[<>=!]=|&&|\|\||[^ \t\r\n]', re.ASCII)
 _KEYWORDS = {name.strip("'") for name in vars(parser)["qasm3Lexer"].literalNames}
 _KEYWORDS |= {"true", "false", "pragma", "sizeof"}
 _LETTERS = ("Lu", "Ll", "Lt", "Lm", "Lo", "Nl")
+_CASTS: dict[str, Any] = {"int": ast.IntType, "uint": ast.UintType, "bool": ast.BoolType}
 _LONGEST_NUMBER = 100
 
 _LEVELS = ("||", "&&", "|", "^", "&", "== !=", "< <= > >=", "<< >>", "+ -", "* / %", "unary", "**")
@@ -75,6 +76,16 @@ def _operation(tokens: list[str], least: int) -> Any:
     return node
 
 
+def _cast(name: str, tokens: list[str]) -> Any:
+    sizes = []
+    if tokens[-1] == "[" and name != "bool":
+        tokens.pop()
+        sizes = [_single(tokens, "]")]
+    if tokens.pop() != "(" or not all(isinstance(size, ast.IntegerLiteral) and size.value for size in sizes):
+        raise NotPlainError
+    return ast.Cast(_CASTS[name](*sizes), _single(tokens, ")"))
+
+
 def _term(tokens: list[str]) -> Any:
     token = tokens.pop()
     node: Any
@@ -86,6 +97,10 @@ def _term(tokens: list[str]) -> Any:
         node = ast.IntegerLiteral(int(token)) if token.isdigit() else ast.FloatLiteral(float(token))
     elif token in ("true", "false"):
         node = ast.BooleanLiteral(token == "true")
+    elif token.startswith('"') and token != '"':
+        node = ast.BitstringLiteral(int(token[1:-1], 2), len(token) - 2)
+    elif token in _CASTS:
+        node = _cast(token, tokens)
     elif token.startswith("$") and token != "$":
         node = ast.Identifier(token)
     else:

@@ -34,8 +34,8 @@ class Source:
     subroutines: dict[str, Definition] = field(default_factory=dict)
     constants: dict[str, Any] = field(default_factory=_CONSTANTS.copy)
     bound_gates: MutableMapping[tuple[Any, ...], Any] = field(default_factory=dict)
-    deferred: set[int] = field(default_factory=set)
-    """The numbers of the gates whose bodies have been checked, and are now built only when they are needed."""
+    deferred: dict[int, dict[str, Any]] = field(default_factory=dict)
+    """By its number, the constants of each gate whose body has been checked, and is now built only when needed."""
     warned: set[int] = field(default_factory=set)
     line: int = 1
     repeats: int = 1

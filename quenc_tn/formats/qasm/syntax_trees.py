@@ -57,7 +57,7 @@ def assigned_names(block: Iterable[Any]) -> set[str]:
     names: set[str] = set()
     for statement in block:
         match statement:
-            case ast.QuantumGate() | ast.QuantumGateDefinition():
+            case ast.QuantumGate() | ast.QuantumGateDefinition() | ast.SubroutineDefinition():
                 pass
             case ast.ClassicalAssignment(lvalue=target) | ast.QuantumMeasurementStatement(target=target) if target:
                 names.add(name_of(target))

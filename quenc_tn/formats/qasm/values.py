@@ -78,6 +78,21 @@ class Word:
         return Word(kind, width, bits, self.is_constant)
 
 
+class LoopCounter(int):
+    """A loop's variable. In an angle it divides as a real number, which is what Qiskit means by it.
+
+    Its type counts only where its bits do.
+    """
+
+    type: Type
+
+    @classmethod
+    def of(cls, value: int, kind: Type) -> "LoopCounter":
+        counter = cls(value)
+        counter.type = kind
+        return counter
+
+
 @dataclass(frozen=True)
 class MeasuredReal:
     """A real number that is `offset`, plus the weight of each measured bit that is set."""

@@ -77,21 +77,30 @@ class Memory:
             variable.storage = self._circuit.add_var(self.fresh_name(variable.name), initial)
 
     def assign(self, variable: Variable, value: Any) -> None:
-        value = converted(value, variable.type)
+        kind = variable.type
+        is_stored = kind.is_word and is_measured(value)
+        self.update(variable, converted(value, kind) if is_stored else self.kept(value, kind))
+
+    def kept(self, value: Any, kind: Type) -> Any:
+        """A value as a variable or an element of this type holds it."""
+        return self._held_all(converted(value, kind))
+
+    def _held_all(self, value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(self._held_all, value))
+        return self.held(replace(value, is_constant=False) if isinstance(value, Word) else value)
+
+    def update(self, variable: Variable, value: Any) -> None:
+        """`value` has the variable's type."""
         if variable.storage is None and variable.depth < self.depth:
             what = "an array" if variable.type.shape else "a real number"
             raise ValueError(f"'{variable.name}' is {what}, which cannot change in a branch that a measurement picks")
+        is_stored = variable.type.is_word and is_measured(value)
         if variable.storage is not None:
             self._circuit.store(variable.storage, word_of(value).expression)
-        elif variable.type.is_word and is_measured(value):
+        elif is_stored:
             variable.storage = self.held(value, variable.name).bits
-        if variable.type.is_word and is_measured(value):
-            variable.value = None
-        else:
-            variable.value = replace(value, is_constant=False) if isinstance(value, Word) else self._held_all(value)
-
-    def _held_all(self, value: Any) -> Any:
-        return tuple(map(self._held_all, value)) if isinstance(value, tuple) else self.held(value)
+        variable.value = None if is_stored else value
 
     def store(self, target: Any, value: Any) -> None:
         """Into a clbit, a register, or a list of clbits and of single bits of variables."""
