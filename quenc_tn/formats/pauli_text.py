@@ -27,6 +27,8 @@ _WEIGHT_FIRST = re.compile(rf"{_WEIGHT} ?[,;:] ?(?P<label>{_LABEL})")
 _DECIMAL_COMMA = re.compile(r"(?<![\d,])(0,\d+|\d+,(?:\d{1,2}|\d{4,}))(?![\d,])")
 _HEADING = re.compile(r"[^\W\d]{2}[^\[\]]*")
 _COLUMN_NAME = re.compile("pauli|label|term|op|string|coef|weight|value|QubitOperator|sep$", re.IGNORECASE)
+_WEIGHT_NAME = re.compile("coef|weight|value", re.IGNORECASE)
+_ROW_NUMBER = re.compile(r'^(?:[\s"]*+\d++"? *+[,;]|[ "]*+\d++"? *+\t)')
 _REMARKS_NAME = re.compile("note|remark|comment|descr", re.IGNORECASE)
 _SPACED_REMARK = re.compile(
     rf"(?P<row>(?:{_LABEL}) ?(?<= )[-+]?(?:{_NUMBER})|[-+]?(?:{_NUMBER}) (?:{_LABEL})) ?(?<= )"
@@ -107,10 +109,12 @@ def _without_heading(lines: list[_Line], num_qubits: int) -> tuple[list[str], li
         names = re.findall(r"\w+", name)
         if not all(_COLUMN_NAME.match(each) or _REMARKS_NAME.match(each) for each in names):
             warn_unused(line.code, line.where)
-        columns = re.split("[,;\t]", line.written.strip(",;\t ")) if any(map(_COLUMN_NAME.match, names)) else []
-        if name != line.code:
-            rest = lines[start + 1 :]
-            return columns, [_line(where, re.sub(r'^[\s"]*+\d++"? *+[,;]', "", written)) for where, written, _ in rest]
+        cells = [cell.strip("\"' \r") for cell in re.split("[,;\t]", line.written.rstrip(",;\t "))]
+        rest = lines[start + 1 :]
+        has_row_numbers = name != line.code or (not cells[0] and all(_ROW_NUMBER.match(row.written) for row in rest))
+        columns = cells[has_row_numbers:] if any(map(_COLUMN_NAME.match, names)) else []
+        if has_row_numbers:
+            return columns, [_line(where, _ROW_NUMBER.sub("", written)) for where, written, _ in rest]
     return columns, lines[-1:]
 
 
@@ -137,7 +141,8 @@ def _split_cells(line: _Line, columns: list[str], num_qubits: int) -> tuple[str,
 
     A further number or label may be part of the term, so it is a remark only in a column that is named so.
     """
-    named = {place for place, name in enumerate(columns) if _REMARKS_NAME.match(name.strip("\"' "))}
+    named = {place for place, name in enumerate(columns) if _REMARKS_NAME.match(name)}
+    headed = [place for place, name in enumerate(columns) if _WEIGHT_NAME.match(name)]
     if not named and _SUM_CHARACTERS.fullmatch(line.code):  # any tabs are only spaces
         return None
     for delimiter in "\t;,":
@@ -148,7 +153,13 @@ def _split_cells(line: _Line, columns: list[str], num_qubits: int) -> tuple[str,
         others = {place: cell for place, cell in enumerate(cells) if place not in named}
         labels = [place for place, cell in others.items() if _is_label(cell, num_qubits)]
         weights = [place for place, cell in others.items() if _NUMERIC_CELL.fullmatch(cell)]
-        if len(labels) != 1 or len(weights) > 1 or not (weights or others.get(labels[0] + 1) == ""):
+        if len(headed) == 1 and len(cells) == len(columns) and headed[0] not in weights:
+            if cells[headed[0]]:
+                raise InputError(f"{line.where}: the coefficient {cells[headed[0]][:40]!r} is not a plain number")
+            weights = []
+        elif not (weights or (labels and others.get(labels[0] + 1) == "")):
+            continue
+        if len(labels) != 1 or len(weights) > 1 or {"+", "-"} & set(others.values()):
             continue
         remarks = [cell for place, cell in enumerate(cells) if cell and place not in labels + weights]
         return ",".join(cells[place] for place in labels + weights), " ".join(remarks)
@@ -163,6 +174,10 @@ def _warn_of_odd_cells(lines: list[_Line], *, has_columns: bool) -> None:
     """Warn of a missing coefficient, or one in brackets, which a spreadsheet may use for a negative number."""
     rows = [_WEIGHT_FIRST.fullmatch(line.code) or _LABEL_FIRST.fullmatch(line.code) for line in lines]
     has_empty_cells = any(re.search(r"[,;]$|^[,;]|\t$", line.written.strip("\"' \r")) for line in lines)
+    weights, counted = [row["weight"] if row else "" for row in rows], [str(k) for k in range(len(rows) + 1)]
+    if has_empty_cells and len(rows) > 1 and weights in (counted[:-1], counted[1:]):
+        doubt = "the coefficients count up beside an empty column, so they may be row numbers"
+        warnings.warn(f"{lines[0].where}: {doubt}", stacklevel=3)
     if not (any(rows) or has_columns or has_empty_cells):
         return
     for line, row in zip(lines, rows, strict=True):

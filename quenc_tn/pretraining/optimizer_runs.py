@@ -62,7 +62,7 @@ class Descent:
     rescales: bool = True
 
     def units(self, function: Objective, angles: Array) -> Array:
-        return parameter_units(function._task.angles, angles) if self.rescales else np.ones(len(angles))
+        return parameter_units(function._task, angles) if self.rescales else np.ones(len(angles))
 
     def finish(self, function: Objective, run: OptimizerRun, after_step: Callable[[], None] = lambda: None) -> None:
         """Continue `run` to its end. Raises `TimeoutError` after the first step that ends past the deadline."""

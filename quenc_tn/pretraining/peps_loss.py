@@ -22,6 +22,7 @@ from quenc_tn.engines.questions import OPEN
 from quenc_tn.engines.settings import DEFAULT_CUTOFF
 from quenc_tn.errors import BudgetError, InputError, warn_if_approximate
 from quenc_tn.pretraining.loss_interface import Task
+from quenc_tn.pretraining.scales import turning_rates
 from quenc_tn.support.types import Array
 
 MOST_PARAMETERS = 64
@@ -32,7 +33,7 @@ _GATE_SECONDS, _PRODUCT_SECONDS = 2e-4, 6e-9
 _GAUGE_TOLERANCE = 1e-4
 
 _DIFFERENCE, _TRUNCATED_DIFFERENCE = 1e-3, 1e-2
-"""How far a difference turns the fastest gate. The second is large beside the roughness that truncation leaves."""
+"""How far a difference turns a qubit. The second is large beside the roughness that truncation leaves."""
 
 _DENSE_QUBITS, _DENSE_SECONDS = 20, 1.0
 """Within these limits, a PEPS with loops is contracted to its amplitudes, so that its loops cause no error."""
@@ -70,10 +71,10 @@ class PepsLoss:
         was_dense, value = self._is_dense, self.value(parameters)
         angles, slopes = self._task.angles.evaluate(parameters), self._task.angles.slopes(parameters)
         turn, gradient = _TRUNCATED_DIFFERENCE if self._is_truncated else _DIFFERENCE, np.zeros(len(parameters))
-        for column in range(len(parameters)):
+        for column, rate in enumerate(turning_rates(self._task, parameters)[1]):
             direction = slopes[:, [column]].toarray().ravel()
-            if direction.any():
-                step = turn / np.abs(direction).max()
+            if rate:
+                step = turn / rate
                 up, down = (self._energy(angles + sign * step * direction)[0] for sign in (1, -1))
                 gradient[column] = (up - down) / (2 * step)
         if self._is_dense != was_dense:  # a difference must not mix the two ways of reading the state

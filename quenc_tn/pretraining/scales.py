@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from quenc_tn.circuits.parameter_binding import Angles
 from quenc_tn.pretraining.loss_interface import Task
 from quenc_tn.support.types import Array
 
@@ -10,14 +9,20 @@ _USUAL_SLOPE = 4.0
 """A parameter whose gates turn within this factor of its own change is left in its own units."""
 
 
-def parameter_units(angles: Angles, values: Array) -> Array:
-    """For each parameter, a change that turns its fastest gate by about a radian."""
-    fastest, slopes = np.zeros(len(values)), angles.slopes(values).tocoo()
+def turning_rates(task: Task, values: Array) -> tuple[Array, Array]:
+    """For each parameter, how fast it turns its fastest gate; and a qubit, on which many small turns add up."""
+    fastest, slopes = np.zeros(len(values)), task.angles.slopes(values).tocoo()
     np.maximum.at(fastest, slopes.col, np.abs(slopes.data))
-    curved = angles.nonlinear_columns()
-    fastest[curved] = np.maximum(fastest[curved], 1)  # their slopes may be small only near these values
-    is_unusual = (fastest > _USUAL_SLOPE) | ((fastest > 0) & (fastest < 1 / _USUAL_SLOPE))
-    return 1 / np.where(is_unusual, fastest, 1)
+    total = np.bincount(slopes.col, np.abs(slopes.data), len(values))
+    return fastest, np.maximum(fastest, total / task.num_qubits)
+
+
+def parameter_units(task: Task, values: Array) -> Array:
+    """For each parameter, a change that turns the state by about a radian."""
+    fastest, overall = turning_rates(task, values)
+    is_slow = (overall > 0) & (overall < 1 / _USUAL_SLOPE)
+    is_slow[task.angles.nonlinear_columns()] = False  # their slopes may be small only near these values
+    return 1 / np.select([fastest > _USUAL_SLOPE, is_slow], [fastest, overall], 1)
 
 
 def term_weights(task: Task) -> Array:

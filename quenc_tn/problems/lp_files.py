@@ -13,7 +13,7 @@ from scipy import sparse
 from quenc_tn.errors import InputError
 from quenc_tn.problems.constrained_models import Model, Rows
 from quenc_tn.problems.converting import Variable, model_of
-from quenc_tn.problems.mps_sections import plain_mps
+from quenc_tn.problems.mps_sections import plain_mps, restored_names
 
 _LP_START = re.compile(r"\A(?:\s*+\\.*+\n)*+\s*+(?:max|min)(?:imi[sz]e|imum)?[\s:]", re.IGNORECASE)
 _LP_SECTION = re.compile(r"(?im)^[ \t]*(?:subject to|s\.?t\.?|bounds?|bin(?:ary|aries)?|gen(?:erals?)?|end)[ \t]*$")
@@ -46,7 +46,7 @@ def read_model(text: str, format: str, source: str) -> Model:
     if format == "MPS":
         _check_text(bare, format)
         text, maximises = plain_mps(text, source)
-        return _model_of(_highs_model(text, format, str), str, maximises=maximises)
+        return _model_of(_highs_model(text, format, restored_names), restored_names, maximises=maximises)
     bare, restored = _without_indices(bare)
     _check_text(bare, format)
     model = _highs_model(bare, format, restored)

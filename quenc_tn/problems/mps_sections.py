@@ -13,6 +13,7 @@ _WITH_ARGUMENT = ("QSECTION", "QCMATRIX", "CSECTION")
 _BODY = ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "SOS", "ENDATA", *_WITH_ARGUMENT)
 _SENSE = re.compile(r"(?i)(MAX|MIN)(?:IMI[SZ]E|IMUM)?")
 _PULP_SENSE = re.compile(r"(?im)^\*[ \t]*SENSE[ \t]*:[ \t]*(\w+)")
+_MARK = "~not~a~heading"
 _BOUNDS_WITHOUT_VALUE = ("BV", "FR", "MI", "PL")
 
 
@@ -34,19 +35,29 @@ def plain_mps(text: str, source: str) -> tuple[str, bool]:
         for name in ("ROWS", "COLUMNS", "OBJSENSE", "OBJNAME")
     )
     rows, plain = _objective_first(rows, names, source), ["NAME", "ROWS"]
-    plain += [" " + " ".join(line.words) for line in rows]
+    plain += map(_written, rows)
     objective = next((words[1] for _, words in rows if _is_free_row(words)), "")
     column_names = {words[0] for _, words in columns}
     for heading, lines in sections:
         if heading[0] in ("RHS", "RANGES", "BOUNDS"):
             lines = _first_set(heading[0], lines, objective, column_names, source)
         if heading[0] not in (*_SETTINGS, "ROWS"):
-            plain += [" ".join(heading), *(" " + " ".join(line.words) for line in lines)]
+            plain += [" ".join(heading), *map(_written, lines)]
     stated = [words[0] for _, words in senses] or _PULP_SENSE.findall(text)[:1] or ["MIN"]
     sense = {word.upper()[:3] for word in stated}
     if sense not in ({"MIN"}, {"MAX"}):
         raise InputError("its OBJSENSE must be MIN or MAX")
     return "\n".join(plain), sense == {"MAX"}
+
+
+def _written(line: _Line) -> str:
+    """HiGHS takes a line that starts with a name such as `name` for a heading, even if it is indented."""
+    words = [word + _MARK * (word.upper() in (*_SETTINGS, *_WITH_ARGUMENT)) for word in line.words]
+    return " " + " ".join(words)
+
+
+def restored_names(text: str) -> str:
+    return text.replace(_MARK, "")
 
 
 def _sections(text: str, source: str) -> list[_Section]:

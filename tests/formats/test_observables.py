@@ -161,3 +161,24 @@ def test_training_on_a_wide_projector(tmp_path):
     assert trained.observable == observable
     with pytest.raises(qt.BudgetError, match="sum of Paulis"):
         qt.finetune(trained)
+
+
+@pytest.mark.parametrize(
+    ("text", "weights", "doubt"),
+    [
+        ("\tlabel\tcoeff\tnote\n0\tXZI\t0.5\tbond\n1\tIIZ\t3\tfield\n", [0.5, 3], "bond"),
+        ('"","label","note","coeff"\n"1","XZI","bond",0.5\n"2","IIZ","",3\n', [0.5, 3], "bond"),
+        ("\tlabel\tcoeff\n0\tXZI\t\n1\tIIZ\t\n", [1, 1], "no coefficient"),
+        ("term,label,coeff\n0,XZI,\n1,IIZ,\n", [1, 1], "no coefficient"),
+        ("1,XZI,\n2,IIZ,\n", [1, 2], "row numbers"),
+    ],
+)
+def test_row_numbers_are_no_coefficients(text, weights, doubt, recwarn):
+    assert parse_terms(text, 3, "a.csv").equiv(SparsePauliOp(["XZI", "IIZ"], weights))
+    assert any(doubt in str(each.message) for each in recwarn)
+
+
+@pytest.mark.parametrize("text", ["term,pauli,weight\n1,XZI,1/2\n2,IIZ,1/4", "label,coeff,sign\nXZI,0.5,+\nIIZ,2,-"])
+def test_part_of_a_coefficient_is_no_remark(text, recwarn):
+    with pytest.raises(qt.InputError, match="line 2"):
+        parse_terms(text, 3, "a.csv")

@@ -123,3 +123,14 @@ def test_a_narrow_deep_circuit_is_not_refused_by_the_mps(layers):
     angles = np.random.default_rng(0).normal(size=ansatz.num_parameters)
     value = qt.Objective(ansatz, ising_chain(3), method="mps", max_memory="100MB").value(angles)
     assert_close(value, Statevector(ansatz.assign_parameters(angles)).expectation_value(ising_chain(3)).real)
+
+
+def test_many_small_turns_add_up():
+    (time,), ansatz = ParameterVector("t", 1), QuantumCircuit(2)
+    for _ in range(200):
+        ansatz.rx(time / 100, [0, 1])
+        ansatz.rzz(1 / 200, 0, 1)
+    cost = SparsePauliOp("IZ")
+    assert_close(np.append(*qt.Objective(ansatz, cost, method="peps")([0.7])), exact(ansatz, cost, [0.7]), 1e-5)
+    for seed in range(2):
+        assert abs(qt.pretrain(ansatz, cost, seed, start=[1.4], method="statevector").parameters[0] - 1.6) < 0.05

@@ -1,6 +1,7 @@
 """LP and MPS files as other solvers and modelling tools write them."""
 
 import itertools
+import re
 
 import pytest
 
@@ -112,3 +113,10 @@ def test_long_runs_take_linear_time(tmp_path):
     for text in ("1" * LONG + "x", "Z0 " + "[" * LONG):
         with pytest.raises(qt.InputError):
             parse_terms(text, 2)
+
+
+@pytest.mark.parametrize("name", ["name", "OBJSENSE", "Qsection"])
+def test_a_variable_may_have_the_name_of_a_heading(name, tmp_path):
+    model, plain = (read(tmp_path, re.sub(r"\bb\b", each, MPS), "model.mps") for each in (name, "b"))
+    for bits in itertools.product([0, 1], repeat=3):
+        assert model.value(bits) == plain.value(bits)

@@ -26,7 +26,8 @@ _INCLUDE = re.compile(r'\binclude\s*"([^"\n]*)"\s*;')
 _REGISTER = re.compile(r"\b([qc])reg\s+(\w+)\s*\[\s*(\d+)")
 _EXTENSION = re.compile(r"[<&|]|>(?<!->)|!=|\]\s*==|=(?<!==)(?!=)")
 _FUNCTIONS = ("asin", "acos", "atan")
-_DEEPEST_INCLUDE = 10
+_BODY = re.compile(r"\{[^{}]*+")
+_DEEPEST_INCLUDE, _LONG_SUM = 10, 200
 
 
 def parse_qasm(text: str, path: PathLike) -> QuantumCircuit:
@@ -37,7 +38,8 @@ def parse_qasm(text: str, path: PathLike) -> QuantumCircuit:
         is_version_2 = version[1] != "3"
     else:
         is_version_2 = not re.search(r"stdgates\.inc|(?:^|;)\s*qubit\b", source)
-    if is_version_2 and not any(name in source for name in QUANTINUUM_INCLUDES) and not _has_extension(source):
+    is_standard = is_version_2 and not any(name in source for name in QUANTINUUM_INCLUDES)
+    if is_standard and not _has_extension(source) and not _has_long_sum_in_gate(source):
         try:
             return _parse_standard(source, path)
         except qasm2.QASM2ParseError as error:
@@ -62,6 +64,12 @@ def _has_extension(source: str) -> bool:
     """Whether the text has classical operators beyond OpenQASM 2. A substring test comes first, as it is far faster."""
     is_possible = any(sign in source for sign in "<&|=") or source.count(">") > source.count("->")
     return is_possible and _EXTENSION.search(source) is not None
+
+
+def _has_long_sum_in_gate(source: str) -> bool:
+    """Qiskit 2.3 reads such a gate, but recurses too deeply when it is used."""
+    sums = [statement for body in _BODY.findall(source) if len(body) > _LONG_SUM for statement in body.split(";")]
+    return any(sum(map(statement.count, "+-")) > _LONG_SUM for statement in sums) and "^" not in source
 
 
 def _parse_standard(source: str, path: PathLike) -> QuantumCircuit:
