@@ -11,7 +11,8 @@ import numpy as np
 
 from quenc_tn.errors import BudgetError, FileError
 from quenc_tn.support.files import as_path, atomic_write
-from quenc_tn.support.memory import free_memory, require_memory
+from quenc_tn.support.memory import require_memory
+from quenc_tn.support.memory_limits import free_memory
 from quenc_tn.support.types import Array, PathLike
 
 VERSION = 3

@@ -1,33 +1,15 @@
 """Parses the memory budget, and checks jobs against it."""
 
-import contextlib
 import math
 import re
 from numbers import Real
-from pathlib import Path
-
-import psutil
 
 from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.support.memory_limits import free_memory
 from quenc_tn.support.types import Memory
 
 DEFAULT_SHARE = 0.5
 _PREFIXES = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
-_CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
-
-
-def free_memory() -> int:
-    """Bytes that this process can still take, under a container's or `ulimit -v`'s cap too."""
-    free = psutil.virtual_memory().available
-    if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
-        used = process.memory_info()
-        cap = process.rlimit(psutil.RLIMIT_AS)[0]
-        if cap != psutil.RLIM_INFINITY:
-            free = min(free, cap - used.vms)
-        with contextlib.suppress(OSError, ValueError):
-            free = min(free, int(_CGROUP_LIMIT.read_text()) - used.rss)
-    return max(free, 0)
 
 
 def memory_budget(memory: Memory) -> int:
