@@ -10,16 +10,22 @@ from pathlib import Path
 
 from quenc_tn.errors import FileError, QuencError
 from quenc_tn.support import kernel_cache
+from quenc_tn.support.kernel_files import damaged_files
 from quenc_tn.support.threads import core_count
 from quenc_tn.support.types import Progress
 
 
 def build_all(progress: Progress = None) -> tuple[Path, list[str]]:
-    """On all cores. Gives the folder, and the families that were missing."""
+    """On all cores. Gives the folder, and the families that were missing: all of them, if a file was damaged."""
     folder = kernel_cache.kernel_folder()
+    if folder and (damaged := damaged_files(folder)):
+        for file in [*[kernel_cache.stamp(folder, family) for family in kernel_cache.FAMILIES], *damaged]:
+            file.unlink(missing_ok=True)
+    missing = [family for family in kernel_cache.FAMILIES if not kernel_cache.is_built(family)]
+    if not missing:
+        return next(each for each in kernel_cache.readable_folders() if any(each.glob("*.nbi"))), missing
     if folder is None:
         raise FileError("no folder for the kernels can be written; set NUMBA_CACHE_DIR to one that can")
-    missing = [family for family in kernel_cache.FAMILIES if not kernel_cache.stamp(folder, family).exists()]
     started: list[subprocess.Popen[bytes]] = []
 
     def build(family: str) -> None:
@@ -48,7 +54,7 @@ def _build(families: list[str]) -> None:
     kernel_cache.remove_outdated(folder)
     for family in families:
         with kernel_cache.claim(folder, family), warnings.catch_warnings(action="ignore"):
-            if not kernel_cache.stamp(folder, family).exists():
+            if not kernel_cache.is_built(family):
                 kernel_cache.WATCH.ready = {family}
                 _USES.get(family, functools.partial(_use_chains, family))()
                 kernel_cache.stamp(folder, family).touch()

@@ -2,6 +2,7 @@
 
 Kernels are built in families, so that a run waits for none that it does not use. A family is ready once its stamp is
 on disk. numba does not notice a change in a kernel that another file calls, so each state of the sources has a folder.
+All processes that use a folder share its builders, whose numbers are noted there.
 """
 
 import contextlib
@@ -15,9 +16,12 @@ import sys
 import tempfile
 import threading
 import time
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from quenc_tn.support.checks import one_of
 from quenc_tn.support.files import cache_folder
@@ -39,11 +43,16 @@ _SOURCES = (
     "quenc/training_kernel.py",
     "circuits/program.py",
     "support/jit.py",
+    "support/kernel_files.py",
     "support/numbers.py",
     "support/optimizers.py",
     "compiling.py",
 )
 _POLL_SECONDS, _BACKGROUND_PROCESSES = 0.25, 2
+_MOST_STARTS = 2
+"""Of builders for one family, after which a process compiles it for itself."""
+
+_START_TIME_SLACK = 2.0
 
 
 class Watch:
@@ -52,12 +61,13 @@ class Watch:
     def __init__(self) -> None:
         self.ready: set[str] = set()
         self._next_look: dict[str, float] = {}
-        self._builders: dict[str, subprocess.Popen[bytes] | None] = {}
+        self._builders: dict[str, subprocess.Popen[bytes]] = {}
+        self._starts = Counter[str]()
         self._lock = threading.Lock()
 
     def look(self, family: str) -> bool:
         mode = one_of(os.environ.get("QUENC_TN_KERNELS") or "auto", "QUENC_TN_KERNELS", MODES)
-        if mode == "off" or time.monotonic() < self._next_look.get(family, 0):
+        if mode == "off" or time.monotonic() < self._next_look.get(family, 0) or _is_jit_disabled():
             return False
         with self._lock:
             if mode == "wait" or not self._is_awaited(family):
@@ -67,24 +77,30 @@ class Watch:
 
     def _is_awaited(self, family: str) -> bool:
         """False once it is built; and also if no other process can build it, so that this one must."""
-        folder = kernel_folder()
-        if folder is None or stamp(folder, family).exists():
+        folder, own = kernel_folder(), self._builders.get(family)
+        if folder is None or is_built(family) or (own and own.poll()):
             return False
-        if family not in self._builders:
-            try:
+        if _live_builder(folder, family) or _is_claimed(folder, family):
+            return True
+        if self._starts[family] == _MOST_STARTS:
+            return False
+        try:
+            with contextlib.suppress(TimeoutError), claim(folder, "starting").acquire(blocking=False):
                 self._start(folder, USUAL if family in USUAL else [family])
-            except OSError:
-                return False
-        builder = self._builders[family]
-        return not (builder and builder.poll())
+        except OSError:
+            return False
+        return True
 
     def _start(self, folder: Path, families: Sequence[str]) -> None:
-        self._builders.update(dict.fromkeys(families))
-        missing = [each for each in families if not stamp(folder, each).exists() and not _is_claimed(folder, each)]
-        count, numbers = min(len(missing), _BACKGROUND_PROCESSES), []
+        """Only as many as bring the builders of all processes up to their limit."""
+        live = {each: number for each in FAMILIES if not is_built(each) and (number := _live_builder(folder, each))}
+        missing = [each for each in families if not (each in live or is_built(each) or _is_claimed(folder, each))]
+        count, numbers = min(len(missing), _BACKGROUND_PROCESSES - len(set(live.values()))), []
         for lane in [missing[start::count] for start in range(count)]:
             builder = start_builder(folder, lane, in_background=True)
             self._builders.update(dict.fromkeys(lane, builder))
+            self._starts.update(lane)
+            _note_builder(folder, lane, builder.pid)
             numbers.append(str(builder.pid))
         if numbers:
             _say(
@@ -99,6 +115,16 @@ WATCH = Watch()
 def is_ready(family: str) -> bool:
     """Whether to run this family as machine code. The first time that it is missing, its build is started."""
     return family in WATCH.ready or WATCH.look(family)
+
+
+def _is_jit_disabled() -> bool:
+    from numba import config
+
+    return bool(config.DISABLE_JIT)
+
+
+def is_built(family: str) -> bool:
+    return any(os.path.exists(stamp(folder, family)) for folder in readable_folders())
 
 
 def stamp(folder: Path, family: str) -> Path:
@@ -118,6 +144,22 @@ def _is_claimed(folder: Path, family: str) -> bool:
     return True
 
 
+def _note_builder(folder: Path, families: Sequence[str], number: int) -> None:
+    """With the time of its start, since a later process may get the same number."""
+    with contextlib.suppress(psutil.Error):
+        for family in families:
+            (folder / f"{family}.builder").write_text(f"{number} {psutil.Process(number).create_time()}")
+
+
+def _live_builder(folder: Path, family: str) -> int | None:
+    with contextlib.suppress(OSError, ValueError, psutil.Error):
+        number, started = (folder / f"{family}.builder").read_text().split()
+        builder = psutil.Process(int(number))
+        if abs(builder.create_time() - float(started)) < _START_TIME_SLACK and builder.status() != psutil.STATUS_ZOMBIE:
+            return builder.pid
+    return None
+
+
 def start_builder(folder: Path, families: Sequence[str], *, in_background: bool) -> "subprocess.Popen[bytes]":
     """One in the background outlives this process and its Ctrl-C, and gives way to other work."""
     if not sys.executable or getattr(sys, "frozen", False):
@@ -129,7 +171,7 @@ def start_builder(folder: Path, families: Sequence[str], *, in_background: bool)
         options = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.IDLE_PRIORITY_CLASS}
     elif in_background:
         options = {"process_group": 0}
-    environment = os.environ | {"PYTHONPATH": paths, "QUENC_TN_KERNELS": "off"}
+    environment = os.environ | {"PYTHONPATH": paths, "QUENC_TN_KERNELS": "off", "NUMBA_DISABLE_JIT": "0"}
     with log_file(folder, families[0]).open("wb") as log:
         builder = subprocess.Popen(line, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment, **options)
     if in_background and hasattr(os, "setpriority"):
@@ -144,21 +186,47 @@ def log_file(folder: Path, family: str) -> Path:
 
 @functools.cache
 def kernel_folder() -> Path | None:
-    """Under NUMBA_CACHE_DIR, or beside the source, or in the user's cache: the first that can be written."""
-    from llvmlite import binding
-    from numba import __version__ as numba_version
-
-    machine = platform.machine(), binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-    files = [path.stat() for pattern in _SOURCES for path in sorted(_PACKAGE.glob(pattern))]
-    install = _digest(str(_PACKAGE), sys.version, numba_version, machine)
-    sources = _digest([(file.st_mtime, file.st_size) for file in files])
-    for root in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", cache_folder()]):
-        folder = Path(root, "kernels", install, sources).absolute()
+    """Where kernels are written: the first place that allows it."""
+    for folder in _places():
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+        if _is_writable(folder):
             return folder
     return None
+
+
+def readable_folders() -> list[Path]:
+    return [*filter(None, [kernel_folder()]), *_read_only_folders()]
+
+
+@functools.cache
+def _read_only_folders() -> list[Path]:
+    """Kernels that were built ahead, as in an image."""
+    return [folder for folder in _places() if os.path.isdir(folder) and not _is_writable(folder)]
+
+
+def _is_writable(folder: Path) -> bool:
+    with contextlib.suppress(OSError), tempfile.TemporaryFile(dir=folder):
+        return True
+    return False
+
+
+@functools.cache
+def _places() -> list[Path]:
+    """Under NUMBA_CACHE_DIR, beside the source, and in the user's cache.
+
+    The sources count by their contents, since packing an image may change the times of its files.
+    """
+    from llvmlite import binding
+    from numba import __version__ as numba_version
+    from numba import config
+
+    processor = config.CPU_NAME or binding.get_host_cpu_name()
+    features = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    install = _digest(str(_PACKAGE), sys.version, numba_version, platform.machine(), processor, features)
+    sources = _digest([path.read_bytes() for pattern in _SOURCES for path in sorted(_PACKAGE.glob(pattern))])
+    roots = [os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", cache_folder()]
+    return [Path(root, "kernels", install, sources).absolute() for root in roots if root]
 
 
 def _digest(*parts: Any) -> str:
@@ -173,14 +241,9 @@ def remove_outdated(folder: Path) -> None:
 
 def cached(dispatcher: Any) -> Any:
     """Keep a dispatcher's machine code in our folder, and say so if it ever has to compile in this process."""
-    import numba
+    from quenc_tn.support.kernel_files import KernelFiles
 
-    if folder := kernel_folder():
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = usual
+    dispatcher._cache = KernelFiles(dispatcher.py_func, readable_folders(), kernel_folder())
     _announced().add(dispatcher)
     return dispatcher
 
