@@ -14,6 +14,7 @@ import numpy as np
 from quenc_tn.contraction.execution import rescaled
 from quenc_tn.contraction.network import Array, Legs
 from quenc_tn.contraction.plan import Plan
+from quenc_tn.contraction.stopping import check_stop
 
 CONTRACTIONS = 3.5
 """About how many contractions one sweep costs."""
@@ -52,6 +53,7 @@ class Sweep:
         """Run the sweep. `visit` takes a tensor's number and environment (same legs), and returns the new tensor."""
         slots: dict[int, Any] = dict(enumerate([*arrays, np.ones(1, arrays[0].dtype)]))
         for step, freed in self.steps:
+            check_stop()
             if isinstance(step, _Visit):
                 slots[step.target] = visit(self.tensors[step.target], slots[step.first].transpose(step.axes))
             else:

@@ -11,6 +11,7 @@ import numpy as np
 from quenc_tn.contraction.errors import OptionError
 from quenc_tn.contraction.network import Array, Legs, Network
 from quenc_tn.contraction.plan import Plan
+from quenc_tn.contraction.stopping import check_stop
 
 _INPUTS_BETWEEN_RESCALINGS = 8
 
@@ -109,6 +110,7 @@ def _contract(plan: Plan, tensors: list[Any], xp: Any, batch: int) -> Scaled:
     transpose = np.ndarray.transpose if xp is np else xp.transpose
     scales = []
     for first, first_axes, first_shape, second, second_axes, second_shape, shape, rescales in steps:
+        check_stop()
         a = transpose(tensors[first], first_axes).reshape(first_shape)
         b = transpose(tensors[second], second_axes).reshape(second_shape)
         tensors[first] = tensors[second] = None

@@ -18,6 +18,7 @@ from quenc_tn.contraction.network import Shape
 from quenc_tn.contraction.plan import Plan, as_float
 from quenc_tn.contraction.plan_cache import read_plan, write_plan
 from quenc_tn.contraction.simplification import reduce
+from quenc_tn.contraction.stopping import check_stop
 
 from quenc_tn.contraction import path_optimizers
 
@@ -175,6 +176,7 @@ class _Searcher:
         )
 
     def _keep_best(self, plan: Plan) -> None:
+        check_stop()
         self._best = min(self._best, plan, key=self._score)
 
     def _score(self, plan: Plan) -> tuple[float, float]:

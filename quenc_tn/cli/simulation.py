@@ -27,7 +27,7 @@ def simulate(
     method: Annotated[str, Option(help="mps or peps. auto picks by cost for shots, and mps for a state.")] = "auto",
     boundary_bond: Annotated[int | None, Option(help="Draw approximate shots from the PEPS at this bond.")] = None,
     max_seconds: Annotated[
-        float | None, Option(help="The most predicted time for shots from the PEPS. [default: 600]")
+        float | None, Option(help="Stop shots that take longer. By default, refuse over 600 s on the PEPS.")
     ] = None,
     scheduler: options.Scheduler = None,
     noise: options.Noise = None,

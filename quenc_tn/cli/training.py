@@ -46,10 +46,12 @@ def _load_or_build(name: str) -> Any:
 
 def _best_shot(trained: Any, shots: int, bond: int | None, seed: int) -> tuple[dict[str, Any], list[str]]:
     """Sample the circuit and report its best shot. If that is too costly, only warn, so the training is kept."""
+    from quenc_tn.engines.contraction_options import PredictedSeconds
+
     rough: dict[str, Any] = {"method": "peps", "max_bond": bond, "boundary_bond": bond} if bond else {}
     try:
         with progress_bar("sampling") as progress:
-            limit = math.inf if bond else _SHOT_SECONDS
+            limit = math.inf if bond else PredictedSeconds(_SHOT_SECONDS)
             counts = qt.run(trained.circuit, shots, seed, max_seconds=limit, progress=progress, **rough)
     except qt.BudgetError as error:
         advice = "lower --shot-bond" if bond else "give --shot-bond 4 for approximate ones"

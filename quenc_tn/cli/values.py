@@ -19,7 +19,7 @@ def _engine_options(
     cutoff: options.Cutoff = None,
     max_memory: options.Memory = None,
     float_precision: options.FloatPrecision = "double",
-    max_seconds: Annotated[float, Option(help="Refuse a contraction that is predicted to take longer.")] = 3600,
+    max_seconds: Annotated[float | None, Option(help="Stop a run that takes longer than this.")] = None,
     optimizer: Annotated[str, Option(help="Path search: hyper-greedy, partition or opt_einsum.")] = "hyper-greedy",
     objective: Annotated[str, Option(help="What the path minimises: space, time or both.")] = "both",
     costmod: Annotated[float | None, Option(help="Fix hyper-greedy's weight of result against operands.")] = None,
@@ -30,13 +30,14 @@ def _engine_options(
     min_slices: Annotated[int, Option(help="Slice at least this finely, to feed a cluster.")] = 1,
 ) -> dict[str, Any]:
     from quenc_tn.contraction.path_search import Search
+    from quenc_tn.engines.contraction_options import MAX_SECONDS
 
     return {
         "max_bond": max_bond,
         "cutoff": cutoff,
         "max_memory": max_memory,
         "float_precision": float_precision,
-        "max_seconds": max_seconds,
+        "max_seconds": MAX_SECONDS if max_seconds is None else max_seconds,
         "search": Search(optimizer, objective, costmod, temperature, repeats, search_seconds, search_seed, min_slices),
     }
 

@@ -1,11 +1,15 @@
 """One observable at a series of rising bonds: what an engine reports at each, and the clock that ends the series."""
 
 import time
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from quenc_tn.contraction.stopping import stopping_at
 from quenc_tn.engines.interface import Overrun
 from quenc_tn.support.types import Array
+
+_SLACK_SHARE, _LEAST_SLACK = 0.1, 1.0
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,10 @@ class Clock:
     @property
     def deadline(self) -> float:
         return self.began + self.seconds if self.is_binding else float("inf")
+
+    def time_limit(self) -> AbstractContextManager[None]:
+        """For steps that do not check the clock. It is a little late, so that work that is nearly done is kept."""
+        return stopping_at(self.deadline + max(_SLACK_SHARE * self.seconds, _LEAST_SLACK), Overrun())
 
     def check(self, *_: object) -> None:
         if time.monotonic() > self.deadline:

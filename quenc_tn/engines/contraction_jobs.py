@@ -29,6 +29,9 @@ from quenc_tn.support.types import Array, Progress
 _TASK_SHARE, _ALL_TASKS_SHARE = 0.35, 0.7
 """Shares of the budget for one task and for all that run at once. The rest is for the interpreter and results."""
 
+_MOST_SEARCH_SHARE = 0.5
+"""Of `max_seconds`."""
+
 _BATCH_ELEMENTS = 2**22
 _MOST_TASKS = 1024
 _WORTH_THREADS = 0.5
@@ -65,6 +68,8 @@ class ContractionJob:
             refuse_if_hopeless(self._networks)
             effort = min(settings.search_seconds / max(len(self._networks), 1) ** 0.5, limits.effort)
             limits = Limits(elements, 2 * _rounded_down(settings.max_seconds), effort=_rounded_down(effort))
+        else:
+            limits = limits._replace(effort=min(limits.effort, _MOST_SEARCH_SHARE * settings.max_seconds))
         for number, network in sorted(enumerate(self._networks), key=lambda each: -len(each[1].arrays)):
             own = limits._replace(batch=network.batch)
             plans[number] = find_plan(network.shape, settings.search, own, cache_folder())

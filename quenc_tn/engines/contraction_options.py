@@ -2,22 +2,31 @@
 
 import math
 import time
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from quenc_tn.contraction.path_search import OBJECTIVES, OPTIMIZERS, Search
+from quenc_tn.contraction.stopping import check_stop, stopping_at
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.support.checks import one_of, positive_number, whole_number
 from quenc_tn.support.executors import check_executor
 from quenc_tn.support.extras import import_extra
 from quenc_tn.support.types import PathLike
 
-MAX_SECONDS, SHOT_SECONDS = 3600.0, 600.0
-"""The default limits on the predicted time of a contraction, and of shots from a lattice."""
-
 _SEARCH_SHARE, _LEAST_SECONDS = 0.25, 1e-6
+_LOADING_SECONDS = 3.0
+"""No run is stopped sooner, since a process's first call may spend that long on loading code."""
+
+
+class PredictedSeconds(float):
+    """A `max_seconds` that only refuses jobs by their predicted time. Any other also stops a run that takes longer."""
+
+
+MAX_SECONDS, SHOT_SECONDS = PredictedSeconds(3600), PredictedSeconds(600)
+"""The defaults, for a contraction and for shots."""
 
 
 class TimeLimitError(BudgetError):
@@ -46,6 +55,12 @@ class ContractionOptions:
         if self.max_seconds != np.inf:
             positive_number(self.max_seconds, "max_seconds")
 
+    def time_limit(self) -> AbstractContextManager[None]:
+        """For a whole call, from now."""
+        seconds = math.inf if isinstance(self.max_seconds, PredictedSeconds) else self.max_seconds
+        error = BudgetError(f"the run was stopped, since it went past max_seconds={seconds:g}; raise that limit")
+        return stopping_at(time.monotonic() + max(seconds, _LOADING_SECONDS), error)
+
     def within(self, seconds: float, deadline: float = math.inf) -> "ContractionOptions":
         """For a job that is worth only so long."""
         seconds = max(seconds, _LEAST_SECONDS)
@@ -53,6 +68,7 @@ class ContractionOptions:
 
     def check_time(self, predicted: float = 0, done: float = 0) -> None:
         """Give up a job that is predicted to take too long in all, or to end after the deadline."""
+        check_stop()
         if predicted > self.max_seconds or time.monotonic() + predicted - done > self.deadline:
             raise TimeLimitError("contraction would take too long")
 

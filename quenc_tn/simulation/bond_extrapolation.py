@@ -91,7 +91,8 @@ class BondExtrapolation:
             bond = self._next_bond(bond)
 
     def _evaluated(self, bond_series: BondSeries, bond: int, effort: LoopEffort) -> BondResult:
-        result = bond_series.at_bond(bond, effort)
+        with self._clock.time_limit():
+            result = bond_series.at_bond(bond, effort)
         self._clock.is_binding = True
         if result.loop_error < (self._corrected[bond].loop_error if bond in self._corrected else math.inf):
             self._corrected[bond] = result

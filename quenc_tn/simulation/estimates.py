@@ -208,9 +208,10 @@ def _exact(request: Request, clock: Clock) -> Estimate | None:
     own = Clock(clock.began, _EXACT_DEADLINE_SHARE * clock.seconds, is_binding=True)
     contraction = request.contraction.within(_EXACT_SHARE * clock.seconds, own.deadline)
     try:
-        found = exact_values(
-            dataclasses.replace(request, contraction=contraction, progress=own.check_unfinished), "auto"
-        )
+        with own.time_limit():
+            found = exact_values(
+                dataclasses.replace(request, contraction=contraction, progress=own.check_unfinished), "auto"
+            )
     except (BudgetError, Overrun):
         return None
     value, seconds = float(found.values[0]), clock.seconds - clock.left

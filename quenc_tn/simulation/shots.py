@@ -79,7 +79,8 @@ class Sampling:
         program, readout_errors = without_unmeasured_noise(program)
         request = self._request(program, settings, shots, rng, progress)
         is_noisy = program.is_noisy or (self.has_noise and self.method == "contract")
-        drawn = answer(request, self.method, is_noisy=is_noisy)
+        with request.contraction.time_limit():
+            drawn = answer(request, self.method, is_noisy=is_noisy)
         return (
             replace(drawn, values=with_readout_errors(drawn.values, readout_errors, rng)) if readout_errors else drawn
         )
@@ -96,7 +97,8 @@ class Sampling:
         if self.method not in ("auto", "mps") or settings.boundary_bond is not None:
             raise InputError("an instruction that saves the state needs method='mps'")
         request = self._request(program, settings, shots, rng)
-        return replace(draw_shots(request, Shots(shots, rng), on_save), method="mps")
+        with request.contraction.time_limit():
+            return replace(draw_shots(request, Shots(shots, rng), on_save), method="mps")
 
     def _request(
         self, program: Program, settings: Settings, shots: int, rng: np.random.Generator, progress: Progress = None
@@ -136,7 +138,8 @@ def run(
         method: "mps", "peps", or "auto" to choose by predicted cost. "auto" never approximates, and `max_bond` alone
             selects the MPS. With noise there is also "contract".
         boundary_bond: draw approximate shots from the PEPS, through a boundary MPS of this bond. Try 16.
-        max_seconds: shots from the PEPS that are predicted to take longer on one core are refused.
+        max_seconds: shots from the PEPS or by contraction are refused if they are predicted to take longer on one core.
+            If you give this limit, any engine is also stopped once it has run for so long.
         executor: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, for batches of shots.
         noise: an Aer `NoiseModel`, or a backend whose calibration gives one. Transpile the circuit for it first.
 
@@ -183,7 +186,7 @@ def _with_all_measured(program: Program, noise: NoiseSource | None) -> Program:
 def _count(packed: Array, num_clbits: int, widths: list[int], budget: int) -> Counts:
     """Registers are set apart by spaces, the last one first, if they make up all the clbits."""
     width = packed.shape[1]
-    outcomes, tallies = np.unique(packed.view(f"V{width}").ravel(), return_counts=True)
+    outcomes, tallies = np.unique(np.ascontiguousarray(packed).view(f"V{width}").ravel(), return_counts=True)
     require_memory(len(outcomes) * (5 * num_clbits + 200), budget, "counting the outcomes", "take fewer shots")
     digits = np.unpackbits(outcomes.view(np.uint8).reshape(-1, width), axis=1)[:, -num_clbits:] + ord("0")
     if len(widths) > 1 and sum(widths) == num_clbits:

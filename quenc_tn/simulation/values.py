@@ -51,7 +51,8 @@ def amplitude(circuit: QuantumCircuit, bits: Any, method: str = "auto", **option
 
             - `parameters`, `max_bond`, `cutoff`, `max_memory`, `float_precision`, `progress`: as in `simulate`.
             - `search`: a `Search`, which says how the contraction path is found.
-            - `max_seconds`: a contraction that is predicted to take longer is refused. The default is an hour.
+            - `max_seconds`: a contraction that is predicted to take longer is refused. The default is an hour. If
+              you give this limit, any engine is also stopped once it has run for so long.
             - `executor`: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, for slices.
             - `array_library`: "numpy", or another that autoray knows, such as "jax".
             - `checkpoint`: a file that keeps finished slices. The same call resumes from it.
@@ -199,7 +200,8 @@ def to_network(circuit: QuantumCircuit, parameters: Any = None) -> Any:
 
 def ask(circuit: QuantumCircuit, question: Question, method: str, options: Options, noise: Any = None) -> Answer:
     request = _request(circuit, question, options, noise)
-    return exact_values(request, method) if isinstance(question, Expectations) else answer(request, method)
+    with request.contraction.time_limit():
+        return exact_values(request, method) if isinstance(question, Expectations) else answer(request, method)
 
 
 def _request(circuit: QuantumCircuit, question: Question, options: Options, noise: Any = None) -> Request:

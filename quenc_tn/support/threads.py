@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from quenc_tn.contraction.tasks import in_order
+
 THREADED_BOND = 256
 """The bond from which BLAS is faster on its own threads."""
 
@@ -90,11 +92,9 @@ def map_on_cores(
 ) -> Iterator[Result]:
     """Yield results in order, from threads that each use a serial BLAS."""
     workers = min(workers or len(items), core_count(), len(items))
+    tasks = ((item,) for item in items)
     if workers <= 1:
-        yield from map(function, items)
+        yield from in_order(function, tasks, None)
         return
     with _SERIAL, new_pool(workers) as pool:
-        try:
-            yield from pool.map(function, items)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        yield from in_order(function, tasks, pool)

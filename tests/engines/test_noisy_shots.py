@@ -27,6 +27,15 @@ def method(request, monkeypatch):
     return request.param if request.param in ("mps", "peps") else "contract"
 
 
+@pytest.mark.parametrize(("clbits", "shots"), [(8, 1), (9, 2), (17, 1025), (70, 17_000)])
+def test_counts_come_at_any_width_and_number(method, clbits, shots):
+    circuit, model = QuantumCircuit(3, clbits), noise.NoiseModel()
+    model.add_all_qubit_quantum_error(noise.phase_damping_error(0.1), "x")
+    circuit.x([0, 2])
+    circuit.measure(range(3), [1, 2, clbits - 1])
+    assert qt.run(circuit, shots, method=method, noise=model).int_outcomes() == {2 + 2 ** (clbits - 1): shots}
+
+
 def true_distribution(circuit, model, qubits, seed):
     """With the error of `rich_model` before qubit 0 is measured, and its readout errors."""
     chances = aer_density(circuit, model).probabilities(qubits).reshape([2] * len(qubits)).T
@@ -113,9 +122,15 @@ def test_a_seed_gives_one_result_on_dask():
 def test_shots_with_the_same_errors_share_their_work(monkeypatch):
     model, paths, run_shots = noise.NoiseModel(), [], compiled_shots.run_shots
     model.add_all_qubit_quantum_error(noise.depolarizing_error(1e-4, 2), "cx")
-    monkeypatch.setattr(compiled_shots, "run_shots", lambda *given: paths.extend(run_shots(*given[:-1], True)) or [])
+
+    def keeping_states(*given):
+        ended, paused = run_shots(*given[:-2], True, given[-1])
+        paths.extend(ended)
+        return [], paused
+
+    monkeypatch.setattr(compiled_shots, "run_shots", keeping_states)
     qt.run(with_random_angles(qt.sequential_ansatz(20, 2)), 10000, noise=model, method="mps")
-    assert sum(count for _, count in paths) == 10000
+    assert sum(len(shots) for _, shots, *_ in paths) == 10000
     assert 10 < len(paths) < 100
 
 

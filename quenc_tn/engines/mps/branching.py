@@ -23,6 +23,7 @@ from quenc_tn.circuits.program import (
     Step,
     Store,
 )
+from quenc_tn.contraction.stopping import check_stop
 from quenc_tn.engines.mps.evolution import Evolution
 from quenc_tn.engines.mps.kraus_tables import outcomes_of
 from quenc_tn.errors import BudgetError, InputError
@@ -91,6 +92,7 @@ class Interpreter:
             branch = self._waiting.pop()
             self._share_budget(branch)
             while branch.step < len(steps):
+                check_stop()
                 branch.step = self._run(branch, steps[branch.step])
             yield branch
 

@@ -11,8 +11,9 @@ from quenc_tn.circuits.program import Apply, Classical, Gates, Jump, Measure, No
 from quenc_tn.contraction.tasks import in_order
 from quenc_tn.engines.mps import kraus_tables
 from quenc_tn.engines.mps.branching import Branch
+from quenc_tn.engines.mps.early_refusal import SECONDS_PER_WORK
 from quenc_tn.engines.mps.gate_sweeps import too_entangled
-from quenc_tn.engines.mps.kernels.canonical_form import Chain, as_list, make_chain
+from quenc_tn.engines.mps.kernels.canonical_form import Chain, as_list, is_compiled, make_chain
 from quenc_tn.engines.mps.kernels.trajectories import (
     APPLY,
     CHANNEL,
@@ -22,12 +23,15 @@ from quenc_tn.engines.mps.kernels.trajectories import (
     READOUT_ERROR,
     RESET,
     EventTable,
+    Path,
     run_shots,
 )
+from quenc_tn.engines.mps.long_calls import call_stoppably
 from quenc_tn.passes.measurements import start_of_readout
 from quenc_tn.passes.scheduling import following_gates, sweep_order
 from quenc_tn.passes.simplifying import simplified
 from quenc_tn.support.executors import open_executor
+from quenc_tn.support.random_parts import random_parts
 from quenc_tn.support.threads import blas_threads_for, core_count
 from quenc_tn.support.types import Array
 
@@ -36,6 +40,11 @@ _MOST_PATHS, _BATCH_GATES, _MOST_CHANCES = 128, 2**15, 2**21
 """A batch has about so many distinct paths, or gates on them, and draws at most so many random numbers."""
 
 _MOST_KEPT = 16
+_PAUSE_SECONDS, _NUMPY_SLOWDOWN = 0.1, 20
+"""How often the loop hands back, to see whether it should stop. The time is modelled for machine code."""
+
+_CHANCES_SHARE = 0.2
+"""Of the budget, for the random numbers that all workers have in hand."""
 
 StateReader = Callable[[Chain], Array]
 """Gives some numbers of a final state."""
@@ -84,13 +93,12 @@ def run_branches(
     work = len(table.events) + table.gates.size + program.num_qubits
     paths = np.clip(_BATCH_GATES // work, 1, _MOST_KEPT if reader else _MOST_PATHS)
     size, jobs = int(max(min(paths / max(diverging, 1 / _MOST_CHANCES), _MOST_CHANCES / work), 1)), []
-    held = size.bit_length() + 1 + (2 * _MOST_KEPT if reader else 0)
     for branch in branches:
         evolution = branch.evolution
         if not is_real:
             evolution.make_complex()
         evolution.canonicalise()
-        evolution.status["budget"] = evolution.settings.budget / (held * core_count())
+        evolution.status["budget"] = evolution.settings.budget / states_held(size, keeps_states=bool(reader))
         plain = as_list(evolution.chain.sites), evolution.chain.qubit_at, evolution.chain.status
         memory = np.array([branch.memory >> clbit & 1 for clbit in range(program.num_clbits)], np.uint8)
         job = _Job(plain, _resumed(table, branch), memory, evolution.settings.budget, reader)
@@ -98,6 +106,11 @@ def run_branches(
             jobs.append((job, min(size, branch.shots - start), int(rng.integers(2**63))))
     with open_executor(executor, len(jobs)) as pool, contextlib.closing(in_order(_run, jobs, pool)) as batches:
         yield from batches
+
+
+def states_held(shots: int = _MOST_CHANCES, *, keeps_states: bool) -> int:
+    """How many share the budget, on all cores, with batches of so many shots."""
+    return (shots.bit_length() + 1 + (2 * _MOST_KEPT if keeps_states else 0)) * core_count()
 
 
 class _Job(NamedTuple):
@@ -111,17 +124,33 @@ class _Job(NamedTuple):
 
 
 def _run(job: _Job, shots: int, seed: int) -> ShotBatch:
-    start = make_chain(*job.chain)
-    chances = np.random.default_rng(seed).random((len(job.table.events) + len(start.position), shots))
-    bits, totals, readings = np.empty((shots, len(job.memory)), np.uint8), np.zeros(3), []
+    rows = len(job.table.events) + len(job.chain[1])
+    bits, totals, readings, done = np.empty((shots, len(job.memory)), np.uint8), np.zeros(3), [], 0
     with blas_threads_for(1):
-        for chain, count in run_shots(start, job.table, job.memory, chances, bits, totals, job.reader is not None):
-            if chain.status["refused_bytes"][0]:
-                raise too_entangled(chain.status[0], job.budget, "with many branches' gates under way")
-            if job.reader:
-                readings += [job.reader(chain)] * count
+        for chances in random_parts(seed, rows, shots, _CHANCES_SHARE * job.budget / (8 * rows * core_count())):
+            for chain, alike, *_ in _ended_paths(job, chances, bits[done : done + chances.shape[1]], totals):
+                assert job.reader
+                readings += [job.reader(chain)] * len(alike)
+            done += chances.shape[1]
     fidelity, discarded, bond = totals.tolist()
     return ShotBatch(bits, fidelity, discarded, bond, np.array(readings))
+
+
+def _ended_paths(job: _Job, chances: Array, bits: Array, totals: Array) -> Iterator[Path]:
+    """Fill in `bits` and add to `totals`. Paths are given only for a reader."""
+    start = make_chain(*job.chain)
+    pause = _PAUSE_SECONDS / SECONDS_PER_WORK / (1 if is_compiled(start) else _NUMPY_SLOWDOWN)
+    waiting: list[Path] = [(start, np.arange(len(bits)), job.memory.copy(), 0, 0)]
+    while waiting:
+        path = waiting.pop()
+        if (status := path[0].status[0])["refused_bytes"]:
+            status["refused_bytes"] *= job.budget / status["budget"]
+            raise too_entangled(status, job.budget, "with many branches' gates under way")
+        ended, paused = call_stoppably(
+            run_shots, *path, job.table, chances, bits, totals, job.reader is not None, pause
+        )
+        waiting += paused
+        yield from ended
 
 
 def _event_table(program: Program, position: Array) -> tuple[EventTable, bool]:

@@ -20,6 +20,7 @@ from quenc_tn.engines.mps.kernels.canonical_form import (
 from quenc_tn.engines.mps.kernels.channels import Outcomes, apply_outcome, outcome_chances
 from quenc_tn.engines.mps.kernels.exact_build import apply_exactly, bond_bounds
 from quenc_tn.engines.mps.kernels.gate_updates import compress
+from quenc_tn.engines.mps.long_calls import call_stoppably
 from quenc_tn.engines.settings import DEFAULT_CUTOFF, Settings
 from quenc_tn.errors import InputError
 from quenc_tn.passes.compiled_merging import MergedGates
@@ -112,14 +113,12 @@ class Evolution:
 
     def center_on(self, place: int) -> None:
         self.canonicalise()
-        with blas_threads_for(self.status["largest_bond"]):
-            move_center(self.chain, place)
+        call_stoppably(move_center, self.chain, place)
 
     def truncate(self) -> None:
         """Bring every bond under the cap and the cutoff."""
         self.center_on(0)
-        with blas_threads_for(self.status["largest_bond"]):
-            compress(self.chain, len(self.chain.position) - 1)
+        call_stoppably(compress, self.chain, len(self.chain.position) - 1)
 
     def chance_of_one(self, qubit: int) -> float:
         self.canonicalise()

@@ -15,11 +15,12 @@ from quenc_tn.engines.interface import Overrun
 from quenc_tn.engines.mps.early_refusal import SECONDS_PER_WORK, MpsGrowthCheck
 from quenc_tn.engines.mps.kernels.canonical_form import Chain, compiled_if_built
 from quenc_tn.engines.mps.kernels.gate_loop import apply_gates
+from quenc_tn.engines.mps.long_calls import call_stoppably
 from quenc_tn.engines.settings import Settings
 from quenc_tn.errors import BudgetError
 from quenc_tn.passes.scheduling import following_gates, sweep_order
 from quenc_tn.support.memory import format_bytes
-from quenc_tn.support.threads import blas_threads_for, map_on_cores
+from quenc_tn.support.threads import map_on_cores
 from quenc_tn.support.types import Array
 
 _PAUSE_SECONDS = 0.15
@@ -51,9 +52,8 @@ class _Attempt:
             return
         self.chain = compiled_if_built(self.chain)
         status, pause = self.chain.status[0], (seconds - self.seconds) / SECONDS_PER_WORK
-        with blas_threads_for(status["largest_bond"]):
-            stop = len(self._order)
-            self.done = int(apply_gates(self.chain, self._gates, self._following, self._order, self.done, stop, pause))
+        tables = self._gates, self._following, self._order
+        self.done = int(call_stoppably(apply_gates, self.chain, *tables, self.done, len(self._order), pause))
         self.seconds += SECONDS_PER_WORK * status["work"]
         try:
             if status["refused_bytes"]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from quenc_tn.circuits.program import Apply, Jump, Noise, Program, Reset
 from quenc_tn.engines.interface import Answer, Offer, Overrun, Request
-from quenc_tn.engines.mps.compiled_shots import can_compile
+from quenc_tn.engines.mps.compiled_shots import can_compile, states_held
 from quenc_tn.engines.mps.cost_model import predicted_cost
 from quenc_tn.engines.mps.final_state import final_state
 from quenc_tn.engines.mps.shots import draw_compiled_shots, draw_shots
@@ -81,12 +81,12 @@ def check_one_trajectory(request: Request) -> None:
 
 
 def affordable_bond(request: Request, most: int | None, seconds: float) -> int | None:
-    """`most`, or the highest power of two below it at which a trajectory takes about so long."""
-    ideal = _gates_alone(request.program)
+    """`most`, or the highest power of two below it at which a trajectory takes about so long, and fits the budget."""
+    ideal, budget = _gates_alone(request.program), request.settings.budget // states_held(keeps_states=True)
     for bond in [most, *[each for each in _BONDS if most is None or each < most]]:
         settings = dataclasses.replace(request.settings, max_bond=bond, allowance=max(seconds, _LEAST_SECONDS))
         with contextlib.suppress(Overrun, BudgetError):
-            final_state(ideal, dataclasses.replace(settings, build="sweep"))
+            final_state(ideal, dataclasses.replace(settings, build="sweep", budget=budget))
             break
     return bond
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
+from quenc_tn.contraction.stopping import check_stop
 from quenc_tn.support.threads import map_on_cores
 from quenc_tn.support.types import Array
 
@@ -17,6 +18,7 @@ _SMALLEST_SQUARE = 1e-6
 
 
 def log_amplitude(sites: Sequence[Array], bits: Array) -> complex:
+    check_stop()
     vector, exponent = np.ones(1, sites[0].dtype), 0.0
     for site, bit in zip(sites, bits.tolist(), strict=True):
         vector = vector.dot(site[:, bit])
@@ -78,6 +80,7 @@ def _r_factors(sites: Sequence[Array]) -> list[Array]:
     (geqrf,) = scipy.linalg.get_lapack_funcs(["geqrf"], [sites[0]])
     factors = [np.ones((1, 1), sites[0].dtype)]
     for site in sites[:-1]:
+        check_stop()
         center = (factors[-1] @ site.reshape(len(site), -1)).reshape(-1, site.shape[2])
         factor = np.triu(geqrf(center, lwork=32 * site.shape[2])[0][: site.shape[2]])
         factors.append(factor / np.abs(factor).max())

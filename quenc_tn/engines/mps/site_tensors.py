@@ -6,8 +6,8 @@ import numpy as np
 
 from quenc_tn.engines.mps.evolution import Evolution, new_status
 from quenc_tn.engines.mps.kernels.canonical_form import Chain, as_list, make_chain, move_center
+from quenc_tn.engines.mps.long_calls import call_stoppably
 from quenc_tn.engines.settings import Settings
-from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
 
 
@@ -47,6 +47,5 @@ class SiteTensors:
         is_canonical = self.center is not None and dtype == self.sites[0].dtype
         status["center"] = self.center if is_canonical else len(self.sites) - 1
         chain = make_chain([site.astype(dtype, copy=False) for site in self.sites], self.qubit_at, status)
-        with blas_threads_for(chain.status["largest_bond"][0]):
-            move_center(chain, 0)
+        call_stoppably(move_center, chain, 0)
         return chain

@@ -16,6 +16,7 @@ from quenc_tn.engines.mps.kernels import expectation
 from quenc_tn.engines.mps.kernels.canonical_form import Chain, as_list, move_center
 from quenc_tn.engines.mps.kernels.gate_updates import move_qubit
 from quenc_tn.engines.mps.kernels.sampling import sample_batches
+from quenc_tn.engines.mps.long_calls import call_stoppably
 from quenc_tn.engines.mps.site_tensors import SiteTensors
 from quenc_tn.engines.observable_automaton import automata
 from quenc_tn.engines.questions import Amplitudes, with_phase
@@ -316,12 +317,10 @@ class State:
             return self._tensors.sites
         chain = self._tensors.chain(self._lossless)
         for place, qubit in enumerate(order):
-            with blas_threads_for(chain.status["largest_bond"][0]):
-                move_qubit(chain, chain.position[qubit], place)
+            call_stoppably(move_qubit, chain, chain.position[qubit], place)
             advice = "simulate with reorder=False and a max_bond"
             require_memory(chain.status["refused_bytes"][0], self._budget, "restoring the qubit order", advice)
-        with blas_threads_for(chain.status["largest_bond"][0]):
-            move_center(chain, 0)
+        call_stoppably(move_center, chain, 0)
         return as_list(chain.sites)
 
     def _reduced(self, qubits: Sequence[int], *, diagonal: bool) -> Array:

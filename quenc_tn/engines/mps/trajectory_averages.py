@@ -86,7 +86,7 @@ class TrajectoryAverages:
 
     def draw(self, count: int, rng: np.random.Generator, should_stop: Callable[[], bool] = lambda: False) -> Answer:
         """The mean over these trajectories and all earlier ones. `should_stop` is asked after each batch."""
-        for batch in self._drawn(count, rng):
+        for batch in self._drawn(count, rng, should_stop):
             self._batches.append(batch)
             if should_stop():
                 break
@@ -98,14 +98,21 @@ class TrajectoryAverages:
         errors = np.hypot(spread, _UNSEEN * self._largest_flips / total)
         return dataclasses.replace(found, standard_errors=errors, trajectories=total)
 
-    def _drawn(self, count: int, rng: np.random.Generator) -> Iterator[compiled_shots.ShotBatch]:
-        """Batches that are each a fair sample."""
+    def _drawn(
+        self,
+        count: int,
+        rng: np.random.Generator,
+        should_stop: Callable[[], bool],
+    ) -> Iterator[compiled_shots.ShotBatch]:
+        """Batches that are each a fair sample. Part of one is not, so one that is stopped midway is dropped."""
         if compiled_shots.can_compile(self._program):
             start, executor = Branch(self._zeros(), count), self._request.contraction.executor
             yield from compiled_shots.run_branches(self._program, [start], rng, executor, self._diverging, self._reader)
             return
         readings, fidelity, discarded, bond = list[Any](), 0.0, 0.0, 1
         for leaf in self._leaves(rng, count):
+            if self._batches and should_stop():
+                return
             status = leaf.evolution.status
             readings += [self._reader(leaf.evolution.chain)] * leaf.shots
             fidelity += leaf.shots * math.exp(status["log_fidelity"])

@@ -13,6 +13,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from quenc_tn.circuits.paulis import Observable
+from quenc_tn.contraction.stopping import check_stop
 from quenc_tn.contraction.tasks import in_order
 from quenc_tn.engines.networks.transfer_matrices import OUTCOME_ROWS, ZERO_STATE, split_tensor
 from quenc_tn.engines.observable_automaton import DONE, START, automata
@@ -111,6 +112,7 @@ def _carried(rows: Array, wire: list[Array]) -> Array:
     """From rows on a wire's left bond to the legs (row, Pauli, right bond)."""
     state = rows[:, :, None, None]
     for piece in wire:
+        check_stop()
         count, _, inner, right = state.shape
         opened = state.reshape(count, len(piece), -1, inner, right)
         state = np.tensordot(opened, piece, ((1, 3), (0, 2))).swapaxes(2, 3)
@@ -122,6 +124,7 @@ def _table(wire: list[Array]) -> Array:
     """The wire, measured at its end, with the legs (outcome, left, right)."""
     table = np.ones((1, 1, 1))
     for piece in [*wire[:-1], np.einsum("om,amib->aoib", OUTCOME_ROWS, wire[-1])]:
+        check_stop()
         _, outs, _, right = piece.shape
         table = np.tensordot(piece, table, (2, 0)).transpose(1, 3, 0, 4, 2).reshape(outs, -1, table.shape[2] * right)
     return table
@@ -132,6 +135,7 @@ def _draw(tables: list[tuple[Array, Array]], shots: int, seed: int) -> Array:
     rng, bits = np.random.default_rng(seed), np.empty((len(tables), shots), np.uint8)
     rows, owners = np.ones((shots, 1)), np.arange(shots)
     for qubit, (table, readers) in enumerate(tables):
+        check_stop()
         weights = np.maximum(rows @ readers, 0)
         is_one = rng.random(shots) * weights.sum(axis=1) >= weights[:, 0]
         bits[qubit, owners] = is_one

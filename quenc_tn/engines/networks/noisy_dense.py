@@ -1,10 +1,11 @@
 """The whole density matrix of a few qubits, as the values of all Pauli strings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from quenc_tn.circuits.paulis import AXIS
+from quenc_tn.contraction.stopping import check_stop
 from quenc_tn.engines.networks.transfer_matrices import OUTCOME_ROWS, PAULI_WEIGHTS, ZERO_STATE
 from quenc_tn.engines.questions import PauliString
 from quenc_tn.passes.operations import Operation
@@ -12,6 +13,7 @@ from quenc_tn.support.types import Array
 
 _STEP_SECONDS, _ELEMENT_SECONDS = 2e-5, 5e-9
 _MOST_QUBITS, _COPIES = 40, 3
+_BATCH_SHOTS = 2**14
 
 
 class DenseMixedState:
@@ -35,19 +37,22 @@ class DenseMixedState:
             values.append(rest)
         return np.array(values)
 
-    def sample(self, measured: Sequence[int], shots: int, rng: np.random.Generator) -> Array:
-        """Bits by shot, for the `measured` qubits, which are in rising order."""
+    def sample(self, measured: Sequence[int], shots: int, rng: np.random.Generator) -> Iterator[Array]:
+        """Batches of bits by shot, for the `measured` qubits, which are in rising order."""
         chances = self._evolved()[tuple(slice(None) if qubit in measured else 0 for qubit in self._qubits)]
         for _ in measured:
             chances = np.tensordot(chances, OUTCOME_ROWS, (0, 1))
         totals = np.cumsum(np.maximum(chances.T.ravel(), 0))
-        outcomes = np.searchsorted(totals[:-1], rng.random(shots) * totals[-1], "right")
-        return np.unpackbits(outcomes.astype("<u8").view(np.uint8).reshape(shots, 8), 1, len(measured), "little")
+        for start in range(0, shots, _BATCH_SHOTS):
+            check_stop()
+            outcomes = np.searchsorted(totals[:-1], rng.random(min(_BATCH_SHOTS, shots - start)) * totals[-1], "right")
+            yield np.unpackbits(outcomes.astype("<u8").view(np.uint8).reshape(-1, 8), 1, len(measured), "little")
 
     def _evolved(self) -> Array:
         """A qubit joins when it is first needed, and each step leaves its own legs in front."""
         state, legs = np.ones(()), list[int]()
         for qubits, matrix in [*self._transfers, *[([qubit], np.eye(4)) for qubit in self._qubits]]:
+            check_stop()
             for qubit in qubits:
                 if qubit not in legs:
                     state, legs = np.multiply.outer(ZERO_STATE, state), [qubit, *legs]

@@ -91,7 +91,7 @@ def _shots_route(request: Request, question: Shots) -> _Route:
 
     def from_dense() -> Array:
         with blas_threads_for(1):
-            return as_clbits(program, dense.sample(measured, shots, rng), measured)
+            return np.concatenate([as_clbits(program, bits, measured) for bits in dense.sample(measured, shots, rng)])
 
     def along_chain() -> Array:
         parts, everyone = [], range(program.num_qubits)

@@ -17,6 +17,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from quenc_tn.contraction.stopping import check_stop
 from quenc_tn.engines.peps.graph import Edge, edge_of
 from quenc_tn.engines.peps.lattice import Lattice
 from quenc_tn.engines.peps.linalg import adjoint
@@ -236,6 +237,7 @@ class _Front:
         return isometry, adjoint(isometry) @ matrix
 
     def _charge(self, products: int) -> None:
+        check_stop()
         if not self._shots:
             sizes = [math.prod(cell.tensor.shape[1:]) for cell in self.cells]
             self.seconds += _CALL_SECONDS + _PRODUCT_SECONDS * products + _ELEMENT_SECONDS * sizes[self._center]

@@ -9,6 +9,7 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from quenc_tn.contraction.tasks import in_order
 from quenc_tn.engines.peps.edge_gates import EdgeGate, EdgeGates, parallel_groups
 from quenc_tn.engines.peps.lattice import Lattice
 from quenc_tn.engines.peps.simple_update import TruncationRule
@@ -86,7 +87,7 @@ def run_batches(
     function: Callable[[GateBatch], list[Result]], group: list[GateBatch], lattice: Lattice, pool: Executor
 ) -> list[tuple[EdgeGate, Result]]:
     is_heavy = len(group) > 1 and _elements(lattice, group[0]) > _THREADED_ELEMENTS
-    results = pool.map(function, group) if is_heavy else map(function, group)
+    results = in_order(function, ((batch,) for batch in group), pool if is_heavy else None)
     return [pair for batch, found in zip(group, results, strict=True) for pair in zip(batch, found, strict=True)]
 
 

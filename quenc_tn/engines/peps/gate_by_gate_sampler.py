@@ -8,6 +8,7 @@ A classical operation needs no amplitudes. The others go a stage at a time, in o
 state before that stage. With no noise all shots share that network, and with noise each has its own.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -18,17 +19,22 @@ from quenc_tn.circuits.program import with_controls
 from quenc_tn.contraction.environment_sweep import CONTRACTIONS, Sweep, plan_sweep
 from quenc_tn.contraction.network import Network
 from quenc_tn.contraction.path_search import Limits, Search, find_plan
+from quenc_tn.contraction.stopping import check_stop
 from quenc_tn.engines.peps.sampler_tensors import Leaf, NoisyTensors, SharedTensors, check_size
 from quenc_tn.engines.peps.sampling_stages import stages_of
 from quenc_tn.errors import BudgetError
 from quenc_tn.passes.operations import Operation
 from quenc_tn.support.files import cache_folder
+from quenc_tn.support.random_parts import random_parts
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
 
 _SEARCH_SECONDS = 1.0
 _SWEPT_ELEMENTS, _HELD_ELEMENTS = 2**21, 2**22
 """The most numbers in one sweep over a batch of shots, and in the tensors of a batch of noisy shots."""
+
+_CHANCES_SHARE = 0.2
+"""Of the room that `draw` is given, for random numbers. Its tensors and its sweep may each take the rest."""
 
 _NOISY_OPERATION_SECONDS, _NOISY_SWEEP_FACTOR = 3e-7, 2
 
@@ -66,12 +72,15 @@ class GateByGateSampler:
 
     def draw(self, seed: int, shots: int, budget: int) -> tuple[Array, Array]:
         """Bits by shot and qubit, and no probabilities. The budget only sets how many go together."""
-        rng, bits = np.random.default_rng(seed), np.zeros((self.num_qubits, shots), np.uint8)
-        chances = [rng.random((each.draws, shots)) for each in self.rounds]
-        elements = budget // self.dtype.itemsize
+        bits, done = np.zeros((self.num_qubits, shots), np.uint8), 0
+        *starts, draws = itertools.accumulate([each.draws for each in self.rounds], initial=0)
+        elements = int((1 - _CHANCES_SHARE) * budget / self.dtype.itemsize)
+        held = self.held_bytes // self.dtype.itemsize
         with blas_threads_for(1):
-            for part in _batches(shots, min(_HELD_ELEMENTS, elements), self.held_bytes // self.dtype.itemsize):
-                self._run(bits[:, part], [each[:, part] for each in chances], min(_SWEPT_ELEMENTS, elements))
+            for chances in random_parts(seed, draws, shots, _CHANCES_SHARE * budget / (8 * max(draws, 1))):
+                own, done = bits[:, done : done + chances.shape[1]], done + chances.shape[1]
+                for part in _batches(chances.shape[1], min(_HELD_ELEMENTS, elements), held):
+                    self._run(own[:, part], np.split(chances[:, part], starts[1:]), min(_SWEPT_ELEMENTS, elements))
         return bits.T, np.zeros(0)
 
     def _run(self, bits: Array, chances: list[Array], elements: int) -> None:
@@ -154,6 +163,7 @@ def plan_sampler(
     sampler = GateByGateSampler(tensors.graph.num_qubits, tensors.dtype, isinstance(tensors, NoisyTensors))
     stages, kind = stages_of(operations), "noisy" if sampler.is_noisy else "exact"
     for stage in stages:
+        check_stop()
         leaves, plan, classical, factor = _leaves(tensors, stage.mixing), None, stage.classical, 1
         if isinstance(tensors, NoisyTensors):
             sampler.shot_seconds += _NOISY_OPERATION_SECONDS * (len(stage.mixing) + len(classical))

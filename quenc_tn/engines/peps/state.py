@@ -139,7 +139,8 @@ class PEPS:
         bond = None if boundary_bond is None else whole_number(boundary_bond, "boundary_bond")
         require_memory(3 * shots * (self.num_qubits // 8 + 9), quantities.budget, f"{shots:,} shots", "take fewer")
         contraction = dataclasses.replace(quantities.contraction(), max_seconds=max_seconds, executor=executor)
-        drawn = sample(quantities, shots, rng, bond, contraction, progress, may_approximate=self._contents.is_cut)
+        with contraction.time_limit():
+            drawn = sample(quantities, shots, rng, bond, contraction, progress, may_approximate=self._contents.is_cut)
         warn_if_shots_approximate(drawn.distance, drawn.distance_error, stacklevel=2)
         result = _Shots(drawn.packed, self.num_qubits)
         result.distance, result.distance_error = drawn.distance, drawn.distance_error

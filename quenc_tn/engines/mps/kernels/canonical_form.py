@@ -48,6 +48,9 @@ STATUS = np.dtype((np.record, _FIELDS))
 An outcome with no more than the share `certain` never occurs. `refused_bytes` is set by a step that the budget stopped.
 """
 
+ABANDONED = np.inf
+"""Another thread sets `refused_bytes` to this, to end a sweep at its next site. The chain is then of no use."""
+
 SVD_COPIES = 10
 """The memory of a decomposition, in copies of its matrix."""
 
@@ -201,10 +204,14 @@ def move_center(chain: Chain, place: int) -> None:
     """Make each site on the way orthonormal. Those sites need not be canonical beforehand."""
     sites, status = chain.sites, chain.status[0]
     for here in range(status.center, place):
+        if status.refused_bytes == ABANDONED:
+            return
         weight, isometry = lq(transposed(as_columns(sites[here])))
         put_columns(chain, here, transposed(isometry))
         put_rows(chain, here + 1, matmul(transposed(weight), as_rows(sites[here + 1])))
     for here in range(status.center, place, -1):
+        if status.refused_bytes == ABANDONED:
+            return
         weight, isometry = lq(as_rows(sites[here]))
         put_rows(chain, here, isometry)
         put_columns(chain, here - 1, matmul(as_columns(sites[here - 1]), weight))

@@ -1,10 +1,12 @@
 """An expectation value in one sweep. Each state of the observable's automaton has an environment (bra, ket)."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from quenc_tn.contraction.stopping import check_stop
 from quenc_tn.engines.mps.kernels.canonical_form import as_rows, as_sites, is_built_for, is_typed
 from quenc_tn.engines.mps.kernels.lapack import as_element
 from quenc_tn.engines.mps.kernels.linalg import conjugated, matmul, transposed
@@ -17,6 +19,8 @@ _FLIP, _SIGN = 1, 2
 """A Pauli is X^flip Z^sign."""
 
 _THREADED_WORK = 5e6
+_PAUSE_WORK = 1e9
+"""A call of the kernel cannot be interrupted, so it takes sites for about so many multiplications."""
 
 
 def left_boundary(dtype: np.dtype) -> Array:
@@ -31,7 +35,16 @@ def expectation(sites: Sequence[Array], automaton: Automaton) -> float:
     last[DONE] = 1
     halves = [(left_boundary(sites[0].dtype), 0, middle), (last, len(sites), middle)]
     workers = None if work[-1] > _THREADED_WORK and max(map(len, sites)) < THREADED_BOND else 1
-    left, right = map_on_cores(lambda half: _swept(shared, automaton, *half), halves, workers)
+    stride = 1 + int(_PAUSE_WORK * len(sites) / (work[-1] * automaton.widths.max()))
+
+    def sweep(half: tuple[Array, int, int]) -> Array:
+        environments, start, stop = half
+        for bonds in itertools.pairwise([*range(start, stop, stride if start < stop else -stride), stop]):
+            check_stop()
+            environments = _swept(shared, automaton, environments, *bonds)
+        return environments
+
+    left, right = map_on_cores(sweep, halves, workers)
     return float((np.sum(left * right) / np.sum(left[START] * right[DONE])).real)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from quenc_tn.engines.mps.kernels.canonical_form import (
+    ABANDONED,
     SVD_COPIES,
     Chain,
     as_columns,
@@ -88,10 +89,14 @@ def compress(chain: Chain, place: int) -> None:
     """Move the centre to `place`, truncating each bond on the way."""
     sites, center = chain.sites, chain.status[0].center
     for here in range(center, place):
+        if chain.status[0].refused_bytes == ABANDONED:
+            return
         weight, isometry = truncate(chain, transposed(as_columns(sites[here])))
         put_columns(chain, here, transposed(isometry))
         put_rows(chain, here + 1, matmul(transposed(weight), as_rows(sites[here + 1])))
     for here in range(center, place, -1):
+        if chain.status[0].refused_bytes == ABANDONED:
+            return
         weight, isometry = truncate(chain, as_rows(sites[here]))
         put_rows(chain, here, isometry)
         put_columns(chain, here - 1, matmul(as_columns(sites[here - 1]), weight))

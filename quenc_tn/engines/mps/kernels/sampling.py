@@ -10,15 +10,20 @@ from quenc_tn.contraction.tasks import in_order
 from quenc_tn.engines.mps.kernels.canonical_form import Chain, as_list, as_rows, compiled_if_built, is_typed, make_chain
 from quenc_tn.engines.mps.kernels.lapack import as_element
 from quenc_tn.engines.mps.kernels.linalg import matmul
-from quenc_tn.support.jit import kernel, leaf
+from quenc_tn.support.jit import inlined, kernel, leaf
 from quenc_tn.support.numbers import squared
-from quenc_tn.support.threads import blas_threads_for, map_on_cores
+from quenc_tn.support.random_parts import random_parts
+from quenc_tn.support.threads import blas_threads_for, core_count, map_on_cores
 from quenc_tn.support.types import Array
 
 BATCH = 512
 """Shots drawn together. Each batch has its own seed, so the number of threads does not change the result."""
 
 _THREADED_WORK = 2e7
+_PAUSE_WORK, _LEAST_SHOTS = 2**30, 32
+"""A call of the kernel cannot be interrupted, so it takes shots for about so many multiplications, or these few."""
+
+_BOND_BYTES, _PLACE_BYTES = 64, 10
 
 
 def sample_batches(
@@ -37,9 +42,18 @@ def sample_batches(
 
 
 def _draw_batch(chain: Chain, seed: int, shots: int) -> Array:
-    return draw(compiled_if_built(chain).sites, np.random.default_rng(seed).random((len(chain.position), shots)))[
-        chain.position
-    ].T
+    status, sites = chain.status[0], compiled_if_built(chain).sites
+    fitting = status["budget"] / (2 * core_count() * draw_bytes(chain))
+    parts = random_parts(
+        seed, len(chain.position), shots, min(fitting, _LEAST_SHOTS + _PAUSE_WORK / status["elements"])
+    )
+    return np.hstack([draw(sites, chances)[chain.position] for chances in parts]).T
+
+
+@inlined
+def draw_bytes(chain: Chain) -> int:
+    """What `draw` holds for each shot."""
+    return _BOND_BYTES * chain.status[0].largest_bond + _PLACE_BYTES * len(chain.position)
 
 
 def _draw_elsewhere(plain: tuple[list[Array], Array, Array], seed: int, shots: int) -> Array:

@@ -1,6 +1,6 @@
-"""A batch of shots run to the end of a dynamic or noisy circuit in one call. They stay together until they differ."""
+"""A batch of shots run through a dynamic or noisy circuit in compiled code. They stay together until they differ."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -9,12 +9,16 @@ from quenc_tn.engines.mps.kernels.canonical_form import Chain, copy_chain, is_co
 from quenc_tn.engines.mps.kernels.channels import Outcomes, apply_outcome, outcome_chances
 from quenc_tn.engines.mps.kernels.gate_loop import apply_gates
 from quenc_tn.engines.mps.kernels.measurement import chance_of_one, collapse, reset_if_unentangled
-from quenc_tn.engines.mps.kernels.sampling import draw
+from quenc_tn.engines.mps.kernels.sampling import draw, draw_bytes
 from quenc_tn.support.jit import inlined, kernel, leaf, subkernel
 from quenc_tn.support.types import Array
 
 APPLY, MEASURE, RESET, JUMP, CHANNEL, READOUT_ERROR = range(6)
 NO_CLBIT = -1
+_EVENT_WORK = 100
+
+Path: TypeAlias = tuple[Chain, Array, Array, int, int]
+"""Shots that agree so far: their state, numbers and clbits, the next event, and how many of its gates are done."""
 
 
 class EventTable(NamedTuple):
@@ -38,24 +42,42 @@ class EventTable(NamedTuple):
 
 @kernel(is_compiled)
 def run_shots(
-    start: Chain, table: EventTable, memory: Array, chances: Array, bits: Array, totals: Array, keeps_states: bool
-) -> list[tuple[Chain, int]]:
-    """`chances` has a row for each event and then for each place, and a column a shot. `bits` gets a row a shot.
+    chain: Chain,
+    shots: Array,
+    memory: Array,
+    event: int,
+    done: int,
+    table: EventTable,
+    chances: Array,
+    bits: Array,
+    totals: Array,
+    keeps_states: bool,
+    pause: float,
+) -> tuple[list[Path], list[Path]]:
+    """Follow a `Path` and all that split from it, until they end, the budget stops one or the work reaches `pause`.
 
-    `totals` gains the shots' fidelities and discarded weights, and takes their largest bond. The result has each final
-    state with its number of shots, if they are kept; or just the one that the budget stopped, with none. The smaller
-    part of a split goes first, so few wait.
+    `chances` has a row for each event and then for each place, and a column a shot. `bits` gets a row a shot. `totals`
+    gains the shots' fidelities and discarded weights, and takes their largest bond. The result has the paths that
+    ended, if they are kept, and those that wait, with the one in hand last. The smaller part of a split goes first, so
+    few wait.
     """
-    waiting, leaves = [(copy_chain(start), np.arange(len(bits)), memory.copy(), 0)], [(start, 0)]
+    waiting, work = [(chain, shots, memory, event, done)], 0.0
+    leaves = [waiting[0]]
     leaves.pop()  # it was there for its type
     while waiting:
-        chain, shots, memory, event = waiting.pop()
+        chain, shots, memory, event, done = waiting.pop()
         status = chain.status[0]
-        while event < len(table.events) and not status.refused_bytes:
+        while event < len(table.events) and not status.refused_bytes and work < pause:
             kind, first, second = table.events[event, 0], table.events[event, 1], table.events[event, 2]
+            center = status.center
             if kind == APPLY:
-                while first < second and not status.refused_bytes:
-                    first = apply_gates(chain, table.gates, table.following, table.order, first, second, np.inf)
+                done = (
+                    apply_gates(chain, table.gates, table.following, table.order, first + done, second, pause) - first
+                )
+                work += status.work
+                if first + done < second:
+                    continue
+                done = 0
             elif kind == JUMP:
                 if not _holds(table.conditions, second, memory):
                     event = first - 1
@@ -63,19 +85,22 @@ def run_shots(
                 weights = _weights(chain, table, memory, event)
                 shots, others, outcome = _split_shots(shots, chances[event], weights)
                 if len(others):
-                    waiting.append((copy_chain(chain), others, memory.copy(), event))
+                    waiting.append((copy_chain(chain), others, memory.copy(), event, done))
                     continue
                 _keep(chain, table, memory, event, outcome, weights[outcome])
+            work += _EVENT_WORK + len(shots) + abs(status.center - center) * float(status.largest_bond) ** 3
             event += 1
-        if status.refused_bytes:
-            return [(chain, 0)]
+        if status.refused_bytes or event < len(table.events):
+            waiting.append((chain, shots, memory, event, done))
+            break
         _read_out(chain, table, shots, memory, chances, bits)
+        work += float(status.elements) * (status.largest_bond + len(shots))
         totals[0] += len(shots) * np.exp(status.log_fidelity)
         totals[1] += len(shots) * status.discarded
         totals[2] = max(totals[2], status.largest_bond)
         if keeps_states:
-            leaves.append((chain, len(shots)))
-    return leaves
+            leaves.append((chain, shots, memory, event, done))
+    return leaves, waiting
 
 
 @subkernel
@@ -155,13 +180,15 @@ def _read_out(chain: Chain, table: EventTable, shots: Array, memory: Array, chan
     for shot in shots:
         for clbit in range(bits.shape[1]):
             bits[shot, clbit] = memory[clbit]
-    if len(table.finals):
-        own = np.empty((len(chain.position), len(shots)))
+    together = max(int(min(chain.status[0].budget / draw_bytes(chain), len(shots))), 1)
+    for start in range(0, len(shots) if len(table.finals) else 0, together):
+        own = np.empty((len(chain.position), min(together, len(shots) - start)))
         for place in range(len(own)):
-            for index in range(len(shots)):
-                own[place, index] = chances[len(table.events) + place, shots[index]]
+            for index in range(own.shape[1]):
+                own[place, index] = chances[len(table.events) + place, shots[start + index]]
         move_center(chain, 0)
         drawn = draw(chain.sites, own)
         for final in range(len(table.finals)):
-            for index in range(len(shots)):
-                bits[shots[index], table.finals[final, 1]] = drawn[chain.position[table.finals[final, 0]], index]
+            qubit, clbit = table.finals[final, 0], table.finals[final, 1]
+            for index in range(own.shape[1]):
+                bits[shots[start + index], clbit] = drawn[chain.position[qubit], index]

@@ -1,0 +1,37 @@
+"""Stopping a kernel midway, which Ctrl-C cannot do. One distant gate at a high bond may take minutes."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from quenc_tn.contraction.stopping import check_stop
+from quenc_tn.contraction.tasks import in_order
+from quenc_tn.engines.mps.kernels.canonical_form import ABANDONED, Chain
+from quenc_tn.support.threads import blas_threads_for
+
+Result = TypeVar("Result")
+
+_LONG_WORK = 2**23
+"""The work of a sweep over the chain, beside which starting a thread costs nothing."""
+
+
+def call_stoppably(kernel: Callable[..., Result], chain: Chain, *arguments: Any) -> Result:
+    """A large chain is worked on by another thread. If this one is stopped, that one gives up at its next site."""
+    status = chain.status[0]
+
+    def call() -> Result:
+        with blas_threads_for(status["largest_bond"]):
+            return kernel(chain, *arguments)
+
+    check_stop()
+    if status["elements"] * status["largest_bond"] < _LONG_WORK:
+        return call()
+    pool = ThreadPoolExecutor(1)
+    try:
+        (result,) = in_order(call, [()], pool)
+    except BaseException:
+        status["refused_bytes"] = ABANDONED
+        raise
+    finally:
+        pool.shutdown(wait=False)
+    return result
