@@ -18,20 +18,16 @@ _LONG_WORK = 2**23
 def call_stoppably(kernel: Callable[..., Result], chain: Chain, *arguments: Any) -> Result:
     """A large chain is worked on by another thread. If this one is stopped, that one gives up at its next site."""
     status = chain.status[0]
-
-    def call() -> Result:
-        with blas_threads_for(status["largest_bond"]):
-            return kernel(chain, *arguments)
-
     check_stop()
-    if status["elements"] * status["largest_bond"] < _LONG_WORK:
-        return call()
-    pool = ThreadPoolExecutor(1)
-    try:
-        (result,) = in_order(call, [()], pool)
-    except BaseException:
-        status["refused_bytes"] = ABANDONED
-        raise
-    finally:
-        pool.shutdown(wait=False)
+    with blas_threads_for(status["largest_bond"]):
+        if status["elements"] * status["largest_bond"] < _LONG_WORK:
+            return kernel(chain, *arguments)
+        pool = ThreadPoolExecutor(1)
+        try:
+            (result,) = in_order(kernel, [(chain, *arguments)], pool)
+        except BaseException:
+            status["refused_bytes"] = ABANDONED
+            raise
+        finally:
+            pool.shutdown(wait=False)
     return result
