@@ -75,7 +75,10 @@ def interrupt_each():
         with ThreadPoolExecutor(2) as pool:
             qt.run(circuit, 100, executor=pool, **options)
 
-    runs = [lambda: qt.run(circuit, 1, **options), on_the_users_threads, distant_gates()]
+    def in_a_job():
+        qt.MPSSampler(max_bond=96).run([circuit]).result()
+
+    runs = [lambda: qt.run(circuit, 1, **options), on_the_users_threads, distant_gates(), in_a_job]
     print(json.dumps([work_after_ctrl_c(run) for run in runs]))
 
 

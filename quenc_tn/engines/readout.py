@@ -8,7 +8,7 @@ from quenc_tn.circuits.program import Measure, Program, ReadoutError
 from quenc_tn.support.bits import pack_bits, unpack_bits
 from quenc_tn.support.types import Array
 
-_PART_BYTES, _NOISY_PART_BYTES = 2**22, 2**19
+_PART_BYTES, _NOISY_PART_BYTES = 2**15, 2**19
 
 
 def sources_of(program: Program) -> dict[int, int]:

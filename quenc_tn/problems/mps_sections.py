@@ -37,10 +37,13 @@ def plain_mps(text: str, source: str) -> tuple[str, bool]:
     rows, plain = _objective_first(rows, names, source), ["NAME", "ROWS"]
     plain += map(_written, rows)
     objective = next((words[1] for _, words in rows if _is_free_row(words)), "")
+    unused = {words[1] for _, words in rows if _is_free_row(words)} - {objective}
     column_names = {words[0] for _, words in columns}
     for heading, lines in sections:
         if heading[0] in ("RHS", "RANGES", "BOUNDS"):
             lines = _first_set(heading[0], lines, objective, column_names, source)
+        if heading[0] == "RHS" and unused:
+            lines = _without_rows(lines, unused)
         if heading[0] not in (*_SETTINGS, "ROWS"):
             plain += [" ".join(heading), *map(_written, lines)]
     stated = [words[0] for _, words in senses] or _PULP_SENSE.findall(text)[:1] or ["MIN"]
@@ -127,6 +130,16 @@ def _first_set(section: str, lines: list[_Line], objective: str, columns: set[st
         elif section == "RHS":
             pairs = zip(words[1::2], words[2::2], strict=True)
             kept += [_Line(number, [name, row, value]) for row, value in pairs if row == objective]
+    return kept
+
+
+def _without_rows(lines: list[_Line], unused: set[str]) -> list[_Line]:
+    """HiGHS 1.16.0 takes the right-hand side of any free row as the objective's constant."""
+    kept = []
+    for number, words in lines:
+        name, pairs = words[: len(words) % 2], words[len(words) % 2 :]
+        values = zip(pairs[::2], pairs[1::2], strict=True)
+        kept += [_Line(number, [*name, row, value]) for row, value in values if row not in unused]
     return kept
 
 

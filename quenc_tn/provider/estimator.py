@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveResult, PubResult
+from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveResult, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
 from quenc_tn.circuits.lowering import lower
@@ -18,6 +18,7 @@ from quenc_tn.engines.mps.trajectory_averages import TrajectoryAverages
 from quenc_tn.engines.questions import Expectations
 from quenc_tn.engines.settings import Settings
 from quenc_tn.formats.observables import as_observable
+from quenc_tn.provider.jobs import StoppableJob
 from quenc_tn.provider.options import EstimatorOptions, RunOptions, primitive_options, with_backend
 from quenc_tn.provider.parameter_sets import error_metadata, map_sets, parameter_sets, seeds_for, simulator_metadata
 from quenc_tn.simulation.exact_expectations import NeedsSampling, exact_values
@@ -143,9 +144,7 @@ class MPSEstimator(BaseEstimatorV2):
                     [_run_pub(pub, chosen, self._reports_precision) for pub in coerced], metadata={"version": 2}
                 )
 
-        job = PrimitiveJob(results)
-        job._submit()
-        return job
+        return StoppableJob(results)
 
     def _choices(self) -> RunOptions:
         chosen = self._options.choices(self._own)

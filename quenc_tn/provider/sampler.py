@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveJob, PrimitiveResult, SamplerPubResult
+from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveResult, SamplerPubResult
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from quenc_tn.circuits.lowering import lower, with_a_qubit
 from quenc_tn.engines.contraction_options import SHOT_SECONDS
 from quenc_tn.engines.interface import Answer
 from quenc_tn.engines.settings import Settings
+from quenc_tn.provider.jobs import StoppableJob
 from quenc_tn.provider.options import RunOptions, SamplerOptions, primitive_options, with_backend
 from quenc_tn.provider.parameter_sets import map_sets, parameter_sets, seeds_for, shot_metadata, simulator_metadata
 from quenc_tn.support.bits import select_bits
@@ -138,9 +139,7 @@ class MPSSampler(BaseSamplerV2):
             with thread_limit(chosen.threads):
                 return PrimitiveResult([_run_pub(pub, chosen, seed) for pub in coerced], metadata={"version": 2})
 
-        job = PrimitiveJob(results)
-        job._submit()
-        return job
+        return StoppableJob(results)
 
     def _choices(self) -> RunOptions:
         chosen = self._options.choices(self._own)

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import qiskit_aer
 import qiskit_ibm_runtime as runtime
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Gate, Parameter
@@ -218,6 +219,8 @@ def assert_alike(ours, aers):
     ],
 )
 def test_a_script_gives_aers_results(script):
+    if script in (truncation, saves) and qiskit_aer.__version__.startswith("0.17."):
+        pytest.skip("the MPS of Aer 0.17 truncates by another rule, and saves amplitudes with its qubits out of order")
     assert_alike(script(OURS), script(AER))
 
 
