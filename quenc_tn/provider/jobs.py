@@ -9,7 +9,7 @@ from quenc_tn.contraction.stopping import Scope, Stopped
 from quenc_tn.errors import QuencError
 
 
-class StoppableJob(PrimitiveJob):  # type: ignore[misc]
+class StoppableJob(PrimitiveJob):
     """It starts at once. Ctrl-C while waiting for its result stops its thread, which would keep the process alive."""
 
     def __init__(self, results: Callable[[], Any]) -> None:
