@@ -7,6 +7,7 @@ another thread runs in the scope of its caller, which ends when that caller leav
 import contextlib
 import contextvars
 import math
+import os
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -15,6 +16,8 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 _SCOPE = contextvars.ContextVar["Scope | None"]("scope", default=None)
+if hasattr(os, "register_at_fork"):  # a pool's worker outlives the call that started it
+    os.register_at_fork(after_in_child=lambda: _SCOPE.set(None))
 
 
 class Stopped(Exception):

@@ -66,7 +66,7 @@ def test_trajectories_take_a_bond_that_fits():
     circuit.x(range(14))
     with pytest.warns(UserWarning, match="cannot tell"):
         found = qt.estimate(circuit, "Z3", 1, method="mps", noise=flips(0.01), max_memory="3MB")
-    assert found.largest_bond < 32
+    assert (found.largest_bond < 32, found.stopped_by) == (True, "memory")
 
 
 @pytest.mark.parametrize("most", [0, 3, 7, np.inf])
@@ -79,10 +79,12 @@ def test_a_share_is_of_what_the_limits_of_the_process_leave():
     code = """if True:
         import psutil, resource
         from quenc_tn.support.memory import memory_budget
+        from quenc_tn.support.threads import core_count
         for limit, used, room in ((resource.RLIMIT_AS, "vms", 2e8), (resource.RLIMIT_DATA, "data", 1e8)):
             cap = getattr(psutil.Process().memory_info(), used) + int(room)
             resource.setrlimit(limit, (cap, resource.getrlimit(limit)[1]))
-            print(memory_budget("100%"))"""
+            print(memory_budget("100%"))
+        assert core_count() == 1"""
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert [int(each) for each in printed.split()] == pytest.approx([2e8, 1e8], rel=0.1)
 

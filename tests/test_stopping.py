@@ -1,13 +1,14 @@
 """Ctrl-C and `max_seconds` stop every engine, on every thread. Each run here would take minutes or more."""
 
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 from qiskit import QuantumCircuit
@@ -143,3 +144,12 @@ def test_tasks_stop_with_a_caller_that_leaves_them_behind():
             next(results)
         with pytest.raises(Stopped):
             next(results)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs fork")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_forked_worker_does_not_keep_the_limit_of_the_call_that_started_it():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        with stopping_at(time.monotonic() - 1, TimeoutError()):
+            first = pool.submit(check_stop)
+        assert (first.result(), pool.submit(check_stop).result()) == (None, None)

@@ -29,6 +29,10 @@ MAX_SECONDS, SHOT_SECONDS = PredictedSeconds(3600), PredictedSeconds(600)
 """The defaults, for a contraction and for shots."""
 
 
+class RunStoppedError(BudgetError):
+    """A run went past the `max_seconds` that was given."""
+
+
 class TimeLimitError(BudgetError):
     """A job that has another way was given up for its time, and not for its memory."""
 
@@ -58,7 +62,7 @@ class ContractionOptions:
     def time_limit(self) -> AbstractContextManager[None]:
         """For a whole call, from now."""
         seconds = math.inf if isinstance(self.max_seconds, PredictedSeconds) else self.max_seconds
-        error = BudgetError(f"the run was stopped, since it went past max_seconds={seconds:g}; raise that limit")
+        error = RunStoppedError(f"the run was stopped, since it went past max_seconds={seconds:g}; raise that limit")
         return stopping_at(time.monotonic() + max(seconds, _LOADING_SECONDS), error)
 
     def within(self, seconds: float, deadline: float = math.inf) -> "ContractionOptions":

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from quenc_tn.engines.contraction_options import RunStoppedError
 from quenc_tn.engines.interface import Answer
 from quenc_tn.engines.settings import Settings
 from quenc_tn.errors import BudgetError
@@ -40,6 +41,8 @@ def map_sets(function: Callable[[int, Settings], Result], count: int, settings: 
         share = dataclasses.replace(settings, budget=settings.budget // core_count())
         try:
             return results + list(map_on_cores(lambda index: function(index, share), range(1, count)))
+        except RunStoppedError:
+            raise
         except BudgetError:
             pass
     return results + [function(index, settings) for index in range(1, count)]

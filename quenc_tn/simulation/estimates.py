@@ -43,6 +43,7 @@ _TRAJECTORY_REASONS = {
     "tolerance": "the tolerance was met with",
     "time": "the time allowed only",
     "max_bond": "max_bond cut the",
+    "memory": "the memory budget cut the",
 }
 _REASONS = {
     "exact": "nothing was cut at bond {}",
@@ -183,7 +184,7 @@ def _sampled(
     rng: np.random.Generator,
 ) -> Estimate:
     """Truncation is counted at its worst: a state of fidelity F is within the trace distance sqrt(1 - F)."""
-    bond = affordable_bond(request, max_bond, clock.left / _LEAST_TRAJECTORIES)
+    bond, limit = affordable_bond(request, max_bond, clock.left / _LEAST_TRAJECTORIES)
     settings = dataclasses.replace(request.settings, max_bond=bond)
     averages = TrajectoryAverages(dataclasses.replace(request, settings=settings, progress=None))
 
@@ -198,7 +199,7 @@ def _sampled(
     error = _STANDARD_ERRORS * standard_error + (
         2 * _reach(terms) * math.sqrt(infidelity) if infidelity > _NOTHING_CUT else 0
     )
-    stop = "tolerance" if error <= tolerance else "max_bond" if bond == max_bond and not is_late() else "time"
+    stop = "tolerance" if error <= tolerance else "time" if is_late() else limit
     reason = f"{_TRAJECTORY_REASONS[stop]} {found.trajectories:,} trajectories, at bond {found.largest_bond}"
     rough = Estimate(value, error, "trajectories", stop, True, reason, found.largest_bond, clock.seconds - clock.left)
     return _in_range(dataclasses.replace(rough, standard_error=standard_error, trajectories=found.trajectories), terms)

@@ -28,17 +28,19 @@ _VERSION_2 = _Files("memory.max", "memory.current", ("inactive_file", "active_fi
 
 def free_memory() -> int:
     """In bytes."""
-    return max(min([psutil.virtual_memory().available, *_room_under_limits(), *_room_in_cgroups()]), 0)
+    return max(min([psutil.virtual_memory().available, room_under_limits(), *_room_in_cgroups()]), 0)
 
 
-def _room_under_limits() -> Iterator[int]:
-    """`ulimit -v` and `ulimit -d`."""
+def room_under_limits() -> int:
+    """What `ulimit -v` and `ulimit -d` leave."""
+    room = _NO_LIMIT
     if hasattr(psutil, "RLIMIT_AS"):
         import resource
 
         for limit, used in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
             if (cap := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
-                yield cap - getattr(psutil.Process().memory_info(), used)
+                room = min(room, cap - getattr(psutil.Process().memory_info(), used))
+    return room
 
 
 def _room_in_cgroups() -> Iterator[int]:

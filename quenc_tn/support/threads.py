@@ -12,9 +12,13 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from quenc_tn.contraction.tasks import in_order
+from quenc_tn.support.memory_limits import room_under_limits
 
 THREADED_BOND = 256
 """The bond from which BLAS is faster on its own threads."""
+
+_THREAD_BYTES = 2**27
+"""A thread's stack and BLAS buffers are mostly untouched, but count under `ulimit`. BLAS hangs if it gets none."""
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -59,7 +63,7 @@ def blas_threads_for(bond: int) -> Iterator[None]:
 
 def core_count() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _MOST_CORES.get() or cores)
+    return min(cores, _MOST_CORES.get() or cores, max(room_under_limits() // _THREAD_BYTES, 1))
 
 
 @contextlib.contextmanager

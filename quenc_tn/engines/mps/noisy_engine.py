@@ -1,6 +1,5 @@
 """Noise on the MPS: each shot is a pure state that has drawn one outcome of every channel."""
 
-import contextlib
 import dataclasses
 import functools
 import math
@@ -80,15 +79,21 @@ def check_one_trajectory(request: Request) -> None:
             final_state(ideal, request.settings)
 
 
-def affordable_bond(request: Request, most: int | None, seconds: float) -> int | None:
-    """`most`, or the highest power of two below it at which a trajectory takes about so long, and fits the budget."""
+def affordable_bond(request: Request, most: int | None, seconds: float) -> tuple[int | None, str]:
+    """`most`, or the highest power of two below it at which a trajectory takes about so long, and fits the budget.
+
+    With it comes what keeps it from being higher: "max_bond", "time" or "memory".
+    """
+    limit = "max_bond"
     ideal, budget = _gates_alone(request.program), request.settings.budget // states_held(keeps_states=True)
     for bond in [most, *[each for each in _BONDS if most is None or each < most]]:
         settings = dataclasses.replace(request.settings, max_bond=bond, allowance=max(seconds, _LEAST_SECONDS))
-        with contextlib.suppress(Overrun, BudgetError):
+        try:
             final_state(ideal, dataclasses.replace(settings, build="sweep", budget=budget))
             break
-    return bond
+        except (Overrun, BudgetError) as error:
+            limit = "time" if isinstance(error, Overrun) else "memory"
+    return bond, limit
 
 
 def _is_dynamic(program: Program) -> bool:

@@ -24,6 +24,8 @@ _PAUSE_WORK, _LEAST_SHOTS = 2**30, 32
 """A call of the kernel cannot be interrupted, so it takes shots for about so many multiplications, or these few."""
 
 _BOND_BYTES, _PLACE_BYTES = 64, 10
+_DRAWS_SHARE = 0.25
+"""Of the budget. One part of the random numbers is still held while the next is made."""
 
 
 def sample_batches(
@@ -43,7 +45,7 @@ def sample_batches(
 
 def _draw_batch(chain: Chain, seed: int, shots: int) -> Array:
     status, sites = chain.status[0], compiled_if_built(chain).sites
-    fitting = status["budget"] / (2 * core_count() * draw_bytes(chain))
+    fitting = _DRAWS_SHARE * status["budget"] / (core_count() * draw_bytes(chain))
     parts = random_parts(
         seed, len(chain.position), shots, min(fitting, _LEAST_SHOTS + _PAUSE_WORK / status["elements"])
     )
