@@ -1,5 +1,7 @@
 """Hopeless runs are refused early, and runs that only look so are not."""
 
+import functools
+
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
@@ -16,11 +18,11 @@ def look_at_once(monkeypatch):
     monkeypatch.setattr("quenc_tn.engines.peps.early_refusal._FIRST_LOOK_BYTES", 2**12)
 
 
-@pytest.mark.parametrize("call", [qt.simulate, qt.entanglement_profile, lambda c: qt.run(c, method="mps")])
+@pytest.mark.parametrize("call", [qt.simulate, qt.entanglement_profile, functools.partial(qt.run, method="mps")])
 @pytest.mark.parametrize("circuit", [brickwork(50, 40, 0), kicked(heavy_hex(7), 4, 0.7), ry_cz(grid(12, 12), 1)])
 def test_a_hopeless_chain(call, circuit):
     with pytest.raises(qt.BudgetError, match="heading for"):
-        call(circuit)
+        call(circuit, max_memory="1GB")
 
 
 def test_a_hopeless_lattice():

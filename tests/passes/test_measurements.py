@@ -73,7 +73,7 @@ def test_feedback_with_reused_bits(steps, strength):
                 circuit.rx(angle, qubit)
     observable = SparsePauliOp(["IIX", "IYI", "XII", "YZX"], [1, 2, -3, 0.5])
     kept = [step for number, step in enumerate(steps) if step[0] != "measure" or not is_final(steps, number)]
-    found = qt.estimate(circuit, observable, noise=model if strength else None)
+    found = qt.estimate(circuit, observable, 0.05, noise=model if strength else None)
     assert found.value == pytest.approx(averaged(kept, observable, strength), abs=1e-9 + found.error)
 
 

@@ -40,6 +40,8 @@ class _Attempt:
         self.chain, self._gates, self._following, self._settings = chain, gates, following, settings
         self._order = sweep_order(gates, chain.position)
         self._growth_check = MpsGrowthCheck(gates, self._order, settings)
+        jumps = np.abs(np.diff(chain.position[gates.qubits], prepend=0))
+        self._is_local = bool(np.delete(jumps, gates.starts[gates.starts < len(jumps)]).max(initial=0) <= 1)
         self.done, self.seconds = 0, 0.0
         self.refusal: BudgetError | None = None
 
@@ -52,8 +54,8 @@ class _Attempt:
             return
         self.chain = compiled_if_built(self.chain)
         status, pause = self.chain.status[0], (seconds - self.seconds) / SECONDS_PER_WORK
-        tables = self._gates, self._following, self._order
-        self.done = int(call_stoppably(apply_gates, self.chain, *tables, self.done, len(self._order), pause))
+        arguments = self._gates, self._following, self._order, self.done, len(self._order), pause
+        self.done = int(call_stoppably(apply_gates, self.chain, *arguments, pauses_itself=self._is_local))
         self.seconds += SECONDS_PER_WORK * status["work"]
         try:
             if status["refused_bytes"]:

@@ -15,12 +15,15 @@ _LONG_WORK = 2**23
 """The work of a sweep over the chain, beside which starting a thread costs nothing."""
 
 
-def call_stoppably(kernel: Callable[..., Result], chain: Chain, *arguments: Any) -> Result:
-    """A large chain is worked on by another thread. If this one is stopped, that one gives up at its next site."""
+def call_stoppably(kernel: Callable[..., Result], chain: Chain, *arguments: Any, pauses_itself: bool = False) -> Result:
+    """A large chain is worked on by another thread. If this one is stopped, that one gives up at its next site.
+
+    A kernel that `pauses_itself` often enough, as between gates on neighbours, stays on this thread and its core.
+    """
     status = chain.status[0]
     check_stop()
     with blas_threads_for(status["largest_bond"]):
-        if status["elements"] * status["largest_bond"] < _LONG_WORK:
+        if pauses_itself or status["elements"] * status["largest_bond"] < _LONG_WORK:
             return kernel(chain, *arguments)
         pool = ThreadPoolExecutor(1)
         try:
