@@ -66,7 +66,8 @@ def binary(name: str, left: Any, right: Any, warn: Warn) -> Any:
     if isinstance(left, ParameterExpression) or isinstance(right, ParameterExpression):
         if name not in _ARITHMETIC:
             raise ValueError(f"the operator {name} is not supported on an input")
-        return _ARITHMETIC[name](number_of(left), number_of(right))
+        sides = [number_of(side) for side in (left, right)]
+        return _ARITHMETIC[name](*[float(side) if _is_huge(side) else side for side in sides])
     if any(isinstance(side, Word) and side.kind == "angle" for side in (left, right)):
         return _on_angles(name, left, right)
     if any(isinstance(side, float | complex | MeasuredReal) for side in (left, right)):
@@ -95,6 +96,8 @@ def _on_numbers(name: str, left: Any, right: Any) -> Any:
         raise ValueError(f"the operator {name} is not defined on a complex number")
     if name in _COMPARISONS:
         return _COMPARISONS[name](left, right)
+    if name in _BITWISE:
+        left, right = _as_whole(left), _as_whole(right)
     if name in ("/", "%") and not right:
         raise ValueError("division by zero")
     if isinstance(left, int) and isinstance(right, int):
@@ -178,6 +181,11 @@ def _result_type(name: str, left: Any, right: Any) -> tuple[str, int]:
     if all(word.kind != "int" for word in words) and (name in _COMPARISONS or _is_sized(left) or _is_sized(right)):
         return "uint", max(word.width for word in words)
     return "int", signed_width if name in _COMPARISONS else max(signed_width, MACHINE_WIDTH)
+
+
+def _is_huge(value: Any) -> bool:
+    """Qiskit's expressions of inputs take no longer integer."""
+    return isinstance(value, int) and value.bit_length() >= MACHINE_WIDTH
 
 
 def _is_sized(value: Any) -> bool:
