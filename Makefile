@@ -37,8 +37,8 @@ benchmark: .venv/.installed-dev
 
 # Each has its own environment, since qmatchatea needs Qiskit 1.
 peers: | $(BIN)/python
-	for pin in qoro-maestro==0.3.8 qmatchatea==1.5.10; do \
-		$(BIN)/python -m venv .venv/peers/$${pin%==*} && .venv/peers/$${pin%==*}/bin/pip install -q $$pin; \
+	for pin in qoro-maestro==0.3.8 qmatchatea==1.5.10 monoprop==0.9.2 pauli-prop==0.2.1; do \
+		$(BIN)/python -m venv .venv/peers/$${pin%==*} && .venv/peers/$${pin%==*}/bin/pip install -q $$pin qiskit; \
 	done
 
 $(BIN)/python:

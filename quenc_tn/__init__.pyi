@@ -40,7 +40,8 @@ from .provider.estimator import MPSEstimator as MPSEstimator
 from .provider.sampler import MPSSampler as MPSSampler
 from .quenc.solution import Solution as Solution
 from .quenc.solving import solve as solve
-from .simulation.estimates import Estimate as Estimate
+from .simulation.autocorrelations import autocorrelation as autocorrelation
+from .simulation.estimate_results import Estimate as Estimate
 from .simulation.estimates import estimate as estimate
 from .simulation.plans import Comparison as Comparison
 from .simulation.shots import Counts as Counts

@@ -64,6 +64,9 @@ def _use_chains(element: str) -> None:
     import numpy as np
     from qiskit import QuantumCircuit
 
+    from quenc_tn.engines.mps.evolution import new_status
+    from quenc_tn.engines.mps.kernels.layer_updates import updated_pair
+    from quenc_tn.engines.settings import make_settings
     from quenc_tn.simulation.shots import run
     from quenc_tn.simulation.states import simulate
 
@@ -81,6 +84,8 @@ def _use_chains(element: str) -> None:
     circuit.h(range(8))
     circuit.measure(range(8), range(8, 16))
     run(circuit, 40, method="mps", float_precision=precision)
+    site = np.ones((1, 2, 1), element)
+    updated_pair(site, site, np.ones((1, 1), element), np.eye(4, dtype=complex), new_status(make_settings()))
 
 
 def _use_training() -> None:

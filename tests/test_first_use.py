@@ -152,7 +152,8 @@ def test_workers_share_two_builders_and_replace_one_that_dies(builders):
     first.kill()
     first.wait()
     look_for_all()
-    assert list(builders.values())[2:] == [families]
+    (replacement,) = list(builders.values())[2:]
+    assert set(replacement) <= set(families)  # one that another worker is just looking at waits for the next builder
 
 
 @pytest.mark.parametrize("read_only", [[0], [1], [0, 1]], ids=str)

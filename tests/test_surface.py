@@ -22,7 +22,7 @@ LEVELS = [
     ["engines"],
     ["engines.mps", "engines.networks"],
     ["engines.peps"],
-    ["engines.choice"],
+    ["engines.choice", "engines.operators"],
     ["simulation"],
     ["classical", "pretraining"],
     ["quenc"],

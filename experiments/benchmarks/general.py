@@ -59,7 +59,7 @@ def wide_files() -> None:
 
 
 def repetition_code() -> None:
-    aer = peers.variants("Aer", _aer_counts, mps_lapack=[False, True])
+    aer = peers.aer_variants(_aer_counts)
     make, small = workloads.repetition_code, partial(workloads.repetition_code, 6)
     compare(Case("repetition code, 29 qubits", make, small, [Contender(OURS, samples), *aer], same_distribution, 3))
 
@@ -129,16 +129,16 @@ def _aer_capped(circuit: QuantumCircuit, **options: Any) -> None:
 
 
 def _same_fidelity(ours: float, theirs: float | None) -> bool:
-    """Aer gives no estimate."""
+    """Aer gives no estimate. Ours is from layers, which count some of the lost weight twice, and so errs low."""
     if theirs is not None and theirs != ours:
         print(f"  {'':<10}fidelity estimate {theirs:.4f}, ours {ours:.4f}")
-    return theirs is None or abs(ours - theirs) <= 0.02 * theirs
+    return theirs is None or theirs**1.5 <= ours <= 1.02 * theirs
 
 
 def brickwork() -> None:
     contenders = [
         Contender(OURS, _fidelity),
-        *peers.variants("Aer", _aer_capped, mps_lapack=[True, False]),
+        *peers.aer_variants(_aer_capped),
         *peers.variants("quimb", _quimb_fidelity),
     ]
     make, small = partial(workloads.haar_brickwork, 50), partial(workloads.haar_brickwork, 10)

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -19,6 +20,9 @@ from threadpoolctl import threadpool_limits
 OURS = "quenc-tn"
 THREADS = sorted({1, os.cpu_count() or 1})
 _REPEATS, _REPEAT_SECONDS = 9, 2.0
+
+_AER_ENVIRONMENT = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TOP_PAD_": str(2**28)}
+"""Aer's LAPACK path often crashes with glibc's default settings, and its best time would then be lost."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,11 @@ def corpus() -> Path | None:
     return Path(os.environ["QUENC_TN_CORPUS"])
 
 
+def peer_python(tool: str) -> Path:
+    """That of the environment which `make peers` installs it in."""
+    return Path(os.environ.get("QUENC_TN_PEERS", Path(sys.prefix, "peers")), tool, "bin", "python")
+
+
 def peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
@@ -96,7 +105,8 @@ def measure(case: Case, contender: Contender, timeout: float) -> Timing | None:
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_measure, args=(case.make, case.warm_up, contender, sender))
-    process.start()
+    with mock.patch.dict(os.environ, _AER_ENVIRONMENT if contender.tool == "Aer" else {}):
+        process.start()
     sender.close()
     try:
         receiver.recv()

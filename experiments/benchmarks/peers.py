@@ -24,9 +24,17 @@ def variants(tool: str, solve: Callable[..., Any], **grid: list[Any]) -> list[Co
     return contenders
 
 
-def aer_run(circuit: QuantumCircuit, shots: int = 1, **options: Any) -> Any:
+def aer_variants(solve: Callable[..., Any], **grid: list[Any]) -> list[Contender]:
+    """With and without its LAPACK path, and with and without each pair's gates merged beforehand."""
+    return variants("Aer", solve, merged=[True, False], mps_lapack=[True, False], **grid)
+
+
+def aer_run(circuit: QuantumCircuit, shots: int = 1, *, merged: bool = False, **options: Any) -> Any:
+    from qiskit.transpiler.passes import ConsolidateBlocks
     from qiskit_aer import AerSimulator
 
+    if merged:
+        circuit = ConsolidateBlocks(force_consolidate=True)(circuit)
     simulator = AerSimulator(method="matrix_product_state", max_memory_mb=-1, seed_simulator=1, **options)
     return simulator.run(circuit, shots=shots).result()
 

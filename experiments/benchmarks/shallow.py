@@ -56,7 +56,7 @@ def same_distribution(first: dict[str, int], second: dict[str, int]) -> bool:
 
 
 def cases(name: str, make: Callable[[int], QuantumCircuit], with_peers: bool = True) -> list[Case]:
-    aer = partial(peers.variants, "Aer", mps_lapack=[False, True])
+    aer = peers.aer_variants
     quimb = partial(peers.variants, "quimb")
     algorithms = ["mps_probabilities", "mps_apply_measure"]
     aer_sampling = aer(peers.aer_samples, mps_sample_measure_algorithm=algorithms)

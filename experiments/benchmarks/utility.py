@@ -8,7 +8,6 @@ import json
 import math
 import os
 import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -23,7 +22,7 @@ from qiskit.synthesis import synth_qft_full
 
 import quenc_tn as qt
 from experiments.benchmarks import peers, workloads
-from experiments.benchmarks.harness import OURS, THREADS, Case, Contender, compare, corpus
+from experiments.benchmarks.harness import OURS, THREADS, Case, Contender, compare, corpus, peer_python
 from experiments.benchmarks.shallow import same_distribution
 
 CUTOFF = 1e-4
@@ -70,7 +69,7 @@ def mirror_fidelity(circuit: QuantumCircuit) -> float:
 
 def _outsider(tool: str, circuit: QuantumCircuit) -> tuple[float, dict[str, int]] | None:
     """Its best time over the thread counts. `make peers` installs it."""
-    python = Path(os.environ.get("QUENC_TN_PEERS", Path(sys.prefix, "peers")), tool, "bin", "python")
+    python = peer_python(tool)
     best = None
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "circuit.qasm").write_text(qasm2.dumps(circuit))
@@ -92,7 +91,7 @@ def _outsider(tool: str, circuit: QuantumCircuit) -> tuple[float, dict[str, int]
 def utility_files() -> None:
     if (folder := corpus()) is None:
         return
-    contenders = [Contender(OURS, _counts), *peers.variants("Aer", _aer_counts)]
+    contenders = [Contender(OURS, _counts), *peers.aer_variants(_aer_counts)]
     for path in sorted((folder / "circuits" / "utility").glob("*.qasm")):
         outcome = compare(Case(path.stem, partial(_measured, path), _small, contenders, same_distribution, 3))
         for tool in _OUTSIDERS:

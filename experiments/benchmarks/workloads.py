@@ -80,3 +80,30 @@ def assignment(size: int, seed: int) -> tuple[str, float]:
     lines = ["Minimize", f" cost: {_lp_sum(costs.ravel(), names.ravel().tolist())}", "Subject To", *rows, "Binary"]
     best = min(costs[range(size), order].sum() for order in itertools.permutations(range(size)))
     return "\n".join([*lines, *names.ravel(), "End", ""]), float(best)
+
+
+def _even_then_odd(width: int) -> list[int]:
+    return [*range(0, width - 1, 2), *range(1, width - 1, 2)]
+
+
+def xxz_chain(width: int, steps: int) -> QuantumCircuit:
+    """Trotter steps from the Néel state, which keep the number of ones."""
+    circuit = QuantumCircuit(width)
+    circuit.x(range(0, width, 2))
+    for _ in range(steps):
+        for qubit in _even_then_odd(width):
+            circuit.rxx(0.5, qubit, qubit + 1)
+            circuit.ryy(0.5, qubit, qubit + 1)
+            circuit.rzz(0.35, qubit, qubit + 1)
+    return circuit
+
+
+def driven_ising(width: int, steps: int) -> QuantumCircuit:
+    """With both fields, so that nothing is conserved."""
+    circuit = QuantumCircuit(width)
+    for _ in range(steps):
+        circuit.rx(0.9, range(width))
+        circuit.rz(0.4, range(width))
+        for qubit in _even_then_odd(width):
+            circuit.rzz(0.7, qubit, qubit + 1)
+    return circuit

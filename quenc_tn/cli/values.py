@@ -124,7 +124,7 @@ def estimate(
     tolerance: Annotated[float, Option(help="Stop once the error is this small.")] = 1e-3,
     max_seconds: Annotated[float, Option(help="Stop after about this long.")] = 60,
     method: Annotated[
-        str, Option(help="peps or mps to truncate with that engine, or auto to try exact first.")
+        str, Option(help="mps, peps or operator to truncate with that engine, or auto to try exact first.")
     ] = "auto",
     max_bond: Annotated[int | None, Option(help="The highest bond to try.")] = None,
     max_memory: options.Memory = None,

@@ -63,9 +63,9 @@ def export(
         - With a backend: "backend", "swaps" and "no_error_probability".
         - After training for an energy: "observable", on the final positions, for `SparsePauliOp.from_sparse_list`.
         - With `bound=False`: "parameters", the trained angles by name.
-        - With `predict`: "ideal_value" and the noisy "predicted_value". An energy also has "predicted_error", which
-          is 0 if the prediction is exact. For QuEnc, the prediction is the value of the answer decoded from
-          "predicted_shots" shots.
+        - With `predict`: "ideal_value" and the noisy "predicted_value". An energy also has "ideal_error" and
+          "predicted_error", as `estimate` gives them. For QuEnc, the prediction is the value of the answer decoded
+          from "predicted_shots" shots.
 
     Raises:
         InputError: the arguments are invalid or conflict, the backend is unknown or needs the missing extra `ibm`,
@@ -126,8 +126,10 @@ def _prediction(
         assert trained.observable is not None
         observable = pauli_sum(trained.observable).apply_layout(qubits, circuit.num_qubits)
         value, error = predicted_energy(circuit, observable, device)
+        ideal = estimate(trained.circuit, trained.observable)
         return {
-            "ideal_value": estimate(trained.circuit, trained.observable).value,
+            "ideal_value": ideal.value,
+            "ideal_error": ideal.error,
             "predicted_value": value,
             "predicted_error": error,
         }

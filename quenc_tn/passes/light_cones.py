@@ -28,6 +28,7 @@ _COMMUTES = (_ALL, 0b001, 0b010, 0b100) * 3
 """The mask of the Paulis that each Pauli or projector commutes with."""
 
 _ONLY_IDENTITY = (0,)
+_SAMPLED_STRINGS = 7
 
 
 class LightCone(NamedTuple):
@@ -113,6 +114,18 @@ class LightCones:
                 before = self._preimages[number, after]
                 present.update(zip(operation.qubits, before, strict=True))
                 yield number, after, before
+
+
+def cone_of_sum(
+    operations: Sequence[Operation], strings: Sequence[Iterable[tuple[int, int]]]
+) -> tuple[list[Operation], float]:
+    """The operations that any string may depend on, and about the largest share of them that one alone does."""
+    cones = LightCones(operations)
+    whole = cones.of_all(strings)
+    if len(strings) == 1 or not whole:
+        return whole, 1.0
+    sample = strings[:: -(-len(strings) // _SAMPLED_STRINGS)]
+    return whole, max(len(cones.of_all([string])) for string in sample) / len(whole)
 
 
 def measured_cone(operations: Sequence[Operation], qubits: Iterable[int]) -> list[Operation]:

@@ -108,6 +108,18 @@ def gate_operations(gates: Gates) -> list[Operation]:
     return operations
 
 
+def gates_of(operations: Sequence[Operation]) -> Gates:
+    """The inverse of `gate_operations`."""
+    roles = [[*each.controls, *[TARGET] * (len(each.qubits) - len(each.controls))] for each in operations]
+    return Gates(
+        np.cumsum([0, *map(len, roles)]),
+        np.array([qubit for each in operations for qubit in each.qubits], np.int64),
+        np.array([role for each in roles for role in each], np.int64),
+        np.cumsum([0, *[each.matrix.size for each in operations]]),
+        np.concatenate([np.zeros(0, complex), *[each.matrix.ravel() for each in operations]]),
+    )
+
+
 def step_operations(step: Step, gates: Sequence[Operation]) -> list[Operation]:
     """`gates` is from `gate_operations`. Global phases and final measurements give none."""
     if isinstance(step, Apply):

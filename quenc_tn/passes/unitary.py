@@ -23,7 +23,21 @@ class Unitary:
 def unitary_of(program: Program, needed_by: str = "contraction") -> Unitary:
     if found := unsupported_step(program):
         raise InputError(f"{needed_by} needs a unitary circuit, but this one has {found}; use method='mps'")
-    return _merged(program.num_qubits, gate_operations(program.gates))
+    if Unitary not in program.derived:
+        program.derived[Unitary] = _merged(program.num_qubits, gate_operations(program.gates))
+    unitary: Unitary = program.derived[Unitary]
+    return unitary
+
+
+def halves_of(program: Program, needed_by: str) -> tuple[list[Operation], list[Operation]]:
+    """The merged gates before and after the middle, which is counted in gates on several qubits."""
+    if found := unsupported_step(program):
+        raise InputError(f"{needed_by} needs a unitary circuit, but this one has {found}")
+    gates = gate_operations(program.gates)
+    joint = np.cumsum([0, *[len(gate.qubits) > 1 for gate in gates]])
+    middle = int(np.searchsorted(joint, joint[-1] / 2))
+    early, late = (_merged(program.num_qubits, half).operations for half in (gates[:middle], gates[middle:]))
+    return early, late
 
 
 def open_unitary(template: Template, numbers: list[int]) -> Unitary:

@@ -30,7 +30,7 @@ MOST_PARAMETERS = 64
 _BONDS = (8, 4)
 _MOST_EVOLUTION_SECONDS = 5.0
 _GATE_SECONDS, _PRODUCT_SECONDS = 2e-4, 6e-9
-_GAUGE_TOLERANCE = 1e-4
+_GAUGE_TOLERANCE, _LOOP_TOLERANCE, _LEAST_LOOP_SECONDS = 1e-4, 1e-4, 0.5
 
 _DIFFERENCE, _TRUNCATED_DIFFERENCE = 1e-3, 1e-2
 """How far a difference turns a qubit. The second is large beside the roughness that truncation leaves."""
@@ -43,7 +43,8 @@ class PepsLoss:
     """A large PEPS is read by belief propagation. Loop corrections would be too slow and too uneven for differences."""
 
     method, blas_bond = "peps", 1
-    _loop_error, _is_truncated = 0.0, False
+    _is_truncated = False
+    _last_reader: LoopCorrections | None = None
 
     def __init__(self, task: Task, num_parameters: int, max_bond: int | None) -> None:
         if task.observable is None:
@@ -64,7 +65,7 @@ class PepsLoss:
         return _GATE_SECONDS * len(wide) + _PRODUCT_SECONDS * sum(sizes[qubit] for qubits in wide for qubit in qubits)
 
     def value(self, parameters: Array) -> float:
-        energy, self._loop_error, self._is_truncated = self._energy(self._task.angles.evaluate(parameters))
+        energy, self._last_reader, self._is_truncated = self._energy(self._task.angles.evaluate(parameters))
         return energy
 
     def value_and_gradient(self, parameters: Array) -> tuple[float, Array]:
@@ -82,14 +83,17 @@ class PepsLoss:
         return value, gradient
 
     def warn_of_errors(self, stacklevel: int) -> None:
-        """Warn if the last value is approximate."""
-        warn_if_approximate(self._loop_error, stacklevel + 1)
+        """Warn if the last value is approximate. Its loops are worked out as for `PEPS.expectation`, but briefly."""
+        if reader := self._last_reader:
+            tolerance = _LOOP_TOLERANCE * sum(map(abs, reader.terms.values()))
+            reading = reader.read(tolerance, self._contraction.within(max(self.seconds, _LEAST_LOOP_SECONDS)))
+            warn_if_approximate(abs((reading.values - reading.plain).sum()) + reading.error, stacklevel + 1)
         if self._is_truncated:
             message = f"the PEPS was truncated to bond {self.bond}, so the value is rough; estimate gives its error"
             warnings.warn(message, stacklevel=stacklevel + 1)
 
-    def _energy(self, angles: Array) -> tuple[float, float, bool]:
-        """The energy at the gates' angles, its error from loops, and whether the state was truncated."""
+    def _energy(self, angles: Array) -> tuple[float, LoopCorrections | None, bool]:
+        """The energy at the gates' angles, what can give its error from loops, and whether the state was truncated."""
         task = self._task
         unitary = lattice_unitary(task.template.bind(angles))
         state = Lattice.zeros(task.num_qubits, np.dtype(float if unitary.is_real else complex))
@@ -99,9 +103,10 @@ class PepsLoss:
             with contextlib.suppress(BudgetError):
                 network = peps_amplitude_network(state, np.full((1, task.num_qubits), OPEN))
                 (amplitudes,) = ContractionJob([network], self._contraction.within(_DENSE_SECONDS)).run()
-                return dense_expectation(amplitudes.values().ravel(), task.observable), 0.0, is_truncated
+                return dense_expectation(amplitudes.values().ravel(), task.observable), None, is_truncated
             self._is_dense = False
         if is_truncated:
             regauge(state, _GAUGE_TOLERANCE)
-        reading = LoopCorrections(state, task.strings, self._contraction).read(math.inf, self._contraction)
-        return float(reading.values.sum()), reading.error, is_truncated
+        reader = LoopCorrections(state, task.strings, self._contraction)
+        reading = reader.read(math.inf, self._contraction)
+        return float(reading.values.sum()), reader if reading.error else None, is_truncated

@@ -4,8 +4,6 @@ import contextlib
 import dataclasses
 import math
 import time
-import warnings
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,13 +12,13 @@ from qiskit import QuantumCircuit
 from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.noise_models import as_noise
 from quenc_tn.contraction.path_search import Search
-from quenc_tn.engines.bond_series import BondSeries, Clock
+from quenc_tn.engines.bond_series import Clock
 from quenc_tn.engines.contraction_options import ContractionOptions
 from quenc_tn.engines.interface import Overrun, Request
 from quenc_tn.engines.mps.bond_series import MpsBondSeries
 from quenc_tn.engines.mps.branching import RandomOutcome
-from quenc_tn.engines.mps.noisy_engine import affordable_bond
-from quenc_tn.engines.mps.trajectory_averages import TrajectoryAverages
+from quenc_tn.engines.operators.bond_series import OperatorBondSeries
+from quenc_tn.engines.operators.meeting_series import meeting_series
 from quenc_tn.engines.peps.bond_series import PepsBondSeries
 from quenc_tn.engines.peps.final_state import lattice_unitary
 from quenc_tn.engines.questions import Expectations, PauliString, weighted_strings
@@ -29,68 +27,24 @@ from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.formats.observables import as_observable
 from quenc_tn.passes.measurements import without_final_measurements
 from quenc_tn.simulation.bond_extrapolation import BondExtrapolation
-from quenc_tn.simulation.error_bars import ErrorBar
+from quenc_tn.simulation.cross_checks import CrossCheck
+from quenc_tn.simulation.error_bars import Goal
+from quenc_tn.simulation.estimate_results import Estimate, estimate_of, in_range
 from quenc_tn.simulation.exact_expectations import exact_values
-from quenc_tn.support.checks import generator, one_of, positive_number, whole_number
+from quenc_tn.simulation.sampled_estimates import sampled_estimate
+from quenc_tn.support.checks import generator, one_of, positive_number
 from quenc_tn.support.types import Memory, Progress, Seed
 
-_EXACT_SHARE, _EXACT_DEADLINE_SHARE = 0.5, 0.75
-"""Of the time: the most that an exact engine may be predicted to take, and when it is given up."""
+_BRIEF_SHARE, _FIRST_TRY_SHARE, _EXACT_SHARE, _TRIAL_SHARE = 0.08, 0.15, 0.45, 0.25
+"""Shares of the time, for "auto". An exact engine is first taken if it is predicted to need the first. Truncation is
+tried for the second, and then an exact engine may need the third. After the last, a noisy operator must be promising.
+"""
+
+_EXACT_OVERRUN = 1.3
+_PROMISING = 0.1
+"""An error, as a share of the observable's reach."""
 
 _SPARSE_DEGREE = 5
-_STANDARD_ERRORS, _LEAST_TRAJECTORIES, _NOTHING_CUT = 2.5, 100, 1e-14
-_TRAJECTORY_REASONS = {
-    "tolerance": "the tolerance was met with",
-    "time": "the time allowed only",
-    "max_bond": "max_bond cut the",
-    "memory": "the memory budget cut the",
-}
-_REASONS = {
-    "exact": "nothing was cut at bond {}",
-    "tolerance": "the tolerance was met at bond {}",
-    "time": "the time ran out after bond {}",
-    "max_bond": "max_bond stopped it at bond {}",
-    "memory": "the memory budget stopped it after bond {}",
-    "loops": "the state has converged at bond {}, but finer corrections for its loops do not fit the time",
-}
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """What `estimate` returns: an expectation value with its error bar.
-
-    Attributes:
-        value: the estimate, which should lie within `error` of the true value.
-        error: 0 where the value is exact. Otherwise an estimate, made to cover the truth at least 19 times in 20.
-        method: "contract", "mps", "peps", "peps+operator" where the operator was evolved backwards too, or
-            "trajectories".
-        stopped_by: "exact", "tolerance", "time", "max_bond", "memory" or "loops".
-        is_informative: false where it cannot tell the error, which then spans all that the observable could be.
-        reason: `stopped_by` and `is_informative` in words.
-        largest_bond: the bond that the value came from.
-        seconds: the time that it took.
-        standard_error: of a mean over trajectories. `error` has 2.5 of these, and what truncation may add.
-        trajectories: how many were averaged, or 0.
-
-    Example:
-        >>> from qiskit import QuantumCircuit
-        >>> circuit = QuantumCircuit(3)
-        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 2)
-        >>> found = qt.estimate(circuit, "Z2")
-        >>> found.stopped_by, found.error, found.is_informative
-        ('exact', 0.0, True)
-    """
-
-    value: float
-    error: float
-    method: str
-    stopped_by: str
-    is_informative: bool
-    reason: str
-    largest_bond: int
-    seconds: float
-    standard_error: float = 0.0
-    trajectories: int = 0
 
 
 def estimate(
@@ -119,9 +73,11 @@ def estimate(
         tolerance: the error that is good enough.
         max_seconds: about how long to go on. The lowest bond is always finished.
         parameters, max_memory, progress: as in `simulate`.
-        method: "auto"; or "peps" or "mps", which skip the exact attempt and raise the bond of that engine.
+        method: "auto"; or "mps", "peps" or "operator", which skip the exact attempt and give that engine's value.
+            Another engine may still run, to check its error.
         max_bond: the highest bond to try.
-        noise: as in `run`. Where the mixed state is too large to contract, the value is a mean over trajectories.
+        noise: as in `run`. Where the mixed state is too large to contract, the value is the evolved operator's, or a
+            mean over trajectories.
         seed, executor: for those trajectories, as in `run`. The executor also takes an exact contraction's slices.
 
     Returns:
@@ -140,74 +96,108 @@ def estimate(
         (0.8415, 0.0)
     """
     clock = Clock(time.monotonic(), positive_number(max_seconds, "max_seconds"))
-    tolerance, most = positive_number(tolerance, "tolerance"), math.inf
-    if max_bond is not None:
-        most = whole_number(max_bond, "max_bond")
-    one_of(method, "method", ("auto", "mps", "peps"))
+    one_of(method, "method", ("auto", "mps", "peps", "operator"))
     settings, rng = make_settings(max_memory=max_memory), generator(seed)
     program = without_final_measurements(lower(circuit, noise=as_noise(noise)).bind(parameters))
     operator = as_observable(observable, program.num_qubits)
+    terms = weighted_strings(operator) or {(): 0.0}
+    goal = Goal.of(terms, tolerance, max_bond)
     contraction = ContractionOptions(settings.budget, "double", Search(), executor=executor)
     request = Request(program, Expectations([operator]), settings, contraction, progress)
     if method == "peps" and program.is_noisy:
         raise InputError("with noise, the PEPS gives only shots; use method='auto' for an observable")
-    if method == "auto" and (exact := _exact(request, clock)):
-        return exact
-    terms = weighted_strings(operator) or {(): 0.0}
-    if not program.is_noisy:
-        with contextlib.suppress(RandomOutcome):
-            return _extrapolated(request, terms, method, tolerance, most, clock)
-    return _sampled(request, terms, tolerance, max_bond, clock, rng)
+    return in_range(_Estimation(request, terms, goal, clock, rng).by(method), goal)
 
 
-def _extrapolated(
-    request: Request, terms: dict[PauliString, float], method: str, tolerance: float, most: float, clock: Clock
-) -> Estimate:
-    progress = request.progress
-    request = dataclasses.replace(request, progress=None)
-    scale = math.hypot(*[weight for string, weight in terms.items() if string])
-    *preferred, last = _bond_series(request, terms, method, clock)
-    for bond_series in preferred:
+@dataclasses.dataclass(frozen=True)
+class _Estimation:
+    request: Request
+    terms: dict[PauliString, float]
+    goal: Goal
+    clock: Clock
+    rng: np.random.Generator
+
+    def by(self, method: str) -> Estimate:
+        if method == "auto" and (exact := _exact(self.request, self.clock, _BRIEF_SHARE)):
+            return exact
+        if not self.request.program.is_noisy:
+            with contextlib.suppress(RandomOutcome):
+                check = self._of_pure_state(method)
+                early = self._tried_first(check) if method == "auto" else None
+                return early or estimate_of(check.run(), self.clock)
+        if method == "operator":
+            return estimate_of(self._of_operator().run(), self.clock)
+        return self._of_mixed_state() if method == "auto" else self._sampled()
+
+    def _tried_first(self, check: CrossCheck) -> Estimate | None:
+        """A value within the tolerance, if one comes soon; or else an exact one, given more time than before."""
+        until = self.clock.share_used + _FIRST_TRY_SHARE
+        with contextlib.suppress(BudgetError):
+            verdict = check.run(lambda _: self.clock.share_used > until)
+            if verdict.error <= self.goal.tolerance:
+                return estimate_of(verdict, self.clock)
+        return _exact(self.request, self.clock, _EXACT_SHARE) if self.clock.left > 0 else None
+
+    def _of_mixed_state(self) -> Estimate:
+        """By the operator; or by trajectories, where that cannot run or is far from converging."""
+        clock, promising = self.clock, max(_PROMISING * self.goal.reach, self.goal.tolerance)
         try:
-            return _reported(*BondExtrapolation(tolerance, scale, most, clock, progress).run(bond_series), terms, clock)
+            check = self._of_operator()
+        except InputError:
+            return _exact(self.request, clock, _EXACT_SHARE) or self._sampled()
+        if found := self._tried_first(check):
+            return found
+        until = clock.share_used + _TRIAL_SHARE
+        try:
+            found = estimate_of(check.run(lambda error: error > promising and clock.share_used > until), clock)
         except BudgetError:
-            continue
-    return _reported(*BondExtrapolation(tolerance, scale, most, clock, progress).run(last), terms, clock)
+            return self._sampled()
+        if found.error <= promising or clock.left <= 0:
+            return found
+        found = min(found, self._sampled(), key=lambda each: each.error)
+        return dataclasses.replace(found, seconds=clock.seconds - clock.left)
+
+    def _of_pure_state(self, method: str) -> CrossCheck:
+        """With "auto", any engine may give the value. Otherwise the others only check it."""
+        makers = {"peps": self._peps, "mps": self._mps, "operator": self._operator}
+        chosen, others = [] if method == "auto" else [makers[method]()], []
+        for name, make in (makers | {"peps": self._sparse_peps}).items():
+            if name != method and (method, name) != ("mps", "peps"):
+                with contextlib.suppress(InputError):
+                    others.append(make())
+        return CrossCheck(chosen or others, others if chosen else [], self.goal, self.clock, self.request.progress)
+
+    def _of_operator(self) -> CrossCheck:
+        return CrossCheck.of_operator(self._operator_series(), self.goal, self.clock, self.request.progress)
+
+    def _mps(self) -> BondExtrapolation:
+        request = self.request
+        assert isinstance(request.question, Expectations)
+        series = MpsBondSeries(request.program, request.question.observables[0], request.settings, self.clock)
+        return BondExtrapolation(series, self.goal, self.clock)
+
+    def _peps(self, most_degree: float = math.inf) -> BondExtrapolation:
+        series = PepsBondSeries(lattice_unitary(self.request.program), self.terms, self.request.contraction, self.clock)
+        if series.graph.degree > most_degree:
+            raise InputError("the graph is too dense for the PEPS")
+        return BondExtrapolation(series, self.goal, self.clock, lambda: meeting_series(series))
+
+    def _sparse_peps(self) -> BondExtrapolation:
+        return self._peps(_SPARSE_DEGREE)
+
+    def _operator(self) -> BondExtrapolation:
+        return BondExtrapolation(self._operator_series(), self.goal, self.clock)
+
+    def _operator_series(self) -> OperatorBondSeries:
+        return OperatorBondSeries(self.request.program, self.terms, self.request.contraction, self.clock)
+
+    def _sampled(self) -> Estimate:
+        return sampled_estimate(self.request, self.goal, self.clock, self.rng)
 
 
-def _sampled(
-    request: Request,
-    terms: dict[PauliString, float],
-    tolerance: float,
-    max_bond: int | None,
-    clock: Clock,
-    rng: np.random.Generator,
-) -> Estimate:
-    """Truncation is counted at its worst: a state of fidelity F is within the trace distance sqrt(1 - F)."""
-    bond, limit = affordable_bond(request, max_bond, clock.left / _LEAST_TRAJECTORIES)
-    settings = dataclasses.replace(request.settings, max_bond=bond)
-    averages = TrajectoryAverages(dataclasses.replace(request, settings=settings, progress=None))
-
-    def is_late() -> bool:
-        request.report(min(1 - clock.left / clock.seconds, 1))
-        return clock.left <= 0
-
-    found = averages.until(tolerance / _STANDARD_ERRORS, rng, is_late)
-    assert found.standard_errors is not None
-    value, standard_error = float(found.values[0]), float(found.standard_errors[0])
-    infidelity = 1 - found.fidelity_estimate
-    error = _STANDARD_ERRORS * standard_error + (
-        2 * _reach(terms) * math.sqrt(infidelity) if infidelity > _NOTHING_CUT else 0
-    )
-    stop = "tolerance" if error <= tolerance else "time" if is_late() else limit
-    reason = f"{_TRAJECTORY_REASONS[stop]} {found.trajectories:,} trajectories, at bond {found.largest_bond}"
-    rough = Estimate(value, error, "trajectories", stop, True, reason, found.largest_bond, clock.seconds - clock.left)
-    return _in_range(dataclasses.replace(rough, standard_error=standard_error, trajectories=found.trajectories), terms)
-
-
-def _exact(request: Request, clock: Clock) -> Estimate | None:
-    own = Clock(clock.began, _EXACT_DEADLINE_SHARE * clock.seconds, is_binding=True)
-    contraction = request.contraction.within(_EXACT_SHARE * clock.seconds, own.deadline)
+def _exact(request: Request, clock: Clock, share: float) -> Estimate | None:
+    own = Clock(time.monotonic(), min(_EXACT_OVERRUN * share * clock.seconds, clock.left), is_binding=True)
+    contraction = request.contraction.within(share * clock.seconds, own.deadline)
     try:
         with own.time_limit():
             found = exact_values(
@@ -217,41 +207,3 @@ def _exact(request: Request, clock: Clock) -> Estimate | None:
         return None
     value, seconds = float(found.values[0]), clock.seconds - clock.left
     return Estimate(value, 0.0, found.method, "exact", True, "the value is exact", found.largest_bond, seconds)
-
-
-def _bond_series(request: Request, terms: dict[PauliString, float], method: str, clock: Clock) -> list[BondSeries]:
-    """The PEPS where the graph is sparse, and the MPS for when not even its lowest bond can be contracted."""
-    assert isinstance(request.question, Expectations)
-    chain = MpsBondSeries(request.program, request.question.observables[0], request.settings, clock)
-    if method == "mps":
-        return [chain]
-    try:
-        lattice = PepsBondSeries(lattice_unitary(request.program), terms, request.contraction, clock)
-    except InputError:
-        if method == "peps":
-            raise
-        return [chain]
-    if method == "peps":
-        return [lattice]
-    return [lattice, chain] if lattice.graph.degree <= _SPARSE_DEGREE else [chain]
-
-
-def _reported(bar: ErrorBar, stop: str, terms: dict[PauliString, float], clock: Clock) -> Estimate:
-    reason, seconds = _REASONS[stop].format(bar.result.bond), clock.seconds - clock.left
-    return _in_range(
-        Estimate(bar.value, bar.error, bar.result.method, stop, True, reason, bar.result.bond, seconds), terms
-    )
-
-
-def _reach(terms: dict[PauliString, float]) -> float:
-    return sum(abs(weight) for string, weight in terms.items() if string)
-
-
-def _in_range(found: Estimate, terms: dict[PauliString, float]) -> Estimate:
-    middle, reach = terms.get((), 0.0), _reach(terms)
-    found = dataclasses.replace(found, value=min(max(found.value, middle - reach), middle + reach))
-    if found.error <= reach:
-        return found
-    reason = f"{found.reason}; it cannot tell the error, which is given as the whole range of the observable"
-    warnings.warn(reason, stacklevel=5)
-    return dataclasses.replace(found, error=reach + abs(found.value - middle), is_informative=False, reason=reason)

@@ -44,6 +44,7 @@ def test_a_wide_energy_is_measured_as_predicted_and_without_aer(monkeypatch):
     start = qt.pretrain(qt.sequential_ansatz(100, 1), ising_chain(100), steps=30)
     report = qt.export(start, "FakeFez", predict=True).metadata
     assert (report["ideal_value"], report["predicted_error"]) == (pytest.approx(start.value), 0)
+    assert report["ideal_error"] == 0
     measured = qt.finetune(start, "FakeFez", steps=1, shots=2000).trained.value
     assert abs(measured - report["predicted_value"]) < 1 < measured - start.value - 1
 

@@ -5,11 +5,20 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
+from quenc_tn.contraction.path_search import Search
 
 import quenc_tn as qt
 from experiments.benchmarks import lattices
 from experiments.benchmarks.patches import random_patch
-from tests.lattices import TREE, heavy_hex, kicked, layered, ring
+from quenc_tn.circuits.lowering import lower
+from quenc_tn.engines.contraction_options import ContractionOptions
+from quenc_tn.engines.operators.pauli_sums import sum_as_lattice
+from quenc_tn.engines.operators.peps_expectation import operator_expectation
+from quenc_tn.engines.operators.transfer_gates import transfer_gates
+from quenc_tn.engines.peps.evolution import Truncation, evolve
+from quenc_tn.engines.peps.graph import Graph
+from quenc_tn.passes.unitary import unitary_of
+from tests.lattices import TREE, heavy_hex, kicked, layered, ring, ry_cz
 from tests.oracles import CORPUS, assert_close, brickwork, mixed_circuit, needs_corpus, random_observable
 
 PATIENT = {"tolerance": 1e-9, "max_seconds": 3600}
@@ -65,24 +74,14 @@ def test_the_operator_meets_the_state(observable):
 
 
 def test_meeting_through_wide_gates_and_real_states():
-    from quenc_tn.contraction.path_search import Search
-
-    from quenc_tn.circuits.lowering import lower
-    from quenc_tn.engines.contraction_options import ContractionOptions
-    from quenc_tn.engines.peps import operator_evolution, operator_expectation
-    from quenc_tn.engines.peps.edge_gates import edge_gates_of
-    from quenc_tn.engines.peps.evolution import Truncation
-    from quenc_tn.passes.unitary import unitary_of
-    from tests.lattices import ry_cz
-
     early, late = ry_cz(TREE, 2), layered(TREE[1:5], 1, 3)
     late.ccx(3, 5, 4)
     late.cswap(2, 5, 3)
-    moves = edge_gates_of(unitary_of(lower(late).bind(None)).operations)
-    operator = operator_evolution.pauli_operator(((3, 3), (7, 1)), 8)
-    operator = operator_evolution.evolved_backwards(operator, moves, Truncation(None, 1e-12, 10**9))
+    gates = transfer_gates(unitary_of(lower(late).bind(None)).operations, backwards=True)
+    operator = sum_as_lattice({((3, 3), (7, 1)): 1.0}, Graph(8, ()), 10**9)
+    evolve(operator, gates, Truncation(None, 1e-12, 10**9))
     state = qt.simulate(early, method="peps")._contents.lattice
-    value = operator_expectation.operator_expectation(state, operator, ContractionOptions(10**9, "double", Search()))
+    value = operator_expectation(state, operator, ContractionOptions(10**9, "double", Search()))
     assert_close(value, truth_of(early.compose(late), paulis("YX", [3, 7], 8)))
 
 

@@ -176,7 +176,7 @@ def test_shots(case):
 @every_case
 def test_values(case, recwarn):
     circuit, model, (observable, value) = circuit_of(case), model_of(case), observable_of(case)
-    for method in STATE_METHODS:
+    for method in [*STATE_METHODS, "operator"]:
         with may_refuse(case, method):
             found = qt.estimate(
                 circuit, observable, 1e-7 if case[1:] == (False, "unitary") else 0.3, method=method, noise=model

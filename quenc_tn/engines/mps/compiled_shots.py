@@ -11,8 +11,7 @@ from quenc_tn.circuits.program import Apply, Classical, Gates, Jump, Measure, No
 from quenc_tn.contraction.tasks import in_order
 from quenc_tn.engines.mps import kraus_tables
 from quenc_tn.engines.mps.branching import Branch
-from quenc_tn.engines.mps.early_refusal import SECONDS_PER_WORK
-from quenc_tn.engines.mps.gate_sweeps import too_entangled
+from quenc_tn.engines.mps.early_refusal import SECONDS_PER_WORK, too_entangled
 from quenc_tn.engines.mps.kernels.canonical_form import Chain, as_list, is_compiled, make_chain
 from quenc_tn.engines.mps.kernels.trajectories import (
     APPLY,

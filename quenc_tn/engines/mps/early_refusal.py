@@ -47,6 +47,8 @@ class MpsGrowthCheck:
         self._next_look = _LOOK_AGAIN_FACTOR * seconds
         sites = as_list(chain.sites)
         bits, places = np.log2([1, *(site.shape[2] for site in sites)]), np.arange(len(sites) + 1)
+        if bits.max() < np.log2(chain.status["largest_bond"][0]):
+            return  # the circuit is undoing itself
         full = np.minimum(places, places[::-1])
         bounds = np.log2(bond_bounds(self._gates.take(self._order[:done]), chain.position, np.inf))
         is_growing = (bits >= bits.max() / 2) & (bits < full)
@@ -72,7 +74,7 @@ class MpsGrowthCheck:
     def _coming_bits(self, position: Array, done: int) -> Array:
         numbers, pairs, entropies, undoes = self._pairs
         is_coming = numbers >= done
-        is_coming &= np.cumsum(undoes & is_coming) == 0
+        is_coming &= np.cumsum(undoes & (numbers >= done - 2 * len(position))) == 0  # or in the last layer or two
         ends, count = np.sort(position[pairs[is_coming]], axis=1) + 1, len(position) + 1
         opened, closed = (np.bincount(end, entropies[is_coming], count) for end in ends.T)
         return np.cumsum(opened - closed)
@@ -95,3 +97,12 @@ class MpsGrowthCheck:
         is_shared = (self._degrees[pairs].max(axis=1) > _HUB_DEGREE) & (shares[:, 2] < _NEGLIGIBLE)
         is_swap = shares[:, 3] > 0.25 - _NEGLIGIBLE
         return numbers, pairs, np.where(is_shared | is_swap, 0, entropies), shares[:, 1] < _NEGLIGIBLE**2
+
+
+def too_entangled(status: np.void, budget: int, place: str) -> BudgetError:
+    bond = int(status["largest_bond"])
+    advice = f"set max_bond (try {bond // 2}) to truncate, or " if bond > 1 else ""
+    return BudgetError(
+        f"the circuit is too entangled for the memory budget of {format_bytes(budget)}: at bond {bond}, {place}, the "
+        f"next needs {format_bytes(status['refused_bytes'])}; {advice}raise the memory budget"
+    )

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from quenc_tn.circuits.program import Gates
-from quenc_tn.engines.mps.gate_sweeps import sweep, too_entangled
+from quenc_tn.engines.mps.early_refusal import too_entangled
+from quenc_tn.engines.mps.gate_sweeps import sweep
 from quenc_tn.engines.mps.kernels import measurement
 from quenc_tn.engines.mps.kernels.canonical_form import (
     STATUS,
@@ -83,9 +84,10 @@ class Evolution:
             self.make_complex()
         self.canonicalise()
         self.build = "sweep"
+        reached = 0.0
         for chain, share in sweep(self.chain, merged_gates.gates, self.settings, alternative):
-            self.chain = chain
-            on_pause(share)
+            self.chain, reached = chain, max(reached, share)  # the gates may start again in another way
+            on_pause(reached)
 
     def multiply_in(self, merged_gates: MergedGates) -> bool:
         """Apply gates with no SVD, so that each multiplies the bonds by its rank; unless that passes the budget."""

@@ -1,5 +1,6 @@
 """A finished chain as plain arrays."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,8 @@ class SiteTensors:
     discarded: float = 0
     build: str = "sweep"
     center: int | None = None
+    angles: float = math.inf
+    """As in a chain's status; infinite where it is not known, as for a saved state."""
 
     @classmethod
     def of(cls, evolution: Evolution) -> "SiteTensors":
@@ -34,6 +37,7 @@ class SiteTensors:
             float(status["discarded"]),
             evolution.build,
             int(status["center"]) if evolution.is_canonical else None,
+            float(status["angles"]),
         )
 
     @property
@@ -44,6 +48,7 @@ class SiteTensors:
         """A working copy, with its centre at place 0."""
         dtype, status = settings.dtype(self.is_real), new_status(settings)
         status["log_fidelity"], status["discarded"] = self.log_fidelity, self.discarded
+        status["angles"] = self.angles
         is_canonical = self.center is not None and dtype == self.sites[0].dtype
         status["center"] = self.center if is_canonical else len(self.sites) - 1
         chain = make_chain([site.astype(dtype, copy=False) for site in self.sites], self.qubit_at, status)

@@ -1,6 +1,7 @@
 """The short loops of a graph, and regions that grow by them."""
 
 import itertools
+import math
 from collections.abc import Collection, Iterator
 from typing import TypeAlias
 
@@ -23,6 +24,11 @@ class Loops:
     def cycles(self, connected: Collection[int]) -> int:
         """The number of independent loops."""
         return len(self.graph.edges_within(connected)) - len(connected) + 1
+
+    def girth(self) -> float:
+        """The length of the shortest loop, if there is one."""
+        edges = self.graph.edges if any(self._cycles) else ()
+        return min((len(loop) for edge in edges for loop in self._shortest(edge)), default=math.inf)
 
     def joined(self, qubits: Collection[int]) -> Region:
         """The qubits, with short paths between those that have one."""

@@ -32,6 +32,7 @@ class Lattice:
         discarded: the squared weights dropped at each edge, as shares of the whole.
         log_fidelity: the sum of the logarithms of the shares kept.
         capped: the edges that `max_bond` has cut.
+        log_scale: the logarithm of the factor that updates have taken out of the tensors. A state has no use for it.
     """
 
     tensors: list[Array]
@@ -41,6 +42,7 @@ class Lattice:
     log_fidelity: float = 0.0
     capped: set[Edge] = field(default_factory=set)
     is_weighted: bool = True
+    log_scale: float = 0.0
 
     @classmethod
     def product(cls, vectors: Sequence[Array]) -> "Lattice":
@@ -140,6 +142,7 @@ class Lattice:
         self._put(gate.first, gate.second, result.first)
         self._put(gate.second, gate.first, result.second)
         self.weights[edge_of(gate.first, gate.second)] = result.weights
+        self.log_scale -= math.log(result.scale)
 
     def _put(self, site: int, neighbour: int, facing: Array) -> None:
         """Replace a tensor by one with the legs (physical, bond, other bonds). The bond stays in front."""

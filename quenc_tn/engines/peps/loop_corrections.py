@@ -3,9 +3,14 @@
 A string's value comes from the exact contraction of a region around it. The first region only joins its qubits. Each
 nearby loop is then added alone, and the changes are summed. After that the region grows by a ring of loops at a time,
 until it holds them all or costs too much.
+
+A small change shows that a value has settled only if the region has found that value at all. Near a Clifford circuit,
+a string reads 0 until its region holds a whole set of loops, none of which counts alone. So a faint value stays in
+doubt, by its whole range, until its region has grown.
 """
 
 import contextlib
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -26,6 +31,12 @@ from quenc_tn.support.types import Array
 
 _LOOP_MARGIN = 2.4
 """The error, as a multiple of the last correction. Every caller reports this error as it is."""
+
+_FAINT, _UNMOVED = 0.1, 1e-6
+"""Shares of a term's weight: below the first its value is faint, and below the second no loop has changed it."""
+
+_WIDE_FROM, _WIDE_RINGS = 3, 2
+"""A faint string on this many qubits is in doubt for this many rings. A narrower one, if unmoved, is for one."""
 
 _REGIONS_AT_ONCE = 16
 
@@ -64,9 +75,17 @@ class LoopCorrections:
         owners = [term for term, _ in singles]
         changes = self._values(singles) - plain[owners]
         values = plain + np.bincount(owners, changes, len(plain))
-        yield Reading(plain, values, _LOOP_MARGIN * spread(changes))
+        weights = np.abs(list(self.terms.values()))
+        is_unmoved = np.bincount(owners, np.abs(changes), len(plain)) < _UNMOVED * weights
+        doubted_rings = np.where([len(string) >= _WIDE_FROM for string in self.terms], _WIDE_RINGS, is_unmoved)
+
+        def doubt(rings: int) -> float:
+            is_faint = np.abs(values) < _FAINT * weights
+            return float((weights + np.abs(values))[is_faint & (rings < doubted_rings) & is_open].sum())
+
+        yield Reading(plain, values, _LOOP_MARGIN * spread(changes) + doubt(0))
         regions, inner = list(cores), plain.copy()
-        while True:
+        for rings in itertools.count(1):
             growing = [term for term in range(len(regions)) if is_open[term]]
             for term in growing:
                 regions[term] = regions[term].union(*loops.around(regions[term], 0))
@@ -74,7 +93,8 @@ class LoopCorrections:
             inner[growing] = self._values([(term, regions[term]) for term in growing])
             outer = changes * [is_open[term] and not region <= regions[term] for term, region in singles]
             earlier, values = values, inner + np.bincount(owners, outer, len(plain))
-            yield Reading(plain, values, _LOOP_MARGIN * (spread((values - earlier)[is_open]) + spread(outer)))
+            change = spread((values - earlier)[is_open]) + spread(outer)
+            yield Reading(plain, values, _LOOP_MARGIN * change + doubt(rings))
 
     def _values(self, wanted: Sequence[tuple[int, Region]]) -> Array:
         """For each pair of a term and a region, the weighted value. Terms on one region are a batch."""

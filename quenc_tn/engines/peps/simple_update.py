@@ -31,13 +31,17 @@ class TruncationRule(NamedTuple):
 
 
 class Updated(NamedTuple):
-    """One edge afterwards. `discarded` is the share of the squared norm that was dropped."""
+    """One edge afterwards. `discarded` is the share of the squared norm that was dropped.
+
+    The pair has been multiplied by `scale`, which gives it a norm of 1.
+    """
 
     first: Array
     second: Array
     weights: Array
     discarded: float
     is_capped: bool
+    scale: float
 
 
 class _Split(NamedTuple):
@@ -60,6 +64,8 @@ def simple_update(first: Array, second: Array, weights: Array, maps: Array, rule
     squares = split.values.astype(float) ** 2
     is_kept = np.arange(squares.shape[1]) < ranks[:, None]
     kept, dropped = squares.sum(axis=1, where=is_kept), squares.sum(axis=1, where=~is_kept)
+    if not kept.all():
+        raise ZeroDivisionError("a map has left nothing of a pair of tensors")
     scale = (kept**-0.5 if rule.keeps_gauge else np.ones(batch)).astype(weights.dtype)
     values = split.values[:, :most] * scale[:, None]
     maps = maps * scale.reshape(-1, *[1] * (maps.ndim - 1))
@@ -74,8 +80,8 @@ def simple_update(first: Array, second: Array, weights: Array, maps: Array, rule
         first, second, values = first / roots, second / roots, np.ones_like(values)
     shares, is_capped = (dropped / (kept + dropped)).tolist(), (split.counts > most).tolist()
     return [
-        Updated(first[n, :, :rank], second[n, :, :rank], values[n, :rank], shares[n], is_capped[n])
-        for n, rank in enumerate(ranks.tolist())
+        Updated(first[n, :, :rank], second[n, :, :rank], values[n, :rank], shares[n], is_capped[n], factor)
+        for n, (rank, factor) in enumerate(zip(ranks.tolist(), scale.tolist(), strict=True))
     ]
 
 

@@ -36,6 +36,7 @@ _FIELDS = np.dtype(
         ("largest_bond", np.int64),
         ("log_fidelity", np.float64),
         ("discarded", np.float64),
+        ("angles", np.float64),
         ("capped", np.bool_),
         ("refused_bytes", np.float64),
         ("work", np.float64),
@@ -46,6 +47,7 @@ STATUS = np.dtype((np.record, _FIELDS))
 """A chain's settings, then its running totals.
 
 An outcome with no more than the share `certain` never occurs. `refused_bytes` is set by a step that the budget stopped.
+`angles` adds up how far each truncation has turned the state, which bounds its angle to the true one.
 """
 
 ABANDONED = np.inf
@@ -54,7 +56,7 @@ ABANDONED = np.inf
 SVD_COPIES = 10
 """The memory of a decomposition, in copies of its matrix."""
 
-_GRAM_FROM, _COARSE_MARGIN = 16, 10
+_GRAM_FROM, _RESOLVED, _COARSE_MARGIN = 16, 30, 10
 _FAMILIES = {"f": "float32", "d": "float64", "F": "complex64", "D": "complex128"}
 _new_sites: Any = paired(functools.partial(list), lambda: List)
 
@@ -220,15 +222,26 @@ def move_center(chain: Chain, place: int) -> None:
 
 
 @subkernel
+def gram_resolution(status: Any) -> tuple[float, bool]:
+    """The least share of the largest value that a Gram matrix resolves, and whether the cutoff is well above it."""
+    resolved = _RESOLVED * np.sqrt(status.epsilon)
+    return resolved, status.cutoff > _COARSE_MARGIN * resolved
+
+
+@subkernel
 def _decompose(status: Any, matrix: Array) -> tuple[Array, Array]:
     """The Gram matrix serves only where the bond cap or the cutoff cuts, at values that it resolves."""
     rows, columns = matrix.shape
-    resolved = 30 * np.sqrt(status.epsilon)
-    is_coarse = status.cutoff > _COARSE_MARGIN * resolved
+    resolved, is_coarse = gram_resolution(status)
     if (is_coarse or (status.capped and min(rows, columns) > status.max_bond)) and _GRAM_FROM <= columns <= 2 * rows:
         values, vh, converged = gram_svd(matrix)
         if converged and (is_coarse or values[status.max_bond] > resolved * values[0]):
             return values, vh
+    return checked_svd(matrix)
+
+
+@subkernel
+def checked_svd(matrix: Array) -> tuple[Array, Array]:
     for attempt in range(2):
         values, vh, converged = svd(matrix, attempt > 0)
         if converged:
@@ -249,12 +262,8 @@ def _within_threshold(values: Array, rank: int, threshold: float) -> int:
 
 
 @subkernel
-def truncate(chain: Chain, matrix: Array) -> tuple[Array, Array]:
-    """Split the centre into a weight of norm 1 and orthonormal rows, and book what is dropped."""
-    status = chain.status[0]
-    rows, columns = matrix.shape
-    status.work += 1000 + rows * columns * min(rows, columns)
-    values, vh = _decompose(status, matrix)
+def kept_rank(status: Any, values: Array) -> int:
+    """How many of these falling values the cutoff, the cap and the threshold keep."""
     rank = 1
     while rank < len(values) and values[rank] > status.cutoff * values[0]:
         rank += 1
@@ -262,15 +271,39 @@ def truncate(chain: Chain, matrix: Array) -> tuple[Array, Array]:
         rank, status.capped = status.max_bond, True
     if status.threshold:
         rank = _within_threshold(values, rank, status.threshold)
+    status.largest_bond = max(status.largest_bond, rank)
+    return rank
+
+
+@subkernel
+def split_weight(values: Array, rank: int) -> tuple[float, float]:
+    """The sums of the squares that are kept, and that are dropped."""
     kept, dropped = 0.0, 0.0
     for index in range(len(values)):
         if index < rank:
             kept += np.float64(values[index]) ** 2
         else:
             dropped += np.float64(values[index]) ** 2
+    return kept, dropped
+
+
+@subkernel
+def book_truncation(status: Any, kept: float, dropped: float) -> None:
     status.discarded += dropped / (kept + dropped)
+    status.angles += np.sqrt(dropped / kept)
     status.log_fidelity += np.log1p(-dropped / (kept + dropped))
-    status.largest_bond = max(status.largest_bond, rank)
+
+
+@subkernel
+def truncate(chain: Chain, matrix: Array) -> tuple[Array, Array]:
+    """Split the centre into a weight of norm 1 and orthonormal rows, and book what is dropped."""
+    status = chain.status[0]
+    rows, columns = matrix.shape
+    status.work += 1000 + rows * columns * min(rows, columns)
+    values, vh = _decompose(status, matrix)
+    rank = kept_rank(status, values)
+    kept, dropped = split_weight(values, rank)
+    book_truncation(status, kept, dropped)
     isometry = corner(vh, rank, columns)
     weight = matmul(matrix, transposed(conjugated(isometry)))
     rescale(weight, 1 / np.sqrt(kept))

@@ -33,7 +33,7 @@ def apply_single(chain: Chain, place: int, matrix: Array) -> None:
 
 
 @leaf(lambda pair, matrix: (matrix if pair.dtype.kind == "c" else matrix.real).astype(pair.dtype) @ pair)
-def _mixed(pair: Array, matrix: Array) -> Array:
+def mixed_pair(pair: Array, matrix: Array) -> Array:
     result = np.empty(pair.shape, pair.dtype)
     for out in range(4):
         a, b = as_element(matrix[out, 0], pair), as_element(matrix[out, 1], pair)
@@ -57,7 +57,7 @@ def apply_pair(chain: Chain, place: int, matrix: Array, rightwards: bool) -> Non
     if not fits_budget(chain, 4.0 * SVD_COPIES * left * right):
         return
     pair = matmul(as_columns(chain.sites[place]), as_rows(chain.sites[place + 1])).reshape(left, 4, right)
-    joined = _mixed(pair, matrix).reshape(2 * left, 2 * right)
+    joined = mixed_pair(pair, matrix).reshape(2 * left, 2 * right)
     weight, isometry = truncate(chain, transposed(joined) if rightwards else joined)
     put_columns(chain, place, transposed(isometry) if rightwards else weight)
     put_rows(chain, place + 1, transposed(weight) if rightwards else isometry)

@@ -50,6 +50,9 @@ def _routine(library: str, real_name: str, complex_name: str = "") -> Any:
 
 
 gemm = _routine("blas", "gemm")
+syrk = _routine("blas", "syrk", "herk")
+trsm = _routine("blas", "trsm")
+pstrf = _routine("lapack", "pstrf")
 geqrf = _routine("lapack", "geqrf")
 orgqr = _routine("lapack", "orgqr", "ungqr")
 gesdd = _routine("lapack", "gesdd")

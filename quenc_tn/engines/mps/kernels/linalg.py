@@ -10,7 +10,7 @@ from quenc_tn.support.jit import leaf, subkernel
 from quenc_tn.support.numbers import squared
 from quenc_tn.support.types import Array
 
-_N, _S, _V, _L = map(ord, "NSVL")
+_N, _S, _V, _L, _R, _U = map(ord, "NSVLRU")
 _LOOP_WORK = 128
 """Multiplications below which a loop beats a call to BLAS."""
 
@@ -107,6 +107,17 @@ def lq(a: Array) -> tuple[Array, Array]:
     return lower, packed if rank == rows else corner(packed, rank, columns)
 
 
+@leaf(lambda a: _numpy_lq(a)[1])
+def solved_rows(a: Array) -> Array:
+    """The rows of `lq`, by dividing by its triangle: faster, but orthonormal only to epsilon times the condition."""
+    rows, columns = a.shape
+    packed, solved, one = corner(a, rows, columns), corner(a, rows, columns), np.ones(1, a.dtype)
+    reflectors, work, info = np.empty(rows, a.dtype), np.empty(32 * rows, a.dtype), np.empty(1, np.int32)
+    lapack.geqrf(a, (columns, rows, packed, columns, reflectors, work, len(work), info))
+    lapack.trsm(a, (_R, _U, _N, _N, columns, rows, one, packed, columns, solved, columns))
+    return solved
+
+
 def _numpy_svd(a: Array, robust: bool) -> tuple[Array, Array, bool]:
     try:
         _, values, vh = scipy.linalg.svd(a, False, check_finite=False, lapack_driver="gesvd" if robust else "gesdd")
@@ -144,6 +155,42 @@ def svd(a: Array, robust: bool) -> tuple[Array, Array, bool]:
     return values, vh, info[0] == 0 and np.isfinite(total)
 
 
+@leaf(lambda a: a.conj().T @ a)
+def gram_matrix(a: Array) -> Array:
+    """The inner products of the columns."""
+    rows, n = a.shape
+    gram, one, zero = np.empty((n, n), a.dtype), np.full(1, real_zero(a)), np.full(1, real_zero(a))
+    one[0] = 1
+    lapack.syrk(a, (_L, _N, n, rows, one, a, n, zero, gram, n))
+    for i in range(n):
+        for j in range(i):
+            gram[i, j] = gram[j, i].conjugate()
+    return gram
+
+
+def _numpy_pivoted_cholesky(gram: Array) -> tuple[Array, Array]:
+    packed, pivots, rank, _ = scipy.linalg.get_lapack_funcs("pstrf", [gram])(gram, tol=0)
+    upper = np.triu(packed)
+    upper[rank:] = 0
+    return upper.diagonal().real.copy(), np.ascontiguousarray(upper[:, np.argsort(pivots)])
+
+
+@leaf(_numpy_pivoted_cholesky)
+def pivoted_cholesky(gram: Array) -> tuple[Array, Array]:
+    """The pivots, which fall, and a square matrix that has this Gram matrix. Its rows past the rank are 0."""
+    n = len(gram)
+    packed, order = corner(gram, n, n), np.empty(n, np.int32)
+    rank, info = np.empty(1, np.int32), np.empty(1, np.int32)
+    tolerance, work = np.full(1, real_zero(gram)), np.full(2 * n, real_zero(gram))
+    lapack.pstrf(gram, (_L, n, packed, n, order, rank, tolerance, work, info))
+    pivots, factor = np.full(n, real_zero(gram)), np.zeros((n, n), gram.dtype)
+    for i in range(rank[0]):
+        pivots[i] = packed[i, i].real
+        for j in range(i, n):
+            factor[i, order[j] - 1] = packed[i, j]
+    return pivots, factor
+
+
 def _numpy_gram_svd(a: Array) -> tuple[Array, Array, bool]:
     try:
         squares, vectors = np.linalg.eigh(a.conj().T @ a)
@@ -157,7 +204,7 @@ def _numpy_gram_svd(a: Array) -> tuple[Array, Array, bool]:
 def gram_svd(a: Array) -> tuple[Array, Array, bool]:
     """Like `svd`, from the eigenvectors of the Gram matrix: faster, but blind below the root of epsilon."""
     n = a.shape[1]
-    gram = matmul(transposed(conjugated(a)), a)
+    gram = gram_matrix(a)
     ascending = np.full(n, real_zero(a))
     work, reals = (np.empty(2 * n * n + 96 * n + 4200, a.dtype), np.empty(2 * n * n + 5 * n + 1, ascending.dtype))
     integers, info = np.empty(5 * n + 3, np.int32), np.empty(1, np.int32)

@@ -16,6 +16,7 @@ from quenc_tn.contraction.network import Network
 from quenc_tn.contraction.path_search import Search
 from quenc_tn.engines.contraction_jobs import ContractionJob
 from quenc_tn.engines.contraction_options import ContractionOptions
+from quenc_tn.engines.operators.overlaps import with_real_bonds
 from quenc_tn.engines.peps.graph import Edge, Graph, edge_of
 from quenc_tn.engines.peps.lattice import Lattice
 from quenc_tn.engines.peps.region_networks import doubled_site
@@ -68,8 +69,7 @@ def _site_network(
     state: Lattice, operator: Lattice, site: int, neighbours: list[int], incoming: list[tuple[Array, list[Hashable]]]
 ) -> tuple[Network, list[Hashable]]:
     ket, kets, bras = doubled_site(state, site, neighbours)
-    bonded = [other for other in operator.legs[site] if operator.bond(site, other) > 1]
-    coefficients = operator.plain(site).reshape(4, *[operator.bond(site, other) for other in bonded])
+    coefficients, bonded = with_real_bonds(operator, site)
     matrices = np.tensordot(PAULIS, coefficients, (0, 0))
     is_real = np.isrealobj(ket) and np.abs(matrices.imag).max() <= ROUNDING
     matrices = state.typed(matrices) if is_real else matrices.astype(np.result_type(ket, np.complex64))

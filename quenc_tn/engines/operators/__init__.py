@@ -1,0 +1,1 @@
+"""Observables evolved backwards, as real networks in the Pauli basis."""
