@@ -129,10 +129,10 @@ def _aer_capped(circuit: QuantumCircuit, **options: Any) -> None:
 
 
 def _same_fidelity(ours: float, theirs: float | None) -> bool:
-    """Aer gives no estimate. Ours is from layers, which count some of the lost weight twice, and so errs low."""
+    """Aer gives no estimate."""
     if theirs is not None and theirs != ours:
         print(f"  {'':<10}fidelity estimate {theirs:.4f}, ours {ours:.4f}")
-    return theirs is None or theirs**1.5 <= ours <= 1.02 * theirs
+    return theirs is None or abs(ours - theirs) <= 0.02 * theirs
 
 
 def brickwork() -> None:

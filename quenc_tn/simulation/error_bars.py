@@ -8,7 +8,7 @@ settle far more slowly than -log F falls.
 A value can stand still because no bond so far has held what decides it. A floor in proportion to -log F allows for
 some of that, but only another engine can show it. With little fidelity left, one engine alone tells nothing.
 
-The margins are checked by the benchmark `error_bars`, also on families of circuits that they were not set on.
+The margins are checked by the benchmark `structured_error_bars`, also on families that they were not set on.
 """
 
 import math

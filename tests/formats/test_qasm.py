@@ -334,3 +334,10 @@ def test_a_gate_that_is_called_with_many_angles_survives_copies_and_files(read, 
 def test_a_long_run_of_carriage_returns(read):
     with pytest.raises(qt.FileError, match=r"line 1000002: .*out of range"):
         read("qubit[1] q;" + "\r" * 10**6 + "x q[1];")
+
+
+def test_a_greek_name_marks_a_file_with_no_header_as_version_3(tmp_path):
+    (tmp_path / "c.qasm").write_text(
+        "gate turn(θ) a { U(θ, 0, 0) a; }\nqreg q[1];\nturn(π / 3) q[0];", encoding="utf-8"
+    )
+    assert qt.expectation(qt.read_circuit(tmp_path / "c.qasm"), "Z0") == pytest.approx(0.5)

@@ -26,7 +26,7 @@ _THREAD_WORK = 2**17
 """The work that pays for waking a thread."""
 
 _NOTABLE_LOSS = 1e-3
-"""Of the log fidelity. Below it, what is counted twice is no more than the rounding of the norm."""
+"""Of the weight. Below it, what is counted twice is no more than the rounding of the norm."""
 
 _MOST_DROPPED = 0.25
 """Of the weight, by one gate. The bonds of a layer would then each drop another part of what they share."""
@@ -46,7 +46,7 @@ class LayeredGates:
         self.chain, self.seconds = chain._replace(sites=self._sites), 0.0
         self._layers = NeighbourLayers(gates, chain.position, np.isrealobj(self._sites[0]))
         self._growth_check = MpsGrowthCheck(gates, self._layers.order, settings)
-        self._log_fidelity_before = float(chain.status["log_fidelity"][0])
+        self._status_before = chain.status.copy()[0]
         self._size, self._budget = gates.size, settings.budget
 
     def run(self) -> Generator[float, None, None]:
@@ -114,9 +114,15 @@ class LayeredGates:
         first, status = as_list(self.chain.sites)[0], self.chain.status[0]
         norm = float(np.linalg.norm(first))
         first /= norm
-        if status["log_fidelity"] < self._log_fidelity_before - _NOTABLE_LOSS:
-            # Weight that several bonds of a layer dropped was made up for by each, so the norm gives it back
-            status["log_fidelity"] = min(status["log_fidelity"] + 2 * np.log(norm), self._log_fidelity_before)
+        self._count_losses_once(norm)
+
+    def _count_losses_once(self, norm: float) -> None:
+        """The bonds of a layer drop partly the same weight. The norm, had it never been made up for, counts it once."""
+        status, before = self.chain.status[0], self._status_before
+        lost = status["discarded"] - before["discarded"]
+        if lost > _NOTABLE_LOSS:
+            lost = max(before["log_fidelity"] - status["log_fidelity"] - 2 * np.log(norm), 0)
+        status["log_fidelity"] = before["log_fidelity"] - lost
 
 
 def _left_weights(sites: list[Array]) -> list[Array]:

@@ -39,6 +39,7 @@ def parse_qasm(text: str, path: PathLike) -> QuantumCircuit:
     else:
         is_version_2 = not re.search(r"stdgates\.inc|(?:^|;)\s*qubit\b", source)
     is_standard = is_version_2 and not any(name in source for name in QUANTINUUM_INCLUDES)
+    is_standard &= bool(version) or source.isascii()  # only OpenQASM 3 has names such as θ
     if is_standard and not _has_extension(source) and not _has_long_sum_in_gate(source):
         try:
             return _parse_standard(source, path)

@@ -78,7 +78,16 @@ def test_it_loses_no_more_than_the_sweep_and_knows_how_much(request, circuit, op
     request.getfixturevalue("splits")
     true, estimated = lost(circuit, **options)
     assert true <= 1.15 * by_sweep
-    assert 0.5 * true <= estimated <= 1.3 * true
+    assert 0.5 * true <= estimated <= 1.1 * true
+
+
+def test_weight_that_several_bonds_drop_is_counted_once(request):
+    circuit = haar_brickwork(30, 11)
+    exact = qt.simulate(circuit, max_bond=64).to_quimb()
+    request.getfixturevalue("splits")
+    state = qt.simulate(circuit, max_bond=16)
+    assert state.fidelity_estimate == pytest.approx(abs(exact.H @ state.to_quimb()) ** 2, rel=0.04)
+    assert state.fidelity_estimate < 0.7
 
 
 def with_parity(width):

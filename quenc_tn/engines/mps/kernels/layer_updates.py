@@ -148,6 +148,7 @@ def _split(bare: Array, weight: Array, status: Any, way: int) -> tuple[Array, Ar
         kept = _squared_norm(next_weight)
         dropped = max(_squared_norm(weighted) - kept, 0.0)
     book_truncation(status, kept, dropped)
+    status.log_fidelity += np.log(kept + dropped)  # truncation next door has left the pair's norm a little off 1
     rescale(site, 1 / np.sqrt(kept))
     rescale(next_weight, 1 / np.sqrt(kept))
     return site, following, next_weight
