@@ -111,7 +111,7 @@ class LayeredGates:
         sites.clear()
         self.chain.status["center"] = last
         call_stoppably(move_center, self.chain, 0)
-        first, status = as_list(self.chain.sites)[0], self.chain.status[0]
+        first = as_list(self.chain.sites)[0]
         norm = float(np.linalg.norm(first))
         first /= norm
         self._count_losses_once(norm)

@@ -11,8 +11,8 @@ from quenc_tn.support.threads import blas_threads_for
 
 Result = TypeVar("Result")
 
-_LONG_WORK = 2**23
-"""The work of a sweep over the chain, beside which starting a thread costs nothing."""
+_LONG_WORK = 2**26
+"""The work of a sweep over the chain, beside which a new thread and its cold cache cost nothing."""
 
 
 def call_stoppably(kernel: Callable[..., Result], chain: Chain, *arguments: Any, pauses_itself: bool = False) -> Result:

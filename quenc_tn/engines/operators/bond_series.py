@@ -28,7 +28,7 @@ from quenc_tn.passes.merging import merge_gates
 from quenc_tn.passes.operations import Operation, noisy_operations, unsupported_step
 from quenc_tn.passes.unitary import halves_of, unitary_of
 
-_PREDICTION_SLACK = 3
+_PREDICTION_SLACK, _LOOP_MARGIN = 3, 2
 
 _LOOP_EXPONENT = 0.6
 """What the contraction of a graph with loops adds to the power of the bond that the time grows by."""
@@ -77,6 +77,7 @@ class OperatorBondSeries(_OnLayout):
         else:
             cone = merge_gates(LightCones(noisy_operations(program)).of_all(self._terms))
         super().__init__(program.num_qubits, cone, contraction, clock)
+        self._last_exact: dict[OperatorEvolution, tuple[Lattice, float]] = {}
 
     @functools.cached_property
     def _groups(self) -> list[tuple[OperatorEvolution, float]]:
@@ -97,22 +98,43 @@ class OperatorBondSeries(_OnLayout):
 
     def at_bond(self, bond: int, effort: LoopEffort) -> BondResult:
         values, lost, share, seconds, is_cut = [self._constant], 0.0, 0.0, 0.0, False
+        loop_error = 0.0
         for evolution, log_norm in self._groups:
             began = time.monotonic()
             operator = evolution.at_bond(bond, self._clock.check)
             seconds += time.monotonic() - began
-            zeros = Lattice.product([ZERO_STATE.astype(operator.dtype)] * len(operator.tensors))
-            values.append(exact_overlap(operator, zeros, self._worth(seconds)))
+            value, error = self._value(evolution, operator, seconds)
+            values.append(value)
+            loop_error += error
             if operator.capped:
                 log_share = operator.log_scale - operator.log_fidelity / 2 - log_norm if self._is_mixed else 0
                 lost, share, is_cut = max(lost, -operator.log_fidelity), max(share, math.exp(min(log_share, 0))), True
         found = BondResult("operator", bond, np.array(values), lost, is_cut, seconds)
-        return replace(found, is_rough=self._layout.graph.has_loops, operator_share=share)
+        return replace(found, is_rough=self._layout.graph.has_loops, operator_share=share, loop_error=loop_error)
+
+    def _value(self, evolution: OperatorEvolution, operator: Lattice, seconds: float) -> tuple[float, float]:
+        """With its error. Past exact contraction, it is belief propagation's, plus what loops added at a lower bond."""
+        try:
+            value = exact_overlap(operator, _zeros_for(operator), self._worth(seconds))
+        except BudgetError:
+            if evolution not in self._last_exact or not self._layout.graph.has_loops:
+                raise
+            earlier, exact = self._last_exact[evolution]
+            before, now = (propagated_overlap(each, _zeros_for(each)) for each in (earlier, operator))
+            if math.isnan(before + now):
+                raise
+            return now + exact - before, _LOOP_MARGIN * abs(exact - before)
+        self._last_exact[evolution] = operator, value
+        return value, 0.0
 
     def _worth(self, evolution_seconds: float) -> ContractionOptions:
         """A long evolution is not given up for a contraction's predicted time, which is several times too cautious."""
         options = in_time(self._contraction, self._clock)
         return replace(options, deadline=options.deadline + _PREDICTION_SLACK * evolution_seconds)
+
+
+def _zeros_for(operator: Lattice) -> Lattice:
+    return Lattice.product([ZERO_STATE.astype(operator.dtype)] * len(operator.tensors))
 
 
 def _projector_count(string: PauliString) -> int:

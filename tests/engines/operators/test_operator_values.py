@@ -13,6 +13,7 @@ from qiskit_ibm_runtime.fake_provider import FakeNairobiV2
 
 import quenc_tn as qt
 from experiments.benchmarks import lattices
+from quenc_tn.engines.operators import bond_series
 from tests.lattices import TREE, grid, heavy_hex, kicked, layered, ring
 from tests.noise import aer_density, native_circuit, rich_model
 from tests.oracles import CORPUS, assert_close, ising_chain, mixed_circuit, needs_corpus, random_observable, tilted
@@ -67,6 +68,22 @@ def test_sums_and_projectors_on_the_circuits_graph(edges):
     assert_close(by_operator(circuit, observable).value, Statevector(circuit).expectation_value(dense).real, 1e-5)
     found = qt.autocorrelation(circuit, observable, **PATIENT)
     assert_close(found.value, autocorrelation_of(circuit, dense), 1e-4)
+
+
+def test_a_bond_past_exact_contraction_still_counts(monkeypatch):
+    exactly, circuit = bond_series.exact_overlap, kicked(ring(10), 7, 0.6)
+
+    def up_to_bond_8(operator, *others):
+        if operator.largest_bond > 8:
+            raise qt.BudgetError("too large")
+        return exactly(operator, *others)
+
+    monkeypatch.setattr(bond_series, "exact_overlap", up_to_bond_8)
+    monkeypatch.setattr(bond_series.OperatorBondSeries, "on_chain", lambda _: None)
+    found = by_operator(circuit, "Z3", noise=depolarizing(0.05), max_bond=24)
+    truth = aer_density(circuit, depolarizing(0.05)).expectation_value(SparsePauliOp("Z"), [3]).real
+    assert found.largest_bond > 8
+    assert abs(found.value - truth) <= found.error < 0.02
 
 
 def test_a_device_with_its_routing():
