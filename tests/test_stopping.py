@@ -19,7 +19,7 @@ from quenc_tn.contraction.tasks import in_order
 import quenc_tn as qt
 from quenc_tn.engines import contraction_options
 from quenc_tn.engines.mps import compiled_shots, long_calls
-from quenc_tn.support.threads import map_on_cores
+from quenc_tn.support.threads import map_on_cores, thread_limit
 from tests.lattices import grid, ry_cz
 from tests.oracles import brickwork
 
@@ -79,7 +79,11 @@ def interrupt_each():
     def in_a_job():
         qt.MPSSampler(max_bond=96).run([circuit]).result()
 
-    runs = [lambda: qt.run(circuit, 1, **options), on_the_users_threads, distant_gates(), in_a_job]
+    def in_short_calls():
+        with thread_limit(1):
+            qt.run(dynamic(10, 4, 30), 10**7)
+
+    runs = [lambda: qt.run(circuit, 1, **options), on_the_users_threads, distant_gates(), in_a_job, in_short_calls]
     print(json.dumps([work_after_ctrl_c(run) for run in runs]))
 
 

@@ -7,11 +7,12 @@ these stands for its compiled form.
 Compiled code uses plain loops, not slice assignment or array expressions, which take seconds each to compile.
 """
 
+import _signal  # as `signal`, whose wrappers take longer than a small kernel
 import functools
 import threading
 import types
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_origin
 
 from quenc_tn.support import kernel_cache
 
@@ -33,6 +34,8 @@ def kernel(is_compiled: Callable[[Any], bool]) -> Callable[[Function], Function]
 
     def decorate(function: Any) -> Any:
         machine_code = None
+        result = function.__annotations__["return"]
+        has_parts = issubclass(get_origin(result) or result or object, tuple | list)
 
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
@@ -41,11 +44,26 @@ def kernel(is_compiled: Callable[[Any], bool]) -> Callable[[Function], Function]
                 return function(*arguments)
             if machine_code is None:
                 machine_code = compiled(call)
-            return machine_code(*arguments)
+            return _holding_ctrl_c(machine_code, arguments) if has_parts else machine_code(*arguments)
 
         return paired(call, lambda: kernel_cache.cached(_dispatcher(function)))
 
     return decorate
+
+
+def _holding_ctrl_c(machine_code: Any, arguments: tuple[Any, ...]) -> Any:
+    """numba runs Python code to hand back the parts of a result, and crashes if a signal handler raises there."""
+    handler = _signal.getsignal(_signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        return machine_code(*arguments)
+    held = []
+    _signal.signal(_signal.SIGINT, lambda *caught: held.append(caught))
+    try:
+        return machine_code(*arguments)
+    finally:
+        _signal.signal(_signal.SIGINT, handler)
+        if held:
+            handler(*held[0])
 
 
 def once_built(family: str) -> Callable[[Any], bool]:
