@@ -26,10 +26,15 @@ class Stopped(Exception):
 
 @dataclass
 class Scope:
-    """It ends at its `deadline`, by `time.monotonic`, or with the scope that it was made in."""
+    """It ends at its `deadline`, by `time.monotonic`, or with the scope that it was made in.
+
+    `reminders` are called once, from the first check past `reminding_at`.
+    """
 
     deadline: float = math.inf
     outer: "Scope | None" = field(default_factory=_SCOPE.get)
+    reminding_at: float = math.inf
+    reminders: list[Callable[[], None]] = field(default_factory=list)
 
     def end(self) -> None:
         self.deadline = -math.inf
@@ -47,9 +52,22 @@ class Scope:
 def check_stop() -> None:
     scope = _SCOPE.get()
     while scope:
-        if time.monotonic() > scope.deadline:
+        if (now := time.monotonic()) > scope.deadline:
             raise Stopped
+        if now > scope.reminding_at:
+            with contextlib.suppress(IndexError):  # another thread has taken it
+                scope.reminders.pop()()
         scope = scope.outer
+
+
+@contextlib.contextmanager
+def reminding_at(moment: float, reminder: Callable[[], None]) -> Iterator[None]:
+    """Call `reminder` once if the block's work goes on past that moment. It needs no thread of its own."""
+    token = _SCOPE.set(Scope(reminding_at=moment, reminders=[reminder]))
+    try:
+        yield
+    finally:
+        _SCOPE.reset(token)
 
 
 @contextlib.contextmanager

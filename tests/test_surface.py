@@ -21,6 +21,7 @@ LEVELS = [
     ["formats", "passes"],
     ["engines"],
     ["engines.mps", "engines.networks"],
+    ["engines.stabilizer"],
     ["engines.peps"],
     ["engines.choice", "engines.operators"],
     ["simulation"],

@@ -18,6 +18,7 @@ SUITES = {
     "brickwork": "general",
     "capped_chains": "capped",
     "capped_fidelity": "capped",
+    "transpiled": "transpiled",
     "profile": "general",
     "kicked_ising": "contracting",
     "sycamore": "contracting",

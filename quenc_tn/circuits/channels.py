@@ -57,7 +57,7 @@ class Channel:
         diagonal = self.transfer.diagonal()
         if np.abs(self.transfer - np.diag(diagonal)).max() > ROUNDING:
             return None
-        chances = _commutation_signs(len(diagonal)) @ diagonal / len(diagonal)
+        chances = commutation_signs(len(diagonal)) @ diagonal / len(diagonal)
         return np.where(chances > ROUNDING / 10, chances, 0)
 
     @functools.cached_property
@@ -89,7 +89,7 @@ def _flat_strings(size: int) -> Array:
 
 
 @functools.cache
-def _commutation_signs(count: int) -> Array:
+def commutation_signs(count: int) -> Array:
     single = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
     return functools.reduce(np.kron, [single] * (count.bit_length() // 2))
 

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr, types
@@ -30,6 +30,15 @@ _BINARY: dict[str, Callable[[int, int], Any]] = {
     "SUB": operator.sub,
     "MUL": operator.mul,
 }
+
+_MOST_TRIED_BITS = 6
+
+
+class Parity(NamedTuple):
+    """The sum of some clbits and the offset, modulo 2."""
+
+    clbits: tuple[int, ...]
+    offset: int
 
 
 def width_of(kind: types.Type) -> int:
@@ -65,7 +74,7 @@ def compile_classical(node: Any, scope: Scope) -> Classical:
     mask = (1 << width) - 1
     if isinstance(node, expr.Value):
         constant = int(node.value)
-        return Classical(lambda _: constant, frozenset())
+        return Classical(lambda _: constant, frozenset(), is_affine=True)
     if isinstance(node, expr.Cast):
         cast = bool if node.type.kind is types.Bool else int
         return _combine(cast, mask, compile_classical(node.operand, scope))
@@ -81,15 +90,15 @@ def compile_classical(node: Any, scope: Scope) -> Classical:
 
 
 def is_among(value: Classical, choices: set[int]) -> Classical:
-    return Classical(lambda memory: value.evaluate(memory) in choices, value.reads)
+    return Classical(lambda memory: value.evaluate(memory) in choices, value.reads, _is_parity(value))
 
 
 def read_bits(bits: tuple[int, ...]) -> Classical:
     if bits and bits == tuple(range(bits[0], bits[0] + len(bits))):
         lowest, mask = bits[0], (1 << len(bits)) - 1
-        return Classical(lambda memory: memory >> lowest & mask, frozenset(bits))
+        return Classical(lambda memory: memory >> lowest & mask, frozenset(bits), is_affine=True)
     return Classical(
-        lambda memory: sum((memory >> bit & 1) << place for place, bit in enumerate(bits)), frozenset(bits)
+        lambda memory: sum((memory >> bit & 1) << place for place, bit in enumerate(bits)), frozenset(bits), True
     )
 
 
@@ -97,7 +106,41 @@ def _combine(function: Callable[..., Any], mask: int, *operands: Classical) -> C
     return Classical(
         lambda memory: int(function(*(operand.evaluate(memory) for operand in operands))) & mask,
         frozenset().union(*(operand.reads for operand in operands)),
+        _stays_affine(function, operands),
     )
+
+
+def _stays_affine(function: Callable[..., Any], operands: tuple[Classical, ...]) -> bool:
+    if not all(operand.is_affine for operand in operands):
+        return False
+    if function in (operator.and_, operator.or_):
+        return not all(operand.reads for operand in operands)
+    if function is operator.rshift:
+        return not operands[1].reads
+    if function in (bool, operator.eq, operator.ne):
+        return all(map(_is_parity, operands))
+    return function in (int, operator.xor, operator.invert)
+
+
+def _is_parity(value: Classical) -> bool:
+    return value.is_affine and value.evaluate(0) <= 1 and all(value.evaluate(1 << bit) <= 1 for bit in value.reads)
+
+
+def as_parity(condition: Classical) -> Parity | None:
+    """The parity that is 1 just where a condition holds. A narrow one that was written otherwise is tried out."""
+    is_known = _is_parity(condition)
+    if not is_known and len(condition.reads) > _MOST_TRIED_BITS:
+        return None
+    try:
+        offset = int(bool(condition.evaluate(0)))
+        clbits = tuple(bit for bit in sorted(condition.reads) if bool(condition.evaluate(1 << bit)) != offset)
+        expected = {0: offset}
+        for bit in () if is_known else condition.reads:
+            expected |= {memory | 1 << bit: value ^ (bit in clbits) for memory, value in expected.items()}
+        is_right = all(bool(condition.evaluate(memory)) == value for memory, value in expected.items())
+    except InputError:  # it divides by zero, for a value that may never occur
+        return None
+    return Parity(clbits, offset) if is_right else None
 
 
 def _divide(numerator: int, denominator: int) -> int:

@@ -12,8 +12,8 @@ from quenc_tn.circuits import aer_instructions
 from quenc_tn.circuits.aer_instructions import ErrorPart
 from quenc_tn.circuits.gate_matrices import IDLE, definition_of
 from quenc_tn.circuits.noise_models import NoiseSource, measurement_steps
-from quenc_tn.circuits.program import Noise, ReadoutError
-from quenc_tn.circuits.program_builder import ProgramBuilder, is_plain_measurement
+from quenc_tn.circuits.program import Noise, ReadoutError, Reset
+from quenc_tn.circuits.program_builder import MEASURE_RESET, ProgramBuilder, is_plain_measurement
 from quenc_tn.circuits.size_limits import module_of
 
 _NEVER_OVERLOOKED = (
@@ -58,8 +58,12 @@ class NoisyProgramBuilder(ProgramBuilder):
                 continue
             qubits = tuple(map(wire_of, instruction.qubits))
             clbits = [scope[clbit] for clbit in instruction.clbits]
-            if instruction.name == "measure" and is_plain_measurement(instruction):
-                self._add_measurement(qubits, [clbit for (clbit,) in clbits])
+            if is_plain_measurement(instruction):
+                self._add_measurement(qubits, [clbit for (clbit,) in clbits], instruction.name)
+                if instruction.name.startswith(MEASURE_RESET):
+                    self._emit(Reset(qubits[0]))
+                if instruction.name != "measure":
+                    self._add_errors(instruction, self._noise.errors(instruction, qubits), qubits)
                 continue
             errors = self._noise.errors(instruction, qubits)
             if not errors and not instruction.is_standard_gate() and _is_users_own(instruction.operation):
@@ -71,11 +75,11 @@ class NoisyProgramBuilder(ProgramBuilder):
                 self._is_inside = False
                 self._add_errors(instruction, errors, qubits)
 
-    def _add_measurement(self, qubits: tuple[int, ...], clbits: list[int]) -> None:
+    def _add_measurement(self, qubits: tuple[int, ...], clbits: list[int], name: str) -> None:
         """As in Aer, a joint readout error is for one instruction on just its qubits, and replaces their own."""
         joint = self._noise.joint_readout_errors.get(qubits)
         for qubit, clbit in zip(qubits, clbits, strict=True):
-            steps = measurement_steps(self._noise, qubit, clbit)
+            steps = measurement_steps(self._noise, qubit, clbit, name)
             if isinstance(steps[0], Noise):
                 self._fresh.discard(qubit)
             self._held += [step for step in steps if joint is None or not isinstance(step, ReadoutError)]
@@ -94,6 +98,8 @@ class NoisyProgramBuilder(ProgramBuilder):
 
 
 def _is_users_own(operation: Any) -> bool:
+    if operation.name.startswith("reset_") and getattr(operation, "definition", None) is None:
+        return False
     is_plain = type(operation) in (Instruction, instructions.Gate) or module_of(operation).startswith("qiskit.qasm")
     return (
         is_plain

@@ -28,8 +28,8 @@ class NoiseSource(Protocol):
     def errors(self, instruction: Any, qubits: tuple[int, ...]) -> Sequence[ErrorPart]:
         """They come after the instruction, or before it if it is a measurement."""
 
-    def readout_error(self, qubit: int) -> tuple[float, float] | None:
-        """The chances that a 0 and a 1 are read as the other."""
+    def readout_error(self, qubit: int, name: str) -> tuple[float, float] | None:
+        """The chances that a 0 and a 1 are read as the other, by the measurement of this name."""
 
     def overlooks(self, name: str, qubits: tuple[int, ...]) -> bool:
         """Whether a gate with no error lacks it only because the circuit was not transpiled."""
@@ -51,10 +51,10 @@ def as_noise(given: Any) -> NoiseSource | None:
     raise InputError(f"noise must be an Aer NoiseModel or a Qiskit backend, not {type(given).__name__}{hint}")
 
 
-def measurement_steps(noise: NoiseSource | None, qubit: int, clbit: int) -> list[Step]:
+def measurement_steps(noise: NoiseSource | None, qubit: int, clbit: int, name: str = "measure") -> list[Step]:
     if noise is None:
         return [Measure(qubit, clbit)]
-    errors, chances = noise.errors(_MEASUREMENT, (qubit,)), noise.readout_error(qubit)
+    errors, chances = noise.errors(_MEASUREMENT, (qubit,)), noise.readout_error(qubit, name)
     after = [ReadoutError(clbit, *chances)] if chances and any(chances) else []
     before = [error._replace(cause="readout") for error in errors if isinstance(error, Noise)]
     return [*before, Measure(qubit, clbit), *after]
@@ -104,7 +104,7 @@ class ModelNoise:
                 found += placed(channels_of(added) if hasattr(added, "ideal") else circuit_channels(added), qubits)
         return found
 
-    def readout_error(self, qubit: int) -> tuple[float, float] | None:
+    def readout_error(self, qubit: int, name: str) -> tuple[float, float] | None:
         error = self.model._local_readout_errors.get((qubit,)) or self.model._default_readout_error
         return None if error is None else (float(error.probabilities[0, 1]), float(error.probabilities[1, 0]))
 
@@ -136,8 +136,8 @@ class DeviceNoise:
             self._known[key] = self._errors(*key)
         return self._known[key]
 
-    def readout_error(self, qubit: int) -> tuple[float, float] | None:
-        properties = self._properties("measure", (qubit,))
+    def readout_error(self, qubit: int, name: str) -> tuple[float, float] | None:
+        properties = self._properties(name, (qubit,)) or self._properties("measure", (qubit,))
         if properties is None:
             return None
         error = properties.error or 0.0

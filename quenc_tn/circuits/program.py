@@ -102,6 +102,8 @@ class Classical(NamedTuple):
 
     evaluate: Callable[[int], int]
     reads: frozenset[int]
+    is_affine: bool = False
+    """Whether each bit of its value is known to be a parity of clbits, or the opposite of one."""
 
 
 class Apply(NamedTuple):

@@ -20,6 +20,8 @@ from quenc_tn.errors import InputError
 from quenc_tn.support import limits
 from quenc_tn.support.types import Array
 
+MEASURE_RESET = "measure_reset"
+
 
 @dataclass
 class _Loop:
@@ -67,10 +69,12 @@ class ProgramBuilder:
                 else:
                     add_qubits(operands)
                     add_matrix(matrix)
-            elif instruction.name == "measure" and is_plain_measurement(instruction):
+            elif is_plain_measurement(instruction):
                 for qubit, clbit in zip(operands, instruction.clbits, strict=True):
                     self._held.append(Measure(qubit, scope[clbit][0]))
                 held.update(operands)
+                if instruction.name.startswith(MEASURE_RESET):
+                    self._emit(Reset(operands[0]))
             elif not isinstance(instruction.operation, IDLE):
                 self._add_operation(instruction.operation, operands, [scope[c] for c in instruction.clbits], scope)
         limits.check_limit(len(self.table.qubits) + len(self.steps), limits.GATES, "gates after expansion")
@@ -137,7 +141,7 @@ class ProgramBuilder:
                 raise InputError(f"the instruction '{operation.name}' is outside any loop")
             loop = self._loops[-1]
             (loop.breaks if operation.name == "break_loop" else loop.continues).append(self._emit(Jump()))
-        elif isinstance(operation, instructions.Reset):
+        elif isinstance(operation, instructions.Reset) or _is_devices_own(operation, "reset_", 0):
             self._add_reset(qubits[0])
         elif isinstance(operation, instructions.Store):
             self._emit(Store(locate(operation.lvalue, scope), compile_classical(operation.rvalue, scope)))
@@ -233,7 +237,15 @@ class ProgramBuilder:
 
 
 def is_plain_measurement(instruction: Any) -> bool:
-    """Qiskit's own, or a bare instruction of that name with a bit for each qubit."""
+    """Qiskit's own, a bare instruction of that name with a bit for each qubit, or a device's, such as `measure_2`."""
+    if instruction.name != "measure":
+        return instruction.name.startswith("measure_") and _is_devices_own(instruction.operation, "measure_", 1)
     operation = instruction.operation
     is_bare = isinstance(operation, instructions.Measure) or operation.definition is None
     return is_bare and len(instruction.qubits) == len(instruction.clbits)
+
+
+def _is_devices_own(operation: Any, prefix: str, num_clbits: int) -> bool:
+    """Runtime tells these by their names, which they keep in a file, where they lose their classes."""
+    has_shape = (operation.num_qubits, operation.num_clbits) == (1, num_clbits)
+    return operation.name.startswith(prefix) and has_shape and operation.definition is None

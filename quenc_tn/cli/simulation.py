@@ -24,13 +24,16 @@ def simulate(
     max_memory: options.Memory = None,
     float_precision: options.FloatPrecision = "double",
     as_json: options.Json = False,
-    method: Annotated[str, Option(help="mps or peps. auto picks by cost for shots, and mps for a state.")] = "auto",
+    method: Annotated[
+        str, Option(help="mps, peps, or for shots stabilizer. auto picks by cost, and mps for a state.")
+    ] = "auto",
     boundary_bond: Annotated[int | None, Option(help="Draw approximate shots from the PEPS at this bond.")] = None,
     max_seconds: Annotated[
         float | None, Option(help="Stop shots that take longer. By default, refuse over 600 s on the PEPS.")
     ] = None,
     scheduler: options.Scheduler = None,
     noise: options.Noise = None,
+    tolerance: Annotated[float | None, Option(help="The distance that shots may have from exact ones.")] = None,
 ) -> None:
     """Give a circuit's entanglement profile, or with --shots its counts."""
     from quenc_tn.cli.inputs import circuit_and_angles
@@ -40,13 +43,15 @@ def simulate(
     check_outputs(save=save)
     if shots is not None:
         shot_count(shots)
-    given = {"boundary_bond": boundary_bond, "max_seconds": max_seconds, "executor": scheduler}
+    given = {"boundary_bond": boundary_bond, "max_seconds": max_seconds, "executor": scheduler, "tolerance": tolerance}
     sampling: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    if (tolerance is not None or method == "stabilizer") and shots is None:
+        raise InputError("--tolerance and --method stabilizer are for --shots")
     if sampling and shots is None:
         raise InputError("--boundary-bond, --max-seconds and --scheduler are for --shots")
     if noise is not None and (shots is None or entanglement or save is not None):
         raise InputError("--noise needs --shots, and takes no --entanglement or --save, since the state is mixed")
-    methods = ("auto", "mps", "peps") if noise is None else ("auto", "mps", "peps", "contract")
+    methods = ("auto", "mps", "peps", "stabilizer", *([] if noise is None else ["contract"]))
     is_lattice = one_of(method, "method", methods) == "peps" or boundary_bond is not None
     circuit, angles = circuit_and_angles(source, parameters, seed)
     engine: dict[str, Any] = {
@@ -81,4 +86,5 @@ def simulate(
 
 def _distance_report(counts: Any) -> dict[str, float]:
     warn_if_shots_approximate(counts.distance, counts.distance_error, stacklevel=1)
-    return {"distance": counts.distance, "distance_error": counts.distance_error} if counts.method == "peps" else {}
+    is_measured = counts.method == "peps" or counts.distance
+    return {"distance": counts.distance, "distance_error": counts.distance_error} if is_measured else {}

@@ -11,7 +11,9 @@ from quenc_tn.cli.output import progress_bar, report, shortened, truncation_repo
 from quenc_tn.errors import warn_if_approximate
 
 _BITS = "Bitstrings with qubit 0 on the right, or zeros, or ones. A * leaves a qubit open."
-Method = Annotated[str, Option(help="mps, contract, peps, or auto to choose by predicted cost.")]
+Method = Annotated[
+    str, Option(help="mps, contract, peps, for an observable stabilizer, or auto to choose by predicted cost.")
+]
 
 
 def _engine_options(
@@ -49,7 +51,7 @@ def _compute(circuit: Any, question: Any, method: str, noise: Any = None, **engi
         chosen: Any = engine | {"progress": progress}
         found = ask(circuit, question, method, chosen, noise)
     summary = {"qubits": circuit.num_qubits, "method": found.method, "reason": found.reason}
-    summary |= {"fidelity_estimate": 1.0} if found.method == "contract" else truncation_report(found)
+    summary |= {"fidelity_estimate": 1.0} if found.method in ("contract", "stabilizer") else truncation_report(found)
     warn_if_approximate(found.loop_error, stacklevel=1)
     return found.values, summary | ({"loop_error": found.loop_error} if found.loop_error else {})
 

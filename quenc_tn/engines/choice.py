@@ -2,10 +2,13 @@
 
 An engine's cost is known only after planning that another may not need. So each gives rising lower bounds, and only
 the cheapest so far plans further. An engine whose cost is just an upper bound first gets a trial, for a share of the
-time that the other would take, and is stopped as soon as it falls behind that pace.
+time that the other would take, and is stopped as soon as it falls behind that pace. Where a
+program has two forms, each engine makes offers for both.
 """
 
+import contextlib
 import dataclasses
+from collections.abc import Callable
 
 from quenc_tn.engines.contraction_options import ContractionOptions
 from quenc_tn.engines.interface import APPROXIMATING, Answer, Engine, Offer, Overrun, Request, chosen_options
@@ -15,21 +18,29 @@ from quenc_tn.engines.networks.engine import ContractionEngine
 from quenc_tn.engines.networks.noisy_engine import NoisyContractionEngine
 from quenc_tn.engines.peps.engine import PepsEngine
 from quenc_tn.engines.peps.noisy_engine import NoisyPepsEngine
+from quenc_tn.engines.program_forms import has_feedback, has_other_form, unrouted_forms, without_feedback
 from quenc_tn.engines.questions import Question
 from quenc_tn.engines.settings import Settings
+from quenc_tn.engines.stabilizer.engine import StabilizerEngine
 from quenc_tn.errors import BudgetError, InputError
+from quenc_tn.passes.operations import unsupported_step
 from quenc_tn.support.checks import one_of
 
 ENGINES: list[tuple[Engine, Engine]] = [
     (MpsEngine(), NoisyMpsEngine()),
     (ContractionEngine(), NoisyContractionEngine()),
     (PepsEngine(), NoisyPepsEngine()),
+    (StabilizerEngine(), StabilizerEngine()),
 ]
 """Each engine's ideal form and its noisy form."""
 
 _TRIAL_SHARE = 0.3
 _LAST_TRIAL_SECONDS = 100.0
 """When every other engine is out of reach, a trial is timed as if one needed this long."""
+
+_FEW_QUBITS = 12
+_FIRST_TRIAL_SECONDS, _FIRST_TRIAL_GATE_SECONDS = 0.01, 5e-6
+"""A circuit that the MPS finishes in about the time that undoing its routing would take is left as it is."""
 
 
 def candidates(
@@ -52,13 +63,55 @@ def candidates(
 
 def answer(request: Request, method: str, *, is_noisy: bool = False) -> Answer:
     engines = candidates(method, type(request.question), request.settings, request.contraction, is_noisy=is_noisy)
+    forms, on_chain = [request], isinstance(engines[0], MpsEngine)
+    keeps_cuts = on_chain and request.settings.truncates  # the cap and the cutoff are for the user's own cuts
+    if not keeps_cuts and has_other_form(request):
+        if on_chain and (found := _as_written(request)):
+            return _with_reason(found, engines[0], "the MPS stayed small")
+        forms = unrouted_forms(request)
     if len(engines) == 1:
-        return _with_reason(engines[0].answer(request), engines[0], "the options ask for it")
-    objections = {engine: engine.declines(request) for engine in engines}
-    willing = [engine for engine in engines if not objections[engine]]
+        return _with_reason(engines[0].answer(forms[0]), engines[0], "the options ask for it")
+    objections = {_Bidder(engine, form): engine.declines(form) for form in forms for engine in engines}
+    willing = [bidder for bidder, objection in objections.items() if not objection]
     if len(willing) == 1:
-        return _with_reason(willing[0].answer(request), willing[0], next(filter(None, objections.values())))
+        engine = willing[0].engine
+        return _with_reason(engine.answer(willing[0].request), engine, next(filter(None, objections.values())))
     return _Selection(request, willing).cheapest_answer()
+
+
+def with_feedback_deferred(run: Callable[[Request, str], Answer], request: Request, method: str) -> Answer:
+    """`run` it with no feedback where the engine takes none, where that leaves a smaller circuit, or if it must."""
+    settings, program = request.settings, request.program
+    takes_none = (
+        method == "peps" or (method == "contract" and has_feedback(program)) or settings.boundary_bond is not None
+    )
+    may_choose = method == "auto" and not settings.truncates and has_feedback(program)
+    if takes_none or (may_choose and program.num_qubits > _FEW_QUBITS and StabilizerEngine().declines(request)):
+        request = without_feedback(request, only_if_smaller=not takes_none) or request
+    try:
+        return run(request, method)
+    except BudgetError as refusal:
+        if not may_choose or not (other := without_feedback(request, only_if_smaller=False)):
+            raise
+        with contextlib.suppress(BudgetError):
+            return run(other, method)
+        raise refusal
+
+
+def _as_written(request: Request) -> Answer | None:
+    if unsupported_step(request.program) is None:
+        with contextlib.suppress(Overrun, BudgetError):
+            seconds = _FIRST_TRIAL_SECONDS + _FIRST_TRIAL_GATE_SECONDS * request.program.gates.size
+            return MpsEngine().answer(request, seconds)
+    return None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Bidder:
+    """An engine, with one form of the program."""
+
+    engine: Engine
+    request: Request
 
 
 def _with_reason(found: Answer, engine: Engine, reason: str) -> Answer:
@@ -66,15 +119,15 @@ def _with_reason(found: Answer, engine: Engine, reason: str) -> Answer:
 
 
 class _Selection:
-    def __init__(self, request: Request, engines: list[Engine]) -> None:
-        self._streams = {engine: engine.offers(request) for engine in engines}
-        self._offers = {engine: next(stream) for engine, stream in self._streams.items()}
+    def __init__(self, request: Request, bidders: list[_Bidder]) -> None:
+        self._streams = {bidder: bidder.engine.offers(bidder.request) for bidder in bidders}
+        self._offers = {bidder: next(stream) for bidder, stream in self._streams.items()}
         self._last_trial = min(_LAST_TRIAL_SECONDS, request.contraction.max_seconds)
         self._tried = 0.0
 
     def cheapest_answer(self) -> Answer:
-        while live := [engine for engine, offer in self._offers.items() if not offer.obstacle]:
-            lowest = min(live, key=lambda engine: self._offers[engine].seconds)
+        while live := [bidder for bidder, offer in self._offers.items() if not offer.obstacle]:
+            lowest = min(live, key=lambda bidder: self._offers[bidder].seconds)
             offer = self._offers[lowest]
             if not offer.trial and (found := self._by_trial(offer.seconds)):
                 return found
@@ -82,7 +135,7 @@ class _Selection:
                 self._offers[lowest] = next(self._streams[lowest])
                 continue
             try:
-                return _with_reason(offer.run(), lowest, self._reason(lowest))
+                return _with_reason(offer.run(), lowest.engine, self._reason(lowest))
             except BudgetError as error:
                 self._offers[lowest] = Offer(offer.seconds, obstacle=str(error))
         if found := self._by_trial(self._last_trial):
@@ -94,28 +147,29 @@ class _Selection:
         offers = sorted(self._offers.values(), key=lambda offer: not offer.advice)
         causes = [str(offer.obstacle).partition("; ") for offer in offers]
         advice = offers[0].advice or next((own for _, _, own in causes if own), "")
-        return f"{', and '.join(cause for cause, _, _ in causes)}; {advice}"
+        return f"{', and '.join(dict.fromkeys(cause for cause, _, _ in causes))}; {advice}"
 
     def _by_trial(self, seconds: float) -> Answer | None:
-        trials = {engine: offer.trial for engine, offer in self._offers.items() if offer.trial}
+        trials = {bidder: offer.trial for bidder, offer in self._offers.items() if offer.trial}
         if seconds <= 2 * self._tried:
             return None
         self._tried = seconds
-        for engine, trial in trials.items():
+        for bidder, trial in trials.items():
             try:
                 found = trial(_TRIAL_SHARE * seconds)
             except (Overrun, BudgetError):
                 continue
-            return _with_reason(found, engine, f"{engine.title} stayed small, and {self._other_costs(engine)}")
+            engine = bidder.engine
+            return _with_reason(found, engine, f"{engine.title} stayed small, and {self._other_costs(bidder)}")
         return None
 
-    def _reason(self, winner: Engine) -> str:
+    def _reason(self, winner: _Bidder) -> str:
         return f"{self._cost(winner)}, and {self._other_costs(winner)}"
 
-    def _other_costs(self, winner: Engine) -> str:
-        return ", and ".join(self._cost(engine) for engine in self._offers if engine is not winner)
+    def _other_costs(self, winner: _Bidder) -> str:
+        return ", and ".join(self._cost(bidder) for bidder in self._offers if bidder is not winner)
 
-    def _cost(self, engine: Engine) -> str:
-        offer = self._offers[engine]
+    def _cost(self, bidder: _Bidder) -> str:
+        offer = self._offers[bidder]
         bound = "up to" if offer.trial else "about" if offer.run else "at least"
-        return offer.obstacle or f"{engine.title} needs {bound} {offer.seconds:.2g} s"
+        return offer.obstacle or f"{bidder.engine.title} needs {bound} {offer.seconds:.2g} s"

@@ -28,6 +28,9 @@ class PredictedSeconds(float):
 MAX_SECONDS, SHOT_SECONDS = PredictedSeconds(3600), PredictedSeconds(600)
 """The defaults, for a contraction and for shots."""
 
+TOLERANT_SECONDS = 100.0
+"""The default for a call that may approximate, after which it gives what it has, with its error."""
+
 
 class RunStoppedError(BudgetError):
     """A run went past the `max_seconds` that was given."""

@@ -61,6 +61,14 @@ class Expectations:
                 strings[tuple(zip(qubits.tolist(), row[qubits].tolist(), strict=True))].append((number, weight))
         return strings
 
+    def weighted(self, values: Array) -> Array:
+        """From the value of each of `strings`, that of each observable."""
+        totals = np.zeros(len(self.observables))
+        for uses, value in zip(self.strings.values(), values.tolist(), strict=True):
+            for observable, weight in uses:
+                totals[observable] += weight * value
+        return totals
+
 
 def weighted_strings(observable: Observable) -> dict[PauliString, float]:
     """Each distinct string whose weights do not cancel."""
@@ -70,10 +78,11 @@ def weighted_strings(observable: Observable) -> dict[PauliString, float]:
 
 @dataclass(frozen=True)
 class Shots:
-    """The answer has each shot's clbits, in the bytes of a `BitArray`."""
+    """The answer has each shot's clbits, in the bytes of a `BitArray`. `tolerance` is the distance allowed."""
 
     shots: int
     rng: np.random.Generator
+    tolerance: float = 0.0
 
 
 Question: TypeAlias = Amplitudes | Expectations | Shots

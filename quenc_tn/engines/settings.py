@@ -26,6 +26,8 @@ class Settings:
     """Seconds of modelled work. A run that falls behind this pace is given up."""
     threshold: float = 0.0
     """Aer's rule, for the MPS: the smallest Schmidt values go while their squares add up to less than this."""
+    leeway: float = 0.0
+    """A threshold that a tolerance allows. It is no option of the user's, so a hopeless run is still refused."""
 
     @property
     def truncates(self) -> bool:

@@ -26,6 +26,15 @@ def simplified(program: Program, block: Apply) -> MergedGates:
     return program.derived[block]
 
 
+def merged_pairs(program: Program, block: Apply) -> tuple[Gates, complex]:
+    """A run of the program's gates with only the runs on one qubit or one pair merged, and its phase. It is cached."""
+    key = "merged pairs", block
+    if key not in program.derived:
+        program.derived[key] = merge_runs(program.gates.between(*block), program.num_qubits, False)
+    found: tuple[Gates, complex] = program.derived[key]
+    return found
+
+
 def _simplified(gates: Gates, num_qubits: int) -> MergedGates:
     if _distant_pairs(gates) >= _LEAST_DISTANT:
         gates = with_short_runs(gates, num_qubits)

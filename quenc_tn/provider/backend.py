@@ -24,6 +24,7 @@ from quenc_tn.provider.options import DEFAULTS, RunOptions, choices, updated
 from quenc_tn.provider.parameter_sets import shot_metadata
 from quenc_tn.provider.save_instructions import Recorder, add_save_methods
 from quenc_tn.provider.targets import configuration_of, simulator_target
+from quenc_tn.simulation.long_runs import announced_if_long
 from quenc_tn.support.checks import generator, whole_number
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.threads import thread_limit
@@ -264,7 +265,9 @@ def _experiment(
         order = rng.permutation(shots)
         drawn, data = dataclasses.replace(drawn, values=drawn.values[order]), recorder.data(np.argsort(order))
     else:
-        drawn, data = chosen.sampling.draw(program, settings, shots, rng), {}
+        with announced_if_long(None, chosen.sampling.advice(settings)) as progress:
+            drawn, data = chosen.sampling.draw(program, settings, shots, rng, progress), {}
+        chosen.sampling.warn_if_missed(drawn.distance)
     if any(isinstance(step, Measure) for step in program.steps):
         outcomes = [hex(int.from_bytes(row.tobytes())) for row in drawn.values]
         data["counts"] = dict(collections.Counter(outcomes))

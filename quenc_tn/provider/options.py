@@ -9,8 +9,8 @@ from quenc_tn.circuits.noise_models import NoiseSource, as_noise
 from quenc_tn.engines.contraction_options import SHOT_SECONDS
 from quenc_tn.engines.settings import Settings, make_settings
 from quenc_tn.errors import InputError
-from quenc_tn.simulation.shots import Sampling
-from quenc_tn.support.checks import fraction, generator, one_of, shot_count, whole_number
+from quenc_tn.simulation.shot_options import Sampling
+from quenc_tn.support.checks import fraction, generator, non_negative_number, one_of, shot_count, whole_number
 from quenc_tn.support.extras import is_instance
 
 AER_METHOD = "matrix_product_state"
@@ -30,6 +30,7 @@ _OWN_DEFAULTS: dict[str, Any] = {
     "max_seconds": SHOT_SECONDS,
     "executor": None,
     "noise": None,
+    "tolerance": None,
 }
 _SYNONYMS = {_BOND: "max_bond", "max_memory_mb": "max_memory", "precision": "float_precision", "noise_model": "noise"}
 _AER_DEFAULTS = {
@@ -63,7 +64,7 @@ _NO_EFFECT: dict[str, tuple[Any, ...] | None] = {
 DEFAULTS: dict[str, Any] = _OWN_DEFAULTS | dict.fromkeys(_SYNONYMS) | _AER_DEFAULTS | dict.fromkeys(_NO_EFFECT)
 
 _METHODS = {AER_METHOD: "mps", "automatic": "auto"}
-_OTHER_METHODS = ("statevector", "density_matrix", "stabilizer", "extended_stabilizer", "unitary", "superop")
+_OTHER_METHODS = ("statevector", "density_matrix", "extended_stabilizer", "unitary", "superop")
 _ADVICE_BY_PREFIX = {
     "seed": "use seed_simulator",
     "zero_threshold": "use chop_threshold",
@@ -135,8 +136,11 @@ def choices(options: Mapping[str, Any]) -> RunOptions:
         if method == "peps" or settings.boundary_bond:
             raise InputError(f"{_THRESHOLD} is for the MPS; with the PEPS use cutoff")
         settings = dataclasses.replace(settings, threshold=given[_THRESHOLD])
+    if given["tolerance"] is not None:
+        non_negative_number(given["tolerance"], "tolerance")
     noise = as_noise(given["noise"])
-    sampling = Sampling(method, given["max_seconds"], given["executor"], noise is not None)
+    max_seconds = SHOT_SECONDS if given["max_seconds"] is None else given["max_seconds"]
+    sampling = Sampling(method, max_seconds, given["executor"], noise is not None, given["tolerance"])
     threads = whole_number(given["max_parallel_threads"] or 0, "max_parallel_threads", 0) or None
     return RunOptions(given, settings, sampling, noise, threads)
 

@@ -1,6 +1,7 @@
 """Running one circuit at many parameter sets, and combining the runs' metadata."""
 
 import dataclasses
+import functools
 import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -8,12 +9,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from quenc_tn.engines.contraction_options import RunStoppedError
-from quenc_tn.engines.interface import Answer
+from quenc_tn.engines.interface import Answer, report_share
 from quenc_tn.engines.settings import Settings
 from quenc_tn.errors import BudgetError
 from quenc_tn.support.checks import generator
 from quenc_tn.support.threads import core_count, map_on_cores
-from quenc_tn.support.types import Array, Seed
+from quenc_tn.support.types import Array, Progress, Seed
 
 Result = TypeVar("Result")
 
@@ -48,10 +49,27 @@ def map_sets(function: Callable[[int, Settings], Result], count: int, settings: 
     return results + [function(index, settings) for index in range(1, count)]
 
 
+class SetProgress:
+    """The progress of all the sets together, from that of each."""
+
+    def __init__(self, progress: Progress, count: int) -> None:
+        self._progress, self._shares = progress, np.zeros(count)
+
+    def of(self, index: int) -> Progress:
+        return self._progress and functools.partial(self._report, index)
+
+    def finish(self, index: int) -> None:
+        self._report(index, 1, 1)
+
+    def _report(self, index: int, done: int, total: int) -> None:
+        self._shares[index] = done / total
+        report_share(self._progress, float(self._shares.mean()))
+
+
 def error_metadata(results: Sequence[Answer]) -> dict[str, Any]:
     """The engines that ran, and the worst truncation error over the sets."""
     return {
-        "method": ", ".join(sorted({result.method for result in results})),
+        "method": ", ".join(sorted({name for result in results for name in result.method.split(", ")})),
         "largest_bond": max((result.largest_bond for result in results), default=1),
         "fidelity_estimate": min((result.fidelity_estimate for result in results), default=1.0),
         "discarded_weight": max((result.discarded_weight for result in results), default=0.0),

@@ -14,7 +14,15 @@ from quenc_tn.engines.interface import Answer
 from quenc_tn.engines.settings import Settings
 from quenc_tn.provider.jobs import StoppableJob
 from quenc_tn.provider.options import RunOptions, SamplerOptions, primitive_options, with_backend
-from quenc_tn.provider.parameter_sets import map_sets, parameter_sets, seeds_for, shot_metadata, simulator_metadata
+from quenc_tn.provider.parameter_sets import (
+    SetProgress,
+    map_sets,
+    parameter_sets,
+    seeds_for,
+    shot_metadata,
+    simulator_metadata,
+)
+from quenc_tn.simulation.long_runs import announced_if_long
 from quenc_tn.support.bits import select_bits
 from quenc_tn.support.checks import generator, shot_count
 from quenc_tn.support.memory import require_memory
@@ -33,7 +41,7 @@ class MPSSampler(BaseSamplerV2):
         seed: an integer seeds every parameter set alike, as in Qiskit's reference sampler. A NumPy `Generator`
             gives each set its own seed. With None, every run differs.
         max_bond, cutoff, max_memory, float_precision: the truncation, memory budget and precision, as in `simulate`.
-        method, boundary_bond, max_seconds, executor, noise: the engine and the noise, as in `quenc_tn.run`.
+        method, boundary_bond, max_seconds, tolerance, executor, noise: as in `quenc_tn.run`.
         options: as in Aer's sampler, a dictionary with "backend_options" and "run_options". Each holds options of
             `MPSBackend`.
 
@@ -62,10 +70,11 @@ class MPSSampler(BaseSamplerV2):
         float_precision: str = "double",
         method: str = "auto",
         boundary_bond: int | None = None,
-        max_seconds: float = SHOT_SECONDS,
+        max_seconds: float | None = SHOT_SECONDS,
         executor: Any = None,
         noise: Any = None,
         options: dict[str, Any] | None = None,
+        tolerance: float | None = None,
     ) -> None:
         self._default_shots = shot_count(default_shots)
         self._own = {
@@ -79,6 +88,7 @@ class MPSSampler(BaseSamplerV2):
             "max_seconds": max_seconds,
             "executor": executor,
             "noise": noise,
+            "tolerance": tolerance,
         }
         self._options = primitive_options(SamplerOptions, options)
         self._choices()
@@ -154,9 +164,15 @@ def _run_pub(pub: Any, chosen: RunOptions, seed: Seed) -> Any:
     template, seeds = lower(with_a_qubit(circuit), noise=chosen.noise), seeds_for(seed, len(sets))
 
     def draw(index: int, settings: Settings) -> Answer:
-        return chosen.sampling.draw(template.bind(sets[index]), settings, shots, generator(seeds[index]))
+        program, rng = template.bind(sets[index]), generator(seeds[index])
+        found = chosen.sampling.draw(program, settings, shots, rng, progress.of(index))
+        progress.finish(index)
+        return found
 
-    drawn, registers = map_sets(draw, len(sets), chosen.settings), {}
+    with announced_if_long(None, chosen.sampling.advice(chosen.settings)) as reported:
+        progress = SetProgress(reported, len(sets))
+        drawn, registers = map_sets(draw, len(sets), chosen.settings), {}
+    chosen.sampling.warn_if_missed(max((each.distance for each in drawn), default=0))
     for register in circuit.cregs:
         clbits = [circuit.find_bit(clbit).index for clbit in register]
         packed = np.array([select_bits(each.values, circuit.num_clbits, clbits) for each in drawn], np.uint8)

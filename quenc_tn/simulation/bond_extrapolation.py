@@ -115,7 +115,7 @@ class BondExtrapolation:
                 self._choose_bar()
             if not result.is_cut or bond >= self._max_bond or result.loop_error >= bar.loops:
                 return
-            bond = self._next_bond(bond)
+            bond = next_bond(bond, self._max_bond)
 
     def _evaluated(self, bond_series: BondSeries, bond: int, effort: LoopEffort) -> BondResult:
         with self._clock.time_limit(), stopping_at(self._step_deadline, Overrun()):
@@ -132,19 +132,20 @@ class BondExtrapolation:
         bars = [self._bar(series) for series in reversed(self._series.values())]
         self.bar = min(bars, key=lambda bar: (bar.error, bar.truncation + bar.loops))
 
-    def _next_bond(self, bond: int) -> int:
-        """The next of 2, 3, 4, 6, 8, 12, ..."""
-        power = 1 << bond.bit_length()
-        return int(min(3 * power // 4 if bond < 3 * power // 4 else power, self._max_bond))
-
     def _affordable_bond(self, last: BondResult, likely_exponent: float, worst_exponent: float) -> int:
         """The next bond, if two more fit the time; or else the highest that does; or the last, if that is no gain."""
-        wanted, growth = self._next_bond(last.bond), _TIME_MARGIN * max(self._clock.left, 0) / last.seconds
+        wanted, growth = next_bond(last.bond, self._max_bond), _TIME_MARGIN * max(self._clock.left, 0) / last.seconds
         likely, safe = (last.bond * growth ** (1 / exponent) for exponent in (likely_exponent, worst_exponent))
-        if likely >= self._next_bond(wanted):
+        if likely >= next_bond(wanted, self._max_bond):
             return wanted
         affordable = max(min(likely, wanted), min(safe, likely))
         return int(affordable) if affordable >= min(_LEAST_GAIN * last.bond, wanted) else last.bond
+
+
+def next_bond(bond: int, most: float) -> int:
+    """The next of 2, 3, 4, 6, 8, 12, ..."""
+    power = 1 << bond.bit_length()
+    return int(min(3 * power // 4 if bond < 3 * power // 4 else power, most))
 
 
 def _seen_exponent(series: list[BondResult], most: float) -> float:

@@ -25,8 +25,8 @@ class Estimate:
     Attributes:
         value: the estimate, which should lie within `error` of the true value.
         error: 0 where the value is exact. Otherwise an estimate, made to cover the truth at least 19 times in 20.
-        method: "contract", "mps", "peps", "operator", "peps+operator" where the state and the operator met midway,
-            or "trajectories".
+        method: "contract", "mps", "peps", "stabilizer", "operator", "peps+operator" where the state and the operator
+            met midway, or "trajectories".
         stopped_by: "exact", "tolerance", "time", "max_bond", "memory" or "loops".
         is_informative: false where it cannot tell the error, which then spans all that the observable could be.
         reason: `stopped_by` and `is_informative` in words.

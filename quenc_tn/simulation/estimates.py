@@ -14,13 +14,14 @@ from quenc_tn.circuits.noise_models import as_noise
 from quenc_tn.contraction.path_search import Search
 from quenc_tn.engines.bond_series import Clock
 from quenc_tn.engines.contraction_options import ContractionOptions
-from quenc_tn.engines.interface import Overrun, Request
+from quenc_tn.engines.interface import Answer, Overrun, Request
 from quenc_tn.engines.mps.bond_series import MpsBondSeries
 from quenc_tn.engines.mps.branching import RandomOutcome
 from quenc_tn.engines.operators.bond_series import OperatorBondSeries
 from quenc_tn.engines.operators.meeting_series import meeting_series
 from quenc_tn.engines.peps.bond_series import PepsBondSeries
 from quenc_tn.engines.peps.final_state import lattice_unitary
+from quenc_tn.engines.program_forms import likeliest_form
 from quenc_tn.engines.questions import Expectations, PauliString, weighted_strings
 from quenc_tn.engines.settings import make_settings
 from quenc_tn.errors import BudgetError, InputError
@@ -74,7 +75,7 @@ def estimate(
         max_seconds: about how long to go on. The lowest bond is always finished.
         parameters, max_memory, progress: as in `simulate`.
         method: "auto"; or "mps", "peps" or "operator", which skip the exact attempt and give that engine's value.
-            Another engine may still run, to check its error.
+            Another engine may still run, to check its error. "stabilizer" is exact, for a Clifford circuit.
         max_bond: the highest bond to try.
         noise: as in `run`. Where the mixed state is too large to contract, the value is the evolved operator's, or a
             mean over trajectories.
@@ -96,21 +97,19 @@ def estimate(
         (0.8415, 0.0)
     """
     clock = Clock(time.monotonic(), positive_number(max_seconds, "max_seconds"))
-    one_of(method, "method", ("auto", "mps", "peps", "operator"))
+    one_of(method, "method", ("auto", "mps", "peps", "operator", "stabilizer"))
     settings, rng = make_settings(max_memory=max_memory), generator(seed)
     program = without_final_measurements(lower(circuit, noise=as_noise(noise)).bind(parameters))
     operator = as_observable(observable, program.num_qubits)
     terms = weighted_strings(operator) or {(): 0.0}
     goal = Goal.of(terms, tolerance, max_bond)
     contraction = ContractionOptions(settings.budget, "double", Search(), executor=executor)
-    request = Request(program, Expectations([operator]), settings, contraction, progress)
-    if method == "peps" and program.is_noisy:
-        raise InputError("with noise, the PEPS gives only shots; use method='auto' for an observable")
-    return in_range(_Estimation(request, terms, goal, clock, rng).by(method), goal)
+    request = likeliest_form(Request(program, Expectations([operator]), settings, contraction, progress))
+    return in_range(Estimation(request, terms, goal, clock, rng).by(method), goal)
 
 
 @dataclasses.dataclass(frozen=True)
-class _Estimation:
+class Estimation:
     request: Request
     terms: dict[PauliString, float]
     goal: Goal
@@ -118,6 +117,10 @@ class _Estimation:
     rng: np.random.Generator
 
     def by(self, method: str) -> Estimate:
+        if method == "peps" and self.request.program.is_noisy:
+            raise InputError("with noise, the PEPS gives only shots; use method='auto' for an observable")
+        if method == "stabilizer":
+            return _as_estimate(exact_values(self.request, method), self.clock)
         if method == "auto" and (exact := _exact(self.request, self.clock, _BRIEF_SHARE)):
             return exact
         if not self.request.program.is_noisy:
@@ -196,14 +199,23 @@ class _Estimation:
 
 
 def _exact(request: Request, clock: Clock, share: float) -> Estimate | None:
+    found = exact_in_time(request, clock, share)
+    return _as_estimate(found, clock) if found else None
+
+
+def exact_in_time(request: Request, clock: Clock, share: float, method: str = "auto") -> Answer | None:
+    """If an exact engine is predicted to need at most this share of the time, and does not take much more."""
     own = Clock(time.monotonic(), min(_EXACT_OVERRUN * share * clock.seconds, clock.left), is_binding=True)
     contraction = request.contraction.within(share * clock.seconds, own.deadline)
     try:
         with own.time_limit():
-            found = exact_values(
-                dataclasses.replace(request, contraction=contraction, progress=own.check_unfinished), "auto"
+            return exact_values(
+                dataclasses.replace(request, contraction=contraction, progress=own.check_unfinished), method
             )
     except (BudgetError, Overrun):
         return None
+
+
+def _as_estimate(found: Answer, clock: Clock) -> Estimate:
     value, seconds = float(found.values[0]), clock.seconds - clock.left
     return Estimate(value, 0.0, found.method, "exact", True, "the value is exact", found.largest_bond, seconds)

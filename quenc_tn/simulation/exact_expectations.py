@@ -2,15 +2,19 @@
 
 import dataclasses
 
-from quenc_tn.engines.choice import answer, candidates
-from quenc_tn.engines.interface import Answer, Request
+from quenc_tn.engines.choice import answer, candidates, with_feedback_deferred
+from quenc_tn.engines.interface import Answer, Request, chosen_options
 from quenc_tn.engines.mps.branching import RandomOutcome
 from quenc_tn.engines.mps.trajectory_averages import TrajectoryAverages
 from quenc_tn.engines.networks.noisy_engine import NoisyContractionEngine
 from quenc_tn.engines.questions import Expectations
+from quenc_tn.engines.stabilizer.engine import StabilizerEngine
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.passes.measurements import without_final_measurements
 from quenc_tn.passes.operations import unsupported_step
+
+_DENSE_QUBITS = 10
+"""Up to so many, a density matrix costs next to nothing."""
 
 
 class NeedsSampling(BudgetError):
@@ -24,6 +28,16 @@ class NeedsSampling(BudgetError):
 def exact_values(request: Request, method: str) -> Answer:
     """They are exact but for the truncation that the options allow."""
     request = dataclasses.replace(request, program=without_final_measurements(request.program))
+    if unsupported_step(request.program) is None or method == "stabilizer":
+        return answer(request, method)
+    is_wide = request.program.num_qubits > _DENSE_QUBITS
+    is_free = method == "auto" and not chosen_options(request.settings, request.contraction)
+    if is_wide and is_free and not StabilizerEngine().declines(request):
+        return dataclasses.replace(answer(request, "stabilizer"), reason="the circuit is a Clifford circuit")
+    return with_feedback_deferred(_of_any_program, request, method)
+
+
+def _of_any_program(request: Request, method: str) -> Answer:
     if unsupported_step(request.program) is None:
         return answer(request, method)
     if method != "contract" and not request.program.is_noisy:

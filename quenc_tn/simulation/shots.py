@@ -1,6 +1,5 @@
 """`run`: the classical bits that a circuit measures."""
 
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,11 @@ from qiskit import QuantumCircuit
 from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.noise_models import NoiseSource, as_noise, measurement_steps
 from quenc_tn.circuits.program import Measure, Program
-from quenc_tn.contraction.path_search import Search
-from quenc_tn.engines.choice import answer, candidates
-from quenc_tn.engines.contraction_options import SHOT_SECONDS, ContractionOptions
-from quenc_tn.engines.interface import Answer, Request
-from quenc_tn.engines.mps.shots import OnSave, draw_shots
-from quenc_tn.engines.questions import Shots
-from quenc_tn.engines.readout import with_readout_errors
-from quenc_tn.engines.settings import Settings, make_settings
-from quenc_tn.errors import InputError
-from quenc_tn.passes.measurements import without_unmeasured_noise
-from quenc_tn.support.checks import generator, shot_count
+from quenc_tn.engines.contraction_options import SHOT_SECONDS
+from quenc_tn.engines.settings import make_settings
+from quenc_tn.simulation.long_runs import announced_if_long
+from quenc_tn.simulation.shot_options import Sampling
+from quenc_tn.support.checks import generator, non_negative_number, shot_count
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Array, Memory, Progress, Seed
 
@@ -32,7 +25,8 @@ class Counts(dict[str, int]):
         fidelity_estimate: what truncation left of the state's fidelity, as a mean over the shots.
         discarded_weight: the squared Schmidt values that truncation dropped, as a mean over the shots.
         largest_bond: the largest bond that the state reached.
-        distance: the measured total variation between the shots' distribution and the state's; 0 for exact shots.
+        distance: about the most total variation between the shots' distribution and the exact one; 0 for exact shots.
+            What your own `max_bond` or `cutoff` drops counts only if you gave a tolerance too.
         distance_error: the standard error of `distance`.
 
     Example:
@@ -60,57 +54,6 @@ class Counts(dict[str, int]):
         return {int(key.replace(" ", ""), 2): count for key, count in self.items()}
 
 
-@dataclass(frozen=True)
-class Sampling:
-    """How shots are drawn, apart from the state's own settings."""
-
-    method: str
-    max_seconds: float
-    executor: Any
-    has_noise: bool
-
-    def check(self, settings: Settings) -> None:
-        is_noisy = self.has_noise and self.method == "contract"
-        candidates(self.method, Shots, settings, self._contraction_options(settings), is_noisy=is_noisy)
-
-    def draw(
-        self, program: Program, settings: Settings, shots: int, rng: np.random.Generator, progress: Progress = None
-    ) -> Answer:
-        program, readout_errors = without_unmeasured_noise(program)
-        request = self._request(program, settings, shots, rng, progress)
-        is_noisy = program.is_noisy or (self.has_noise and self.method == "contract")
-        with request.contraction.time_limit():
-            drawn = answer(request, self.method, is_noisy=is_noisy)
-        return (
-            replace(drawn, values=with_readout_errors(drawn.values, readout_errors, rng)) if readout_errors else drawn
-        )
-
-    def draw_saving(
-        self,
-        program: Program,
-        settings: Settings,
-        shots: int,
-        rng: np.random.Generator,
-        on_save: OnSave,
-    ) -> Answer:
-        """Only the MPS has a state to save at each step."""
-        if self.method not in ("auto", "mps") or settings.boundary_bond is not None:
-            raise InputError("an instruction that saves the state needs method='mps'")
-        request = self._request(program, settings, shots, rng)
-        with request.contraction.time_limit():
-            return replace(draw_shots(request, Shots(shots, rng), on_save), method="mps")
-
-    def _request(
-        self, program: Program, settings: Settings, shots: int, rng: np.random.Generator, progress: Progress = None
-    ) -> Request:
-        width = -(-program.num_clbits // 8)
-        require_memory(3 * shots * (width + 8), settings.budget, f"{shots:,} shots", "take fewer")
-        return Request(program, Shots(shots, rng), settings, self._contraction_options(settings), progress)
-
-    def _contraction_options(self, settings: Settings) -> ContractionOptions:
-        return ContractionOptions(settings.budget, settings.float_precision, Search(), self.max_seconds, self.executor)
-
-
 def run(
     circuit: QuantumCircuit,
     shots: int = 1024,
@@ -124,9 +67,10 @@ def run(
     progress: Progress = None,
     method: str = "auto",
     boundary_bond: int | None = None,
-    max_seconds: float = SHOT_SECONDS,
+    max_seconds: float | None = SHOT_SECONDS,
     executor: Any = None,
     noise: Any = None,
+    tolerance: float | None = None,
 ) -> Counts:
     """Run a circuit with its measurements, resets and control flow, and count the outcomes.
 
@@ -135,13 +79,16 @@ def run(
         shots: how often to run it.
         seed: a whole number, a NumPy generator, or None for fresh randomness.
         parameters, max_bond, cutoff, max_memory, float_precision, progress: as in `simulate`.
-        method: "mps", "peps", or "auto" to choose by predicted cost. "auto" never approximates, and `max_bond` alone
-            selects the MPS. With noise there is also "contract".
+        method: "mps", "peps", "stabilizer" for a Clifford circuit, or "auto" to choose by predicted cost. `max_bond`
+            alone selects the MPS. With noise there is also "contract".
         boundary_bond: draw approximate shots from the PEPS, through a boundary MPS of this bond. Try 16.
         max_seconds: shots from the PEPS or by contraction are refused if they are predicted to take longer on one core.
             If you give this limit, any engine is also stopped once it has run for so long.
         executor: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, for batches of shots.
         noise: an Aer `NoiseModel`, or a backend whose calibration gives one. Transpile the circuit for it first.
+        tolerance: the total variation from the exact distribution that the shots may have; 0 demands exact shots. By
+            default, shots that would take long may have 0.1 / sqrt(shots). If you give it, and it cannot be met in
+            `max_seconds` (by default 100), a unitary circuit is truncated further, with a warning.
 
     Returns:
         The `Counts`, with the engine that ran and its error.
@@ -167,11 +114,18 @@ def run(
     )
     shots, rng = shot_count(shots), generator(seed)
     source = as_noise(noise)
+    if tolerance is not None:
+        non_negative_number(tolerance, "tolerance")
     program = lower(circuit, noise=source).bind(parameters)
     widths = [register.size for register in circuit.cregs]
     if not any(isinstance(step, Measure) for step in program.steps):
         program, widths = _with_all_measured(program, source), []
-    drawn = Sampling(method, max_seconds, executor, source is not None).draw(program, settings, shots, rng, progress)
+    sampling = Sampling(
+        method, SHOT_SECONDS if max_seconds is None else max_seconds, executor, source is not None, tolerance
+    )
+    with announced_if_long(progress, sampling.advice(settings)) as reported:
+        drawn = sampling.draw(program, settings, shots, rng, reported)
+    sampling.warn_if_missed(drawn.distance)
     counts = _count(drawn.values, program.num_clbits, widths, settings.budget)
     for name in ("method", "fidelity_estimate", "discarded_weight", "largest_bond", "distance", "distance_error"):
         setattr(counts, name, getattr(drawn, name))

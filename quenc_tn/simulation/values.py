@@ -1,5 +1,6 @@
 """`amplitude`, `expectation` and `plan`: single values, by any engine."""
 
+import dataclasses
 from typing import Any, TypedDict, Unpack
 
 from qiskit import QuantumCircuit
@@ -9,7 +10,7 @@ from quenc_tn.circuits.noise_models import as_noise
 from quenc_tn.circuits.size_limits import check_width
 from quenc_tn.contraction.path_search import Search
 from quenc_tn.engines.choice import answer
-from quenc_tn.engines.contraction_options import MAX_SECONDS, ContractionOptions
+from quenc_tn.engines.contraction_options import MAX_SECONDS, ContractionOptions, PredictedSeconds
 from quenc_tn.engines.interface import Answer, Request
 from quenc_tn.engines.networks.gate_tensors import quimb_network
 from quenc_tn.engines.questions import Amplitudes, Expectations, Question
@@ -18,10 +19,14 @@ from quenc_tn.errors import InputError, warn_if_approximate, warn_if_truncated
 from quenc_tn.formats.observables import as_observable
 from quenc_tn.passes.unitary import unitary_of
 from quenc_tn.simulation.exact_expectations import exact_values
+from quenc_tn.simulation.long_runs import announced_if_long
 from quenc_tn.simulation.plans import Comparison, compare
 from quenc_tn.support.checks import one_of
 from quenc_tn.support.numbers import from_logarithm
 from quenc_tn.support.types import Array, Memory, PathLike, Progress
+
+_QUICKER_VALUES = "estimate would be quicker, and gives a value with its error"
+_QUICKER_AMPLITUDES = "a low max_bond would be quicker, and truncates"
 
 
 class Options(TypedDict, total=False):
@@ -118,7 +123,7 @@ def expectation(
     Args:
         circuit: a Qiskit circuit.
         observable: a Hermitian `SparsePauliOp` or `SparseObservable`, or text such as "0.5 Z0 Z1 - X2".
-        method: "mps", "contract", "peps", or "auto" to choose by predicted cost.
+        method: "mps", "contract", "peps", "stabilizer" for a Clifford circuit, or "auto" to choose by predicted cost.
         noise: as in `run`.
         **options: as in `amplitude`.
 
@@ -200,7 +205,10 @@ def to_network(circuit: QuantumCircuit, parameters: Any = None) -> Any:
 
 def ask(circuit: QuantumCircuit, question: Question, method: str, options: Options, noise: Any = None) -> Answer:
     request = _request(circuit, question, options, noise)
-    with request.contraction.time_limit():
+    advice = _QUICKER_VALUES if isinstance(question, Expectations) else _QUICKER_AMPLITUDES
+    is_unlimited = isinstance(request.contraction.max_seconds, PredictedSeconds)
+    with request.contraction.time_limit(), announced_if_long(request.progress, advice * is_unlimited) as progress:
+        request = dataclasses.replace(request, progress=progress)
         return exact_values(request, method) if isinstance(question, Expectations) else answer(request, method)
 
 

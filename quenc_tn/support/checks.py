@@ -25,6 +25,12 @@ def positive_number(value: Any, name: str) -> float:
     return float(value)
 
 
+def non_negative_number(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"{name} must be a number of at least 0, not {value!r}")
+    return float(value)
+
+
 def fraction(value: Any, name: str) -> float:
     if not isinstance(value, Real) or not 0 <= float(value) < 1:
         raise InputError(f"{name} must be at least 0 and below 1, not {value!r}")

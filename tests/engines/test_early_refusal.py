@@ -18,11 +18,18 @@ def look_at_once(monkeypatch):
     monkeypatch.setattr("quenc_tn.engines.peps.early_refusal._FIRST_LOOK_BYTES", 2**12)
 
 
-@pytest.mark.parametrize("call", [qt.simulate, qt.entanglement_profile, functools.partial(qt.run, method="mps")])
+@pytest.mark.parametrize(
+    "call", [qt.simulate, qt.entanglement_profile, functools.partial(qt.run, method="mps", tolerance=0)]
+)
 @pytest.mark.parametrize("circuit", [brickwork(50, 40, 0), kicked(heavy_hex(7), 4, 0.7), ry_cz(grid(12, 12), 1)])
 def test_a_hopeless_chain(call, circuit):
     with pytest.raises(qt.BudgetError, match="heading for"):
         call(circuit, max_memory="1GB")
+
+
+def test_hopeless_shots_that_may_drop_some_weight():
+    with pytest.raises(qt.BudgetError, match="heading for"):
+        qt.run(brickwork(50, 40, 0), max_memory="1GB")
 
 
 def test_a_hopeless_lattice():

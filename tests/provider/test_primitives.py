@@ -112,7 +112,7 @@ def test_the_backend_runs_as_aer_does():
     [
         ({"max_bnod": 2}, "max_bnod"),
         ({"matrix_product_state_max_bond_dimension": 2, "max_bond": 3}, "give only one"),
-        ({"method": "stabilizer"}, "'stabilizer' is not supported; use method='matrix_product_state'"),
+        ({"method": "superop"}, "'superop' is not supported; use method='matrix_product_state'"),
         ({"device": "GPU"}, "use 'CPU'"),
         ({"mps_log_data": True}, "mps_log_data.*largest_bond"),
         ({"blocking_enable": True}, "blocking_enable.*executor"),

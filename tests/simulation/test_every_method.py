@@ -17,7 +17,7 @@ import quenc_tn as qt
 from quenc_tn.engines.choice import ENGINES
 from tests.oracles import assert_close, assert_distribution, random_observable
 
-METHODS = ["auto", *(ideal.name for ideal, _ in ENGINES)]
+METHODS = ["auto", *(ideal.name for ideal, _ in ENGINES if ideal.name != "stabilizer")]  # no case is Clifford
 STATE_METHODS = [method for method in METHODS if method != "contract"]
 ZERO, ONE, LOWER = np.diag([1, 0]), np.diag([0, 1]), np.array([[0, 1], [0, 0]])
 READOUT = np.array([[0.96, 0.04], [0.15, 0.85]])

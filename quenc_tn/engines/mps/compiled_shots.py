@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from quenc_tn.circuits.classical_expressions import as_parity
 from quenc_tn.circuits.program import Apply, Classical, Gates, Jump, Measure, Noise, Program, ReadoutError, Reset
 from quenc_tn.contraction.tasks import in_order
 from quenc_tn.engines.mps import kraus_tables
@@ -63,11 +64,13 @@ class ShotBatch(NamedTuple):
 
 
 def can_compile(program: Program) -> bool:
-    """Loops, classical variables and wide conditions stay in Python."""
+    """Loops, classical variables and wide conditions that are no parity stay in Python."""
     for number, step in enumerate(program.steps):
         if isinstance(step, Jump):
             reads = step.unless.reads if step.unless else frozenset()
-            if step.target <= number or len(reads) > _MOST_READS or max(reads, default=-1) >= program.num_clbits:
+            if step.target <= number or max(reads, default=-1) >= program.num_clbits:
+                return False
+            if step.unless and len(reads) > _MOST_READS and not as_parity(step.unless):
                 return False
         elif not isinstance(step, Apply | Measure | Reset | Noise | ReadoutError):
             return False
@@ -195,6 +198,8 @@ def _event_table(program: Program, position: Array) -> tuple[EventTable, bool]:
 def _tabulated(condition: Classical | None) -> list[int]:
     if condition is None:
         return [0, 0]
+    if parity := as_parity(condition):
+        return [-len(parity.clbits), *parity.clbits, parity.offset, 1 - parity.offset]
     reads = sorted(condition.reads)
     memories = [sum((row >> bit & 1) << clbit for bit, clbit in enumerate(reads)) for row in range(2 ** len(reads))]
     return [len(reads), *reads, *[int(bool(condition.evaluate(memory))) for memory in memories]]

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quenc_tn.circuits.program import Apply, Program
+from quenc_tn.circuits.program import Apply, Program, Reset
 from quenc_tn.engines.mps.early_refusal import SECONDS_PER_WORK
 from quenc_tn.engines.mps.evolution import exact_bounds, full_ranks
 from quenc_tn.engines.mps.kernels.exact_build import bond_bounds
-from quenc_tn.engines.questions import Amplitudes, Expectations, Question
+from quenc_tn.engines.questions import Amplitudes, Expectations, Question, Shots
 from quenc_tn.engines.settings import Settings
+from quenc_tn.passes.measurements import mid_circuit_measurements
 from quenc_tn.passes.simplifying import simplified
 from quenc_tn.support.types import Array
 
@@ -48,3 +49,9 @@ def question_seconds(question: Question, bonds: Array) -> float:
     if isinstance(question, Expectations):
         return len(question.observables) * float((_SWEEP_SITE_SECONDS + _PRODUCT_SECONDS * bonds**3).sum())
     return float((_SWEEP_SITE_SECONDS + _PRODUCT_SECONDS * bonds**2 * (bonds + question.shots)).sum())
+
+
+def branching_seconds(program: Program, question: Shots) -> float:
+    """The least that the further branches cost, if every mid-circuit measurement and reset has a random outcome."""
+    splits = len(mid_circuit_measurements(program)) + sum(isinstance(step, Reset) for step in program.steps)
+    return _SWEPT_GATE_SECONDS * (min(1 << splits, question.shots) - 1) * len(program.steps)

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from quenc_tn.engines.interface import Answer, Offer, Request
-from quenc_tn.engines.mps.cost_model import PredictedCost, predicted_cost, question_seconds
+from quenc_tn.engines.mps.cost_model import PredictedCost, branching_seconds, predicted_cost, question_seconds
 from quenc_tn.engines.mps.final_state import final_state
-from quenc_tn.engines.mps.shots import draw_shots
+from quenc_tn.engines.mps.loose_shots import exact_or_loose_shots
 from quenc_tn.engines.questions import Amplitudes, Expectations, Question, Shots
 
 
@@ -25,6 +25,9 @@ class MpsEngine:
     def offers(self, request: Request) -> Iterator[Offer]:
         """Shots have no time limit here, since a structured circuit stays far below the bound."""
         bonds, seconds, is_exact = predicted(request)
+        if isinstance(request.question, Shots) and (extra := branching_seconds(request.program, request.question)):
+            yield Offer(seconds + extra, functools.partial(self.answer, request))  # no trial could keep to a pace
+            return
         is_too_long = seconds > request.contraction.max_seconds and not isinstance(request.question, Shots)
         yield Offer(
             seconds,
@@ -36,7 +39,7 @@ class MpsEngine:
     def answer(self, request: Request, allowance: float | None = None) -> Answer:
         settings, question = dataclasses.replace(request.settings, allowance=allowance), request.question
         if isinstance(question, Shots):
-            return draw_shots(dataclasses.replace(request, settings=settings), question)
+            return exact_or_loose_shots(dataclasses.replace(request, settings=settings), question)
         state = final_state(request.program, settings, progress=request.progress)
         if isinstance(question, Amplitudes):
             values = state._log_amplitudes(question)

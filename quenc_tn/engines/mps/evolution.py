@@ -175,7 +175,7 @@ class Evolution:
 def new_status(settings: Settings) -> Array:
     status = np.zeros(1, STATUS)
     status["max_bond"] = min(settings.max_bond or _NO_CAP, _NO_CAP)
-    status["cutoff"], status["threshold"] = settings.cutoff, settings.threshold
+    status["cutoff"], status["threshold"] = settings.cutoff, max(settings.threshold, settings.leeway)
     status["certain"] = min(settings.cutoff, DEFAULT_CUTOFF[settings.float_precision]) ** 2
     status["epsilon"] = np.finfo(settings.dtype(is_real=True)).eps
     status["budget"] = settings.budget

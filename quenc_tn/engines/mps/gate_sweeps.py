@@ -119,7 +119,7 @@ def _layered_seconds(gates: Gates, position: Array) -> float:
 def _in_layers(layered: LayeredGates, allowance: float) -> Iterator[tuple[Chain, float]]:
     with contextlib.closing(layered.run()) as shares:
         for share in shares:
-            _check_pace(layered.seconds, share, allowance)
+            _check_pace(layered.seconds + layered.next_seconds, share, allowance)
             yield layered.chain, share
 
 

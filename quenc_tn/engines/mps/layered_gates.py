@@ -25,6 +25,9 @@ _TOTALS = ("discarded", "log_fidelity", "angles")
 _THREAD_WORK = 2**17
 """The work that pays for waking a thread."""
 
+_LEAST_WORK_SHARE = 0.25
+"""Of a full SVD's work, for a split by pivots or in blocks."""
+
 _NOTABLE_LOSS = 1e-3
 """Of the weight. Below it, what is counted twice is no more than the rounding of the norm."""
 
@@ -37,13 +40,17 @@ class DroppedTooMuch(Exception):
 
 
 class LayeredGates:
-    """`seconds` is the modelled work so far. Until `run` has ended, only the status and order of `chain` hold."""
+    """`seconds` is the modelled work so far, and `next_seconds` the least that the next layer adds.
+
+    Until `run` has ended, only the status and order of `chain` hold.
+    """
 
     def __init__(self, chain: Chain, gates: Gates, settings: Settings) -> None:
         call_stoppably(move_center, chain, 0)
         self._sites = as_list(chain.sites)
         self._weights = _left_weights(self._sites)
         self.chain, self.seconds = chain._replace(sites=self._sites), 0.0
+        self.next_seconds = 0.0
         self._layers = NeighbourLayers(gates, chain.position, np.isrealobj(self._sites[0]))
         self._growth_check = MpsGrowthCheck(gates, self._layers.order, settings)
         self._status_before = chain.status.copy()[0]
@@ -54,6 +61,7 @@ class LayeredGates:
         share = 0.0
         with thread_pool() as pool:
             for layer in self._layers:
+                self.next_seconds = SECONDS_PER_WORK * _LEAST_WORK_SHARE * float((self._sizes(layer) ** 1.5).sum())
                 yield share
                 self._apply(layer, share, pool)
                 share = layer.done / self._size
@@ -61,9 +69,14 @@ class LayeredGates:
             self._finish()
         yield 1.0
 
+    def _sizes(self, layer: Layer) -> Array:
+        """Of the matrices that its gates split."""
+        sites = self._sites
+        return np.array([4.0 * sites[place].shape[0] * sites[place + 1].shape[2] for place in layer.places.tolist()])
+
     def _apply(self, layer: Layer, share: float, pool: Executor) -> None:
         sites, weights, places = self._sites, self._weights, layer.places.tolist()
-        sizes = np.array([4.0 * sites[place].shape[0] * sites[place + 1].shape[2] for place in places])
+        sizes = self._sizes(layer)
         workers = min(core_count(), self._room_for(sizes.max(), share), int((sizes**1.5).sum() / _THREAD_WORK))
         statuses = np.repeat(self.chain.status, len(places))
         statuses[[*_TOTALS, "work"]] = 0

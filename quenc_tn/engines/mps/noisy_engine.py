@@ -12,6 +12,7 @@ from quenc_tn.engines.interface import Answer, Offer, Overrun, Request
 from quenc_tn.engines.mps.compiled_shots import can_compile, states_held
 from quenc_tn.engines.mps.cost_model import predicted_cost
 from quenc_tn.engines.mps.final_state import final_state
+from quenc_tn.engines.mps.loose_shots import EXACT_SECONDS, loose_shots
 from quenc_tn.engines.mps.shots import draw_compiled_shots, draw_shots
 from quenc_tn.engines.questions import Question, Shots
 from quenc_tn.errors import BudgetError
@@ -40,7 +41,7 @@ class NoisyMpsEngine:
         paths = 1 + request.question.shots * diverging_share(request.program)
         least = len(request.program.steps) * (_STEP_SECONDS + _EVENT_SECONDS * paths / 4)
         yield Offer(least)
-        ideal = _gates_alone(request.program)
+        ideal = gates_alone(request.program)
         swept = dataclasses.replace(request.settings, build="sweep")
 
         def trial(allowance: float) -> Answer:
@@ -59,13 +60,14 @@ class NoisyMpsEngine:
 def _shots(request: Request) -> Answer:
     assert isinstance(request.question, Shots)
     program = simplified_with_noise(along_a_chain(request.program)[0])
-    own = dataclasses.replace(request, program=program)
-    if can_compile(program):
-        return draw_compiled_shots(own, request.question, diverging_share(request.program))
-    return draw_shots(own, request.question)
+    own, diverging = dataclasses.replace(request, program=program), diverging_share(request.program)
+    draw = functools.partial(draw_compiled_shots, diverging=diverging) if can_compile(program) else draw_shots
+    if _EVENT_SECONDS * len(program.steps) * request.question.shots * diverging < EXACT_SECONDS:
+        return draw(own, request.question)
+    return loose_shots(own, request.question, draw)
 
 
-def _gates_alone(program: Program) -> Program:
+def gates_alone(program: Program) -> Program:
     """The gates alone, which cost about what one trajectory does, unless measurements undo their entanglement."""
     chained = along_a_chain(program)[0]
     return Program(chained.num_qubits, 0, chained.gates, (Apply(0, chained.gates.size),))
@@ -74,7 +76,7 @@ def _gates_alone(program: Program) -> Program:
 def check_one_trajectory(request: Request) -> None:
     """A trajectory cannot be stopped midway. So if it may be long, the gates first run alone, which can be refused."""
     if not _is_dynamic(request.program):
-        ideal = _gates_alone(request.program)
+        ideal = gates_alone(request.program)
         if predicted_cost(ideal, request.settings).seconds > _SCREENED_SECONDS:
             final_state(ideal, request.settings)
 
@@ -85,7 +87,7 @@ def affordable_bond(request: Request, most: int | None, seconds: float) -> tuple
     With it comes what keeps it from being higher: "max_bond", "time" or "memory".
     """
     limit = "max_bond"
-    ideal, budget = _gates_alone(request.program), request.settings.budget // states_held(keeps_states=True)
+    ideal, budget = gates_alone(request.program), request.settings.budget // states_held(keeps_states=True)
     for bond in [most, *[each for each in _BONDS if most is None or each < most]]:
         settings = dataclasses.replace(request.settings, max_bond=bond, allowance=max(seconds, _LEAST_SECONDS))
         try:

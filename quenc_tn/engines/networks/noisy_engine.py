@@ -119,7 +119,7 @@ def _values_route(request: Request, question: Expectations) -> _Route:
 
     def from_dense() -> Array:
         with blas_threads_for(1):
-            return _weighted(question, dense.values(strings))
+            return question.weighted(dense.values(strings))
 
     def along_chain() -> Array:
         with blas_threads_for(1):
@@ -136,7 +136,7 @@ def _values_route(request: Request, question: Expectations) -> _Route:
         if whole is None:
             raise
         return whole
-    return seconds, lambda: _weighted(question, run())
+    return seconds, lambda: question.weighted(run())
 
 
 def _by_cones(
@@ -162,12 +162,3 @@ def _by_cones(
         return values
 
     return job.seconds, run
-
-
-def _weighted(question: Expectations, values: Array) -> Array:
-    """From the value of each distinct string, that of each observable."""
-    totals = np.zeros(len(question.observables))
-    for uses, value in zip(question.strings.values(), values.tolist(), strict=True):
-        for observable, weight in uses:
-            totals[observable] += weight * value
-    return totals

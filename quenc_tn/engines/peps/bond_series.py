@@ -1,6 +1,7 @@
 """An observable on the PEPS at a rising bond. Only its light cone is evolved."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from quenc_tn.engines.peps.evolution import Truncation, evolve
 from quenc_tn.engines.peps.graph import Graph
 from quenc_tn.engines.peps.graph_loops import Loops
 from quenc_tn.engines.peps.lattice import Lattice
-from quenc_tn.engines.peps.loop_corrections import LoopCorrections
-from quenc_tn.engines.questions import PauliString
+from quenc_tn.engines.peps.loop_corrections import LoopCorrections, Reading
+from quenc_tn.engines.questions import Expectations, PauliString
 from quenc_tn.engines.settings import DEFAULT_CUTOFF
 from quenc_tn.passes.light_cones import cone_of_sum
 from quenc_tn.passes.operations import Operation
@@ -40,25 +41,41 @@ class PepsBondSeries:
         self.minus_log_fidelity = 0.0
 
     def at_bond(self, bond: int, effort: LoopEffort) -> BondResult:
+        return self._read(bond, effort, is_sum=True)[0]
+
+    def each_at_bond(self, bond: int, effort: LoopEffort, question: Expectations) -> list[BondResult]:
+        """For observables whose strings are its terms, in their order and each with the weight 1."""
+        found, (plain, values, _, errors) = self._read(bond, effort, is_sum=False)
+        loop_errors = np.zeros(len(question.observables))
+        for uses, error in zip(question.strings.values(), errors.tolist(), strict=True):
+            for observable, weight in uses:
+                loop_errors[observable] += abs(weight) * error if weight else 0
+        columns = question.weighted(plain)[:, None], question.weighted(values - plain), loop_errors
+        return [
+            replace(found, parts=parts, correction=correction, loop_error=error)
+            for parts, correction, error in zip(*columns, strict=True)
+        ]
+
+    def _read(self, bond: int, effort: LoopEffort, *, is_sum: bool) -> tuple[BondResult, Reading]:
         began, state = time.monotonic(), self.state(self.cone, bond)
         reader = LoopCorrections(state, self.terms, in_time(self.contraction, self.clock))
         seconds, allowed = time.monotonic() - began, effort.time_share * self.clock.left
         correcting = self.contraction.within(allowed, time.monotonic() + _LOOP_STEPS * allowed)
-        plain, values, error = reader.read(effort.tolerance, correcting)
-        correction = float((values - plain).sum())
-        return BondResult(
+        reading = reader.read(effort.tolerance, correcting, is_sum=is_sum)
+        found = BondResult(
             "peps",
             bond,
-            plain,
+            reading.plain,
             self.minus_log_fidelity,
             bool(state.capped),
             seconds,
-            correction,
-            error,
+            float((reading.values - reading.plain).sum()),
+            reading.error,
             self.graph.has_loops,
             self.cone_share,
             self.girth,
         )
+        return found, reading
 
     def state(self, operations: list[Operation], bond: int) -> Lattice:
         """The state in gauge. Its fidelity is kept, to choose the precision at the next bond."""

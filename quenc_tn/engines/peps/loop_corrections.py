@@ -42,11 +42,12 @@ _REGIONS_AT_ONCE = 16
 
 
 class Reading(NamedTuple):
-    """Each term's weighted value without and with the loops, and the error of their sum: infinite if unknown."""
+    """Each term's weighted value without and with the loops, and the errors of their sum and of each, or infinity."""
 
     plain: Array
     values: Array
     error: float
+    errors: Array
 
 
 @dataclass(frozen=True)
@@ -55,15 +56,16 @@ class LoopCorrections:
     terms: dict[PauliString, float]
     contraction: ContractionOptions
 
-    def read(self, tolerance: float, correcting: ContractionOptions) -> Reading:
+    def read(self, tolerance: float, correcting: ContractionOptions, *, is_sum: bool = True) -> Reading:
         """The first reading whose error is within `tolerance`, or the last whose step `correcting` pays for."""
         loops = Loops(self.lattice.entangled_graph)
         cores = [loops.joined([qubit for qubit, _ in string]) for string in self.terms]
         plain = self._values(list(enumerate(cores)))
-        found = Reading(plain, plain, 0.0 if all(map(loops.is_complete, cores)) else math.inf)
+        unknown = np.array([0 if loops.is_complete(core) else math.inf for core in cores])
+        found = Reading(plain, plain, float(unknown.sum()), unknown)
         readings = replace(self, contraction=correcting)._corrected(loops, cores, plain)
         with contextlib.suppress(BudgetError):
-            while found.error > tolerance:
+            while (found.error if is_sum else found.errors.max(initial=0)) > tolerance:
                 found = next(readings)
         return found
 
@@ -79,11 +81,14 @@ class LoopCorrections:
         is_unmoved = np.bincount(owners, np.abs(changes), len(plain)) < _UNMOVED * weights
         doubted_rings = np.where([len(string) >= _WIDE_FROM for string in self.terms], _WIDE_RINGS, is_unmoved)
 
-        def doubt(rings: int) -> float:
+        def reading(rings: int, moved: Array, by_loop: Array) -> Reading:
             is_faint = np.abs(values) < _FAINT * weights
-            return float((weights + np.abs(values))[is_faint & (rings < doubted_rings) & is_open].sum())
+            doubts = (weights + np.abs(values)) * (is_faint & (rings < doubted_rings) & is_open)
+            error = _LOOP_MARGIN * (spread(moved) + spread(by_loop)) + float(doubts.sum())
+            errors = _LOOP_MARGIN * (np.abs(moved) + np.bincount(owners, np.abs(by_loop), len(plain))) + doubts
+            return Reading(plain, values, error, errors)
 
-        yield Reading(plain, values, _LOOP_MARGIN * spread(changes) + doubt(0))
+        yield reading(0, np.zeros(len(plain)), changes)
         regions, inner = list(cores), plain.copy()
         for rings in itertools.count(1):
             growing = [term for term in range(len(regions)) if is_open[term]]
@@ -93,8 +98,7 @@ class LoopCorrections:
             inner[growing] = self._values([(term, regions[term]) for term in growing])
             outer = changes * [is_open[term] and not region <= regions[term] for term, region in singles]
             earlier, values = values, inner + np.bincount(owners, outer, len(plain))
-            change = spread((values - earlier)[is_open]) + spread(outer)
-            yield Reading(plain, values, _LOOP_MARGIN * change + doubt(rings))
+            yield reading(rings, (values - earlier) * is_open, outer)
 
     def _values(self, wanted: Sequence[tuple[int, Region]]) -> Array:
         """For each pair of a term and a region, the weighted value. Terms on one region are a batch."""

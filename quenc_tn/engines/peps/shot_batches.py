@@ -28,7 +28,7 @@ _LEAST_CHECKED, _MOST_CHECKED = 32, 1000
 _CHECK_SHARE, _CHECK_SECONDS = 0.3, 2.0
 """Beyond the least, shots are checked for this share of the time of drawing them, or for these seconds."""
 
-_EXACT_CHECK_SECONDS = 120.0
+_MOST_CHECK_SECONDS, _EXACT_CHECK_SECONDS = 20.0, 120.0
 _CHECK_BOND_FACTOR = 3
 
 
@@ -69,8 +69,7 @@ def draw_approximate(
     *,
     has_unit_norm: bool,
 ) -> Drawn:
-    """A larger bond can hold more unmeasured qubits, so the front looks further ahead with it."""
-    sampler = boundary_shots(lattice, bond, lookahead=max(1, (bond.bit_length() - 2) // 2))
+    sampler = boundary_shots(lattice, bond, lookahead_for(bond))
     count = max(shots, _LEAST_CHECKED)
     seconds, advice = sampler.shot_seconds * count, "lower boundary_bond or max_bond"
     if seconds > contraction.max_seconds:
@@ -82,8 +81,15 @@ def draw_approximate(
     parts = [(pack_bits(bits), chances) for bits, chances in _batches(sampler, count, rng, contraction, progress)]
     packed, log_chances = (np.concatenate(column) for column in zip(*parts, strict=True))
     bits = unpack_bits(packed[:_MOST_CHECKED])[:, : len(lattice.tensors)]
-    true = _log_probabilities(lattice, bits, bond, max(_CHECK_SHARE * seconds, _CHECK_SECONDS), contraction)
+    true = _log_probabilities(
+        lattice, bits, bond, min(max(_CHECK_SHARE * seconds, _CHECK_SECONDS), _MOST_CHECK_SECONDS), contraction
+    )
     return Drawn(packed[:shots], *_distance(true - log_chances[: len(true)], has_unit_norm))
+
+
+def lookahead_for(bond: int) -> int:
+    """A larger bond can hold more unmeasured qubits, so the front looks further ahead with it."""
+    return max(1, (bond.bit_length() - 2) // 2)
 
 
 def _batches(

@@ -25,9 +25,10 @@ class EventTable(NamedTuple):
     """An event is a row of a kind and two numbers.
 
     APPLY has a range of `order`; MEASURE a qubit and a clbit; RESET a qubit; and JUMP the event to go to, and where in
-    `conditions` the one that stops it lies. That is a count of clbits, the clbits, and then a truth table. CHANNEL has
-    a range of `outcomes`, and READOUT_ERROR a clbit and the row of `readout_errors` with the chances that a 0 and
-    a 1 flip. `finals` has the rows of a qubit and a clbit that are measured at the end.
+    `conditions` the one that stops it lies. That is a count of clbits, the clbits, and then a truth table; or minus the
+    count, the clbits, and a table over their parity. CHANNEL has a range of `outcomes`, and READOUT_ERROR a clbit and
+    the row of `readout_errors` with the chances that a 0 and a 1 flip. `finals` has the rows of a qubit and a clbit
+    that are measured at the end.
     """
 
     events: Array
@@ -105,10 +106,10 @@ def run_shots(
 
 @subkernel
 def _holds(conditions: Array, start: int, memory: Array) -> bool:
-    count, row = conditions[start], 0
+    count, row = abs(conditions[start]), 0
     for bit in range(count):
         if memory[conditions[start + 1 + bit]]:
-            row += 1 << bit
+            row ^= 1 << bit if conditions[start] > 0 else 1
     return conditions[start + 1 + count + row] != 0
 
 

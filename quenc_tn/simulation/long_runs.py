@@ -1,0 +1,56 @@
+"""Saying, a few seconds into a long run, how long it will take and what would be quicker."""
+
+import contextlib
+import time
+import warnings
+from collections.abc import Iterator
+
+from quenc_tn.contraction.stopping import reminding_at
+from quenc_tn.support.types import Progress
+
+_QUIET_SECONDS = 10.0
+_SOON_SECONDS = 5.0
+_RECENT_SHARE = 0.3
+"""Of the time so far. The pace is taken over that, since a state slows down as its bond grows."""
+
+
+class _Pace:
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._marks = progress, [(time.monotonic(), 0.0)]
+
+    def report(self, done: int, total: int) -> None:
+        share, now = done / total, time.monotonic()
+        if share < self._marks[-1][1]:  # another engine has started
+            self._marks = [(now, share)]
+        elif share > self._marks[-1][1] and now > self._marks[-1][0]:
+            self._marks.append((now, share))
+        if self._progress:
+            self._progress(done, total)
+
+    def seconds_left(self) -> float | None:
+        marks, now = self._marks, time.monotonic()
+        earlier = [mark for mark in marks[:-1] if now - mark[0] >= _RECENT_SHARE * (now - marks[0][0])] or marks[:1]
+        (then, before), share = earlier[-1], marks[-1][1]
+        return (1 - share) * (now - then) / (share - before) if before < share < 1 else None
+
+
+@contextlib.contextmanager
+def announced_if_long(progress: Progress, advice: str) -> Iterator[Progress]:
+    """It gives the function to report progress to. With no advice, it says nothing."""
+    if not advice:
+        yield progress
+        return
+    pace = _Pace(progress)
+
+    def announce() -> None:
+        left = pace.seconds_left()
+        if left is None:
+            outlook = "it has yet to find a quick way, and may take very long"
+        else:
+            outlook = f"at its present pace it needs about {left:,.0f} s more, and longer if its bond grows"
+        if left is None or left > _SOON_SECONDS:
+            with contextlib.suppress(UserWarning):  # where warnings are errors, a sound run must still finish
+                warnings.warn(f"this run has taken over {_QUIET_SECONDS:g} s; {outlook}; {advice}", stacklevel=1)
+
+    with reminding_at(time.monotonic() + _QUIET_SECONDS, announce):
+        yield pace.report

@@ -1,0 +1,151 @@
+"""What a tolerance allows is used, reported and kept to; and a long run says so."""
+
+import math
+import time
+import warnings
+
+import numpy as np
+import pytest
+from qiskit.circuit import Parameter
+from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit_aer import noise
+
+import quenc_tn as qt
+from experiments.benchmarks.workloads import driven_ising
+from quenc_tn.engines.mps import loose_shots, noisy_engine
+from quenc_tn.engines.mps.site_tensors import SiteTensors
+from quenc_tn.provider import estimator
+from quenc_tn.simulation import long_runs, shared_estimates, shot_options
+from tests.lattices import grid, kicked, ring
+from tests.noise import aer_density
+from tests.oracles import assert_close, brickwork, random_observable
+
+
+def distance_of(counts, circuit, qubits):
+    """On a few qubits, where the shots can resolve it."""
+    seen = np.zeros(2**qubits)
+    for outcome, count in counts.int_outcomes().items():
+        seen[outcome % 2**qubits] += count
+    return abs(seen / seen.sum() - Statevector(circuit).probabilities(range(qubits))).sum() / 2
+
+
+@pytest.fixture
+def nothing_is_quick(monkeypatch):
+    monkeypatch.setattr(loose_shots, "EXACT_SECONDS", 1e-9)
+    monkeypatch.setattr(noisy_engine, "EXACT_SECONDS", 1e-9)
+    monkeypatch.setattr(estimator, "_QUICK_SECONDS", 0)
+
+
+@pytest.mark.parametrize("tolerance", [None, 0.02, 0.2])
+def test_the_distance_of_loose_shots_covers_the_truth(nothing_is_quick, monkeypatch, tolerance):
+    circuit, states = driven_ising(13, 10), []
+    monkeypatch.setattr("quenc_tn.engines.mps.shots._read_out", lambda leaf, *_: states.append(leaf.evolution))
+    counts = qt.run(circuit, 100, tolerance=tolerance, method="mps")
+    state = qt.State(SiteTensors.of(states[-1]), 10**9)
+    true = abs(abs(state.to_statevector()) ** 2 - Statevector(circuit).probabilities()).sum() / 2
+    assert 0 < true <= counts.distance <= (tolerance or 0.01)
+    assert counts.largest_bond < qt.run(circuit, 100, tolerance=0, method="mps").largest_bond
+
+
+def test_quick_shots_and_those_with_no_tolerance_are_exact(request):
+    circuit = driven_ising(13, 10)
+    assert qt.run(circuit, tolerance=0.2).distance == 0
+    request.getfixturevalue("nothing_is_quick")
+    assert qt.run(circuit, tolerance=0).distance == 0
+
+
+def test_noisy_shots_keep_to_their_tolerance(nothing_is_quick):
+    circuit, model = driven_ising(7, 5), noise.NoiseModel()
+    model.add_all_qubit_quantum_error(noise.amplitude_damping_error(0.03), "rx")
+    counts = qt.run(circuit, 1500, noise=model, method="mps", tolerance=0.05)
+    ones = sum(count for key, count in counts.items() if key[-4] == "1") / 1500
+    assert 0 < counts.distance <= 0.05
+    assert abs(ones - aer_density(circuit, model).probabilities([3])[1]) < counts.distance + 0.04
+
+
+@pytest.mark.parametrize("method", ["auto", "mps", "peps"])
+def test_shots_out_of_time_are_truncated(monkeypatch, method):
+    def too_slow(*_):
+        raise qt.BudgetError("too slow")
+
+    monkeypatch.setattr(shot_options.Sampling, "_by_choice", too_slow)
+    circuit = kicked(grid(3, 4), 4, 0.7)
+    with warnings.catch_warnings(record=True) as heard:
+        counts = qt.run(circuit, 300, tolerance=0.3, method=method, max_seconds=30)
+    assert distance_of(counts, circuit, 2) < counts.distance + 0.08
+    assert bool(heard) == (counts.distance > 0.3)
+    assert method in ("auto", counts.method)
+
+
+def test_a_missed_tolerance_is_said():
+    with pytest.warns(UserWarning, match="miss their tolerance of 0.01"):
+        counts = qt.run(brickwork(30, 40, 0), 20, tolerance=0.01, max_seconds=1)
+    assert counts.distance > 0.9
+    circuit = brickwork(8, 8, 0).measure_all(inplace=False)
+    with pytest.warns(UserWarning, match="miss their tolerance"):
+        assert qt.MPSBackend(max_bond=2).run(circuit, tolerance=0.01).result().results[0].metadata["distance"] > 0.5
+
+
+def kicks_and_truth(edges, count):
+    circuit, angles = kicked(edges, 5, Parameter("angle")), [[0.3], [0.6]]
+    width = circuit.num_qubits
+    observables = [[SparsePauliOp.from_sparse_list([("Z", [q], 1), ("XY", [q, 7], -0.5)], width)] for q in range(count)]
+    vectors = [Statevector(circuit.assign_parameters(each)) for each in angles]
+    return (circuit, observables, angles), [
+        [v.expectation_value(each).real for v in vectors] for (each,) in observables
+    ]
+
+
+@pytest.mark.parametrize("count", [2, 6])
+@pytest.mark.parametrize("options", [{"method": "mps"}, {"method": "mps", "max_bond": 12}, {"method": "peps"}], ids=str)
+@pytest.mark.filterwarnings("ignore:some values miss")
+def test_the_estimators_errors_cover_the_truth(count, options):
+    pub, truth = kicks_and_truth(ring(12), count)
+    data = qt.MPSEstimator(tolerance=0.05, **options).run([pub]).result()[0].data
+    assert (abs(data.evs - truth) <= data.stds + 1e-9).all()
+    assert 0 < data.stds.max() <= (1 if "max_bond" in options else 0.05)
+
+
+def test_a_precision_is_leave_to_approximate_unless_the_tolerance_is_0(nothing_is_quick, monkeypatch):
+    monkeypatch.setattr(shared_estimates, "exact_in_time", lambda *_: None)
+    pub, truth = kicks_and_truth(ring(12), 2)
+    data = qt.MPSEstimator().run([pub], precision=0.05).result()[0].data
+    assert (abs(data.evs - truth) <= data.stds + 1e-9).all()
+    assert 0 < data.stds.max() <= 0.05
+    assert not qt.MPSEstimator(tolerance=0).run([pub], precision=0.05).result()[0].data.stds.any()
+
+
+def test_values_that_are_quick_stay_exact():
+    circuit, observable = brickwork(6, 5, 0), random_observable(6, 4, 0)
+    data = qt.MPSEstimator(tolerance=0.1).run([(circuit, observable)]).result()[0].data
+    assert_close([data.evs, data.stds], [Statevector(circuit).expectation_value(observable).real, 0])
+
+
+def test_values_out_of_time_say_so():
+    pub = brickwork(30, 40, 0), ["I" * qubit + "Z" + "I" * (29 - qubit) for qubit in range(10, 16)]
+    with pytest.warns(UserWarning, match="some values miss their tolerance"):
+        assert qt.MPSEstimator(tolerance=0.01, max_seconds=1).run([pub]).result()[0].data.stds.min() >= 1
+
+
+@pytest.mark.parametrize("tolerance", [-0.1, math.nan, "0.1", True])
+def test_a_bad_tolerance_is_named(tolerance):
+    for call in (qt.MPSEstimator, qt.MPSSampler, qt.MPSBackend, lambda **given: qt.run(brickwork(2, 1, 0), **given)):
+        with pytest.raises(qt.InputError, match="tolerance must be a number of at least 0"):
+            call(tolerance=tolerance)
+
+
+def test_a_long_run_says_how_long_and_what_is_quicker(monkeypatch):
+    monkeypatch.setattr(long_runs, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(long_runs, "_SOON_SECONDS", 0)
+    with pytest.warns(UserWarning, match="this run has taken.*tolerance=0.05"):
+        qt.run(brickwork(4, 2, 0))
+    pace, moments = long_runs._Pace(None), iter(time.monotonic() + np.array([2, 8, 10, 10]))
+    monkeypatch.setattr(time, "monotonic", lambda: next(moments))
+    for done in (42, 48, 50):
+        pace.report(done, 100)
+    assert pace.seconds_left() == pytest.approx(50)
+
+
+def test_the_command_takes_a_tolerance(command):
+    assert command.json("simulate", "sequential:6x2", "--shots", 10, "--tolerance", 0)["shots"] == 10
+    assert "for --shots" in command.error("simulate", "sequential:6x2", "--tolerance", 0.1)
