@@ -95,4 +95,4 @@ def transpiled() -> None:
         ours = compare(Case(name, sent, warm_up, [Contender(OURS, samples), *aer], same_distribution, 1, 15)).ours
         written = measure(Case(name, partial(make, *sizes), warm_up, [], same_distribution), ours.contender, 60)
         assert written and same_distribution(ours.answer, written.answer)
-        print(f"  by {ours.answer.method}; as it was written, {written.seconds:.4f} s", flush=True)
+        print(f"  as it was written, {written.seconds:.4f} s", flush=True)

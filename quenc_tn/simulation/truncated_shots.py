@@ -37,8 +37,8 @@ _TRYING_SHARE, _CHAIN_SHARE = 0.15, 0.05
 _LATTICE_BONDS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 32)
 _MOST_DEGREE, _LEAST_BOUNDARY, _BOUNDARIES = 4, 4, (8, 16, 32, 64)
 _MOST_CAUTION, _TIMED_SHOTS = 20, 16
-_DRAWING_SHARE = 0.6
-"""Of the time. The rest is for measuring the distance, and for a prediction that falls short."""
+_DRAWING_SHARE = 0.4
+"""Of the time on all cores. The rest is for measuring the distance, and for threads that wait for each other."""
 
 _SINGLE_FROM = 0.01
 """The tolerance beside which single precision's rounding is negligible."""
