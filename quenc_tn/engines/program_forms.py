@@ -38,9 +38,9 @@ def unrouted_forms(request: Request) -> list[Request]:
     return [other, request] if other_runs * other_edges < runs * edges else [request, other]
 
 
-def likeliest_form(request: Request) -> Request:
+def likeliest_form(request: Request, method: str) -> Request:
     """For a caller that can work on only one."""
-    request = without_feedback(request, only_if_smaller=True) or request
+    request = without_feedback(request, only_if_smaller=method != "peps") or request
     return unrouted_forms(request)[0] if has_other_form(request) else request
 
 

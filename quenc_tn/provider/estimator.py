@@ -74,7 +74,7 @@ class MPSEstimator(BaseEstimatorV2):
         max_bond, cutoff, max_memory, float_precision: the truncation, memory budget and precision, as in `simulate`.
         options: as in Aer's estimator, a dictionary with "default_precision", "backend_options" and "run_options".
             The last two hold options of `MPSBackend`. If it is given, `stds` reports the precision, as in Aer.
-        tolerance: the error allowed, in place of the precision; 0 demands exact values. It adds no noise.
+        tolerance: the error allowed, in place of the precision; 0 demands exact values. No noise is then added.
         max_seconds: for each PUB. Values that may be approximate are then given as they are, with a warning if they
             miss the tolerance; the default for those is 100. Exact ones are stopped.
 
@@ -211,7 +211,7 @@ def _run_pub(pub: Any, chosen: RunOptions, reports_precision: bool) -> Any:
     for entries, found in zip(entries_of, answers, strict=True):
         values[entries] = found.values
         errors[entries] = 0 if found.standard_errors is None else found.standard_errors
-    if pub.precision:
+    if pub.precision and chosen.sampling.tolerance is None:
         values = np.where(errors > 0, values, generator(chosen.given["seed_simulator"]).normal(values, pub.precision))
         errors[errors == 0] = pub.precision if reports_precision else 0
     metadata = {"target_precision": pub.precision, "circuit_metadata": pub.circuit.metadata}
@@ -256,6 +256,8 @@ def _exact_or_sampled(
         try:
             found = exact_values(request, chosen.sampling.method)
         except NeedsSampling as refusal:
+            if chosen.sampling.tolerance == 0:
+                raise
             found = _sampled(refusal.request, precision, chosen.given["shots"], generator(seeds[index]))
         progress.finish(index)
         return found

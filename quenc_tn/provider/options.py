@@ -9,8 +9,8 @@ from quenc_tn.circuits.noise_models import NoiseSource, as_noise
 from quenc_tn.engines.contraction_options import SHOT_SECONDS
 from quenc_tn.engines.settings import Settings, make_settings
 from quenc_tn.errors import InputError
-from quenc_tn.simulation.shot_options import Sampling
-from quenc_tn.support.checks import fraction, generator, non_negative_number, one_of, shot_count, whole_number
+from quenc_tn.simulation.shot_options import Sampling, check_tolerance
+from quenc_tn.support.checks import fraction, generator, one_of, shot_count, whole_number
 from quenc_tn.support.extras import is_instance
 
 AER_METHOD = "matrix_product_state"
@@ -136,8 +136,7 @@ def choices(options: Mapping[str, Any]) -> RunOptions:
         if method == "peps" or settings.boundary_bond:
             raise InputError(f"{_THRESHOLD} is for the MPS; with the PEPS use cutoff")
         settings = dataclasses.replace(settings, threshold=given[_THRESHOLD])
-    if given["tolerance"] is not None:
-        non_negative_number(given["tolerance"], "tolerance")
+    check_tolerance(given["tolerance"], settings)
     noise = as_noise(given["noise"])
     max_seconds = SHOT_SECONDS if given["max_seconds"] is None else given["max_seconds"]
     sampling = Sampling(method, max_seconds, given["executor"], noise is not None, given["tolerance"])

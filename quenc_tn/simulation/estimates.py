@@ -104,7 +104,7 @@ def estimate(
     terms = weighted_strings(operator) or {(): 0.0}
     goal = Goal.of(terms, tolerance, max_bond)
     contraction = ContractionOptions(settings.budget, "double", Search(), executor=executor)
-    request = likeliest_form(Request(program, Expectations([operator]), settings, contraction, progress))
+    request = likeliest_form(Request(program, Expectations([operator]), settings, contraction, progress), method)
     return in_range(Estimation(request, terms, goal, clock, rng).by(method), goal)
 
 

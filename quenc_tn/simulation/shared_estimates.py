@@ -28,14 +28,17 @@ from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.passes.measurements import without_final_measurements
 from quenc_tn.passes.operations import unsupported_step
 from quenc_tn.simulation.bond_extrapolation import next_bond
-from quenc_tn.simulation.error_bars import ErrorBar, Goal, error_bar
+from quenc_tn.simulation.error_bars import ErrorBar, Goal, checked_error, error_bar
 from quenc_tn.simulation.estimate_results import Estimate
 from quenc_tn.simulation.estimates import Estimation, exact_in_time
 
 _BRIEF_SHARE, _LOOSE_SHARE, _EXACT_SHARE = 0.05, 0.15, 0.35
 _PLANNING_SETS, _LEAST_SECONDS = 2.5, 0.05
 _LEAST_OWN_SECONDS, _FEW_OBSERVABLES = 2.0, 4
-_LOOP_TIME_SHARE, _TRAILING_SHARE = 0.15, 0.2
+_LOOP_TIME_SHARE = 0.15
+_TRAILING_SHARE, _LEAST_LEADING_SECONDS = 0.3, 1.0
+"""The other engine gets this share of the time of the leader, which counts as having taken at least so long."""
+
 _SPARSE_DEGREE = 5
 
 
@@ -95,9 +98,8 @@ class _Task(NamedTuple):
     @classmethod
     def of(cls, request: Request, tolerance: float, method: str, clock: Clock, rng: np.random.Generator) -> "_Task":
         most = request.settings.max_bond
-        request = likeliest_form(
-            dataclasses.replace(request, settings=dataclasses.replace(request.settings, max_bond=None))
-        )
+        uncapped = dataclasses.replace(request.settings, max_bond=None)
+        request = likeliest_form(dataclasses.replace(request, settings=uncapped), method)
         assert isinstance(request.question, Expectations)
         goals = [Goal.of(weighted_strings(each), tolerance, most) for each in request.question.observables]
         return cls(request, request.question, goals, method, clock, rng)
@@ -174,37 +176,39 @@ class _Series:
 
 
 def _from_capped_states(task: _Task) -> Answer:
-    """The engine that leads gets most of the time, and each observable the value with the least error."""
-    runs, clock = [_Series(series, task) for series in _engines(task)], task.clock
-    runs[0].advance()
+    """The engine that leads gets most of the time. The other checks it, even if `method` rules out its values."""
+    runs, clock = {name: _Series(series, task) for name, series in _engines(task).items()}, task.clock
+    candidates = [run for name, run in runs.items() if task.method in ("auto", name)]
+    candidates[0].advance()
     clock.is_binding = True
     while True:
-        started = [run for run in runs if run.bars]
-        bars = [
-            min(each, key=lambda bar: (bar.error, bar.result.minus_log_fidelity))
-            for each in zip(*[run.bars for run in started], strict=True)
+        leader = min([run for run in candidates if run.bars], key=lambda run: run.rank)
+        others = [run for run in runs.values() if run is not leader]
+        errors = [
+            checked_error(bar, [run.bars[number] for run in others if run.bars], goal)[0]
+            for number, (bar, goal) in enumerate(zip(leader.bars, task.goals, strict=True))
         ]
-        leader = min(started, key=lambda run: run.rank)
-        live = [run for run in runs if run.next_seconds < clock.left]
-        if not live or all(bar.error <= goal.tolerance for bar, goal in zip(bars, task.goals, strict=True)):
-            break
+        allowed = _TRAILING_SHARE * max(leader.seconds, _LEAST_LEADING_SECONDS) if max(errors) else -1
+        due = [run for run in others if run.seconds + run.next_seconds <= allowed]
+        if max(errors) > task.goals[0].tolerance:
+            due += [leader, *candidates]
+        if not (run := next((run for run in due if run.next_seconds < clock.left), None)):
+            last = leader.bars[0].result
+            return _in_range(task, [bar.value for bar in leader.bars], errors, last.bond, last.method)
         with contextlib.suppress(Overrun, BudgetError):
-            min(
-                live, key=lambda run: (run.seconds + run.next_seconds) * (_TRAILING_SHARE if run is leader else 1)
-            ).advance()
-    methods, bond = ", ".join(sorted({bar.result.method for bar in bars})), max(bar.result.bond for bar in bars)
-    return _in_range(task, [bar.value for bar in bars], [bar.error for bar in bars], bond, methods)
+            run.advance()
 
 
-def _engines(task: _Task) -> list[MpsBondSeries | PepsBondSeries]:
-    request, found = task.request, list[MpsBondSeries | PepsBondSeries]()
-    if task.method != "mps":
-        with contextlib.suppress(*[InputError] * (task.method == "auto")):
-            terms = dict.fromkeys(task.question.strings, 1.0)
-            series = PepsBondSeries(lattice_unitary(request.program), terms, request.contraction, task.clock)
-            if task.method == "peps" or (not series.graph.is_chain and series.graph.degree <= _SPARSE_DEGREE):
-                found.append(series)
-    if task.method != "peps":
-        rows = np.concatenate([pauli_rows(each) for each in task.question.observables])
-        found.append(MpsBondSeries(request.program, of_rows(rows, np.ones(len(rows))), request.settings, task.clock))
-    return found
+def _engines(task: _Task) -> dict[str, MpsBondSeries | PepsBondSeries]:
+    request, terms = task.request, dict.fromkeys(task.question.strings, 1.0)
+    found: dict[str, MpsBondSeries | PepsBondSeries] = {}
+    try:
+        lattice = PepsBondSeries(lattice_unitary(request.program), terms, request.contraction, task.clock)
+        if task.method == "peps" or (not lattice.graph.is_chain and lattice.graph.degree <= _SPARSE_DEGREE):
+            found["peps"] = lattice
+    except InputError:
+        if task.method == "peps":
+            raise
+    rows = np.concatenate([pauli_rows(each) for each in task.question.observables])
+    everything = of_rows(rows, np.ones(len(rows)))
+    return found | {"mps": MpsBondSeries(request.program, everything, request.settings, task.clock)}

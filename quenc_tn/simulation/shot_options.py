@@ -26,6 +26,7 @@ from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.passes.measurements import without_unmeasured_noise
 from quenc_tn.passes.operations import unsupported_step
 from quenc_tn.simulation.truncated_shots import distance_of, truncated_shots
+from quenc_tn.support.checks import non_negative_number
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Progress
 
@@ -34,6 +35,12 @@ _NOISE_SHARE = 0.1
 
 _USABLE_SHARE, _FIRST_SHARE = 0.8, 0.15
 """Of `max_seconds`, for shots with a tolerance; and of that, for an engine that meets it."""
+
+
+def check_tolerance(tolerance: Any, settings: Settings) -> None:
+    demands_exact = tolerance is not None and not non_negative_number(tolerance, "tolerance")
+    if demands_exact and (settings.truncates or settings.boundary_bond):
+        raise InputError("tolerance=0 demands exact results, so it takes no max_bond, cutoff or boundary_bond")
 
 
 @dataclass(frozen=True)
@@ -81,7 +88,7 @@ class Sampling:
         if settings.truncates or settings.boundary_bond:
             found = self._by_choice(request)
             return replace(found, distance=min(found.distance + distance_of(found.fidelity_estimate), 1))
-        plain = likeliest_form(request)
+        plain = likeliest_form(request, self.method)
         if self.method not in ("auto", "mps", "peps") or unsupported_step(plain.program):
             return self._by_choice(request)
         clock = Clock(time.monotonic(), TOLERANT_SECONDS if is_open else _USABLE_SHARE * self.max_seconds)

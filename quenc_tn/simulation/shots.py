@@ -11,8 +11,8 @@ from quenc_tn.circuits.program import Measure, Program
 from quenc_tn.engines.contraction_options import SHOT_SECONDS
 from quenc_tn.engines.settings import make_settings
 from quenc_tn.simulation.long_runs import announced_if_long
-from quenc_tn.simulation.shot_options import Sampling
-from quenc_tn.support.checks import generator, non_negative_number, shot_count
+from quenc_tn.simulation.shot_options import Sampling, check_tolerance
+from quenc_tn.support.checks import generator, shot_count
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Array, Memory, Progress, Seed
 
@@ -114,8 +114,7 @@ def run(
     )
     shots, rng = shot_count(shots), generator(seed)
     source = as_noise(noise)
-    if tolerance is not None:
-        non_negative_number(tolerance, "tolerance")
+    check_tolerance(tolerance, settings)
     program = lower(circuit, noise=source).bind(parameters)
     widths = [register.size for register in circuit.cregs]
     if not any(isinstance(step, Measure) for step in program.steps):

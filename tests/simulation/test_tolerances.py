@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import noise
@@ -103,7 +104,7 @@ def test_the_estimators_errors_cover_the_truth(count, options):
     pub, truth = kicks_and_truth(ring(12), count)
     data = qt.MPSEstimator(tolerance=0.05, **options).run([pub]).result()[0].data
     assert (abs(data.evs - truth) <= data.stds + 1e-9).all()
-    assert 0 < data.stds.max() <= (1 if "max_bond" in options else 0.05)
+    assert data.stds.max() <= (1 if "max_bond" in options else 0.05)
 
 
 def test_a_precision_is_leave_to_approximate_unless_the_tolerance_is_0(nothing_is_quick, monkeypatch):
@@ -132,6 +133,27 @@ def test_a_bad_tolerance_is_named(tolerance):
     for call in (qt.MPSEstimator, qt.MPSSampler, qt.MPSBackend, lambda **given: qt.run(brickwork(2, 1, 0), **given)):
         with pytest.raises(qt.InputError, match="tolerance must be a number of at least 0"):
             call(tolerance=tolerance)
+
+
+def test_a_tolerance_of_0_takes_no_cap():
+    for call in (qt.MPSEstimator, qt.MPSSampler, lambda **given: qt.run(brickwork(2, 1, 0), **given)):
+        with pytest.raises(qt.InputError, match="demands exact results"):
+            call(tolerance=0, max_bond=2)
+
+
+@pytest.mark.parametrize("tolerance", [0, 1e-6])
+def test_with_a_tolerance_a_precision_adds_no_noise(tolerance):
+    assert qt.MPSEstimator(tolerance=tolerance).run([(QuantumCircuit(1), "Z")], precision=0.1).result()[0].data.evs == 1
+
+
+def test_feedback_is_deferred_for_the_peps_with_a_tolerance_too():
+    circuit = QuantumCircuit(2, 1)
+    circuit.ry(0.7, 0)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)):
+        circuit.x(1)
+    found = qt.MPSEstimator(method="peps", tolerance=0.05).run([(circuit, "ZI")]).result()[0].data.evs
+    assert_close([found, qt.estimate(circuit, "Z1", method="peps").value], math.cos(0.7))
 
 
 def test_a_long_run_says_how_long_and_what_is_quicker(monkeypatch):
