@@ -8,8 +8,11 @@ program has two forms, each engine makes offers for both.
 
 import contextlib
 import dataclasses
+import functools
+import math
 from collections.abc import Callable
 
+from quenc_tn.circuits.program import Measure
 from quenc_tn.engines.contraction_options import ContractionOptions
 from quenc_tn.engines.interface import APPROXIMATING, Answer, Engine, Offer, Overrun, Request, chosen_options
 from quenc_tn.engines.mps.engine import MpsEngine
@@ -23,7 +26,6 @@ from quenc_tn.engines.questions import Question
 from quenc_tn.engines.settings import Settings
 from quenc_tn.engines.stabilizer.engine import StabilizerEngine
 from quenc_tn.errors import BudgetError, InputError
-from quenc_tn.passes.operations import unsupported_step
 from quenc_tn.support.checks import one_of
 
 ENGINES: list[tuple[Engine, Engine]] = [
@@ -39,8 +41,8 @@ _LAST_TRIAL_SECONDS = 100.0
 """When every other engine is out of reach, a trial is timed as if one needed this long."""
 
 _FEW_QUBITS = 12
-_FIRST_TRIAL_SECONDS, _FIRST_TRIAL_GATE_SECONDS = 0.01, 5e-6
-"""A circuit that the MPS finishes in about the time that undoing its routing would take is left as it is."""
+_QUICK_SECONDS, _QUICK_GATE_SECONDS, _MOST_QUICK_SECONDS = 0.25, 1e-4, 0.7
+"""A circuit that is answered in so long is not looked at for routing to undo, or for being Clifford."""
 
 
 def candidates(
@@ -63,20 +65,17 @@ def candidates(
 
 def answer(request: Request, method: str, *, is_noisy: bool = False) -> Answer:
     engines = candidates(method, type(request.question), request.settings, request.contraction, is_noisy=is_noisy)
-    forms, on_chain = [request], isinstance(engines[0], MpsEngine)
-    keeps_cuts = on_chain and request.settings.truncates  # the cap and the cutoff are for the user's own cuts
-    if not keeps_cuts and has_other_form(request):
-        if on_chain and (found := _as_written(request)):
-            return _with_reason(found, engines[0], "the MPS stayed small")
-        forms = unrouted_forms(request)
-    if len(engines) == 1:
-        return _with_reason(engines[0].answer(forms[0]), engines[0], "the options ask for it")
-    objections = {_Bidder(engine, form): engine.declines(form) for form in forms for engine in engines}
-    willing = [bidder for bidder, objection in objections.items() if not objection]
-    if len(willing) == 1:
-        engine = willing[0].engine
-        return _with_reason(engine.answer(willing[0].request), engine, next(filter(None, objections.values())))
-    return _Selection(request, willing).cheapest_answer()
+    on_chain = isinstance(engines[0], MpsEngine)
+    if on_chain and request.settings.truncates:  # the cap and the cutoff are for the user's own cuts
+        return _Selection([request], engines).cheapest_answer()
+    networks = [engine for engine in engines if not isinstance(engine, StabilizerEngine)] or engines
+    written = _Selection([request], networks)
+    if on_chain and (found := _as_written(written, request)):
+        return found
+    forms = unrouted_forms(request) if has_other_form(request) else [request]
+    is_clifford = any(not engine.declines(request) for engine in engines if engine not in networks)
+    is_unchanged = not is_clifford and all(form is request for form in forms)
+    return (written if is_unchanged else _Selection(forms, engines)).cheapest_answer()
 
 
 def with_feedback_deferred(run: Callable[[Request, str], Answer], request: Request, method: str) -> Answer:
@@ -98,12 +97,13 @@ def with_feedback_deferred(run: Callable[[Request, str], Answer], request: Reque
         raise refusal
 
 
-def _as_written(request: Request) -> Answer | None:
-    if unsupported_step(request.program) is None:
-        with contextlib.suppress(Overrun, BudgetError):
-            seconds = _FIRST_TRIAL_SECONDS + _FIRST_TRIAL_GATE_SECONDS * request.program.gates.size
-            return MpsEngine().answer(request, seconds)
-    return None
+def _as_written(selection: "_Selection", request: Request) -> Answer | None:
+    """For one run of gates, since no trial can keep branches to a pace."""
+    if not all(isinstance(step, Measure) for step in request.program.steps[1:]):
+        return None
+    return selection.quick_answer(
+        min(_QUICK_SECONDS + _QUICK_GATE_SECONDS * request.program.gates.size, _MOST_QUICK_SECONDS)
+    )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -119,16 +119,42 @@ def _with_reason(found: Answer, engine: Engine, reason: str) -> Answer:
 
 
 class _Selection:
-    def __init__(self, request: Request, bidders: list[_Bidder]) -> None:
-        self._streams = {bidder: bidder.engine.offers(bidder.request) for bidder in bidders}
-        self._offers = {bidder: next(stream) for bidder, stream in self._streams.items()}
-        self._last_trial = min(_LAST_TRIAL_SECONDS, request.contraction.max_seconds)
+    def __init__(self, forms: list[Request], engines: list[Engine]) -> None:
+        bidders = [_Bidder(engine, form) for form in forms for engine in engines]
+        objections = {bidder: bidder.engine.declines(bidder.request) for bidder in bidders} if len(engines) > 1 else {}
+        self._bidders = [bidder for bidder in bidders if not objections.get(bidder)] if objections else bidders[:1]
+        self._why_alone = next(filter(None, objections.values()), "the options ask for it")
+        self._streams = {bidder: bidder.engine.offers(bidder.request) for bidder in self._bidders}
+        self._last_trial = min(_LAST_TRIAL_SECONDS, forms[0].contraction.max_seconds)
         self._tried = 0.0
 
+    @functools.cached_property
+    def _offers(self) -> dict[_Bidder, Offer]:
+        return {bidder: next(stream) for bidder, stream in self._streams.items()}
+
+    def quick_answer(self, seconds: float) -> Answer | None:
+        """Where the first engine is the MPS. If there is none within so long, `cheapest_answer` goes on from there."""
+        if len(self._bidders) > 1:
+            return self._within(seconds)
+        with contextlib.suppress(Overrun, BudgetError):
+            found = MpsEngine().answer(self._bidders[0].request, _TRIAL_SHARE * seconds)
+            return _with_reason(found, self._bidders[0].engine, self._why_alone)
+        return None
+
     def cheapest_answer(self) -> Answer:
+        if len(self._bidders) == 1:
+            (only,) = self._bidders
+            return _with_reason(only.engine.answer(only.request), only.engine, self._why_alone)
+        if found := self._within(math.inf) or self._by_trial(self._last_trial):
+            return found
+        raise BudgetError(self._refusal())
+
+    def _within(self, seconds: float) -> Answer | None:
         while live := [bidder for bidder, offer in self._offers.items() if not offer.obstacle]:
             lowest = min(live, key=lambda bidder: self._offers[bidder].seconds)
             offer = self._offers[lowest]
+            if offer.seconds > seconds:
+                return self._by_trial(seconds)
             if not offer.trial and (found := self._by_trial(offer.seconds)):
                 return found
             if offer.run is None:
@@ -138,9 +164,7 @@ class _Selection:
                 return _with_reason(offer.run(), lowest.engine, self._reason(lowest))
             except BudgetError as error:
                 self._offers[lowest] = Offer(offer.seconds, obstacle=str(error))
-        if found := self._by_trial(self._last_trial):
-            return found
-        raise BudgetError(self._refusal())
+        return None
 
     def _refusal(self) -> str:
         """An error's own advice follows its first semicolon, and gives way to advice that an engine offers."""

@@ -40,7 +40,7 @@ every_transpiler = pytest.mark.parametrize(("gates", "level"), list(itertools.pr
 
 @pytest.fixture(autouse=True)
 def always_simplified(monkeypatch):
-    monkeypatch.setattr(choice, "_as_written", lambda _: None)
+    monkeypatch.setattr(choice, "_as_written", lambda *_: None)
     monkeypatch.setattr(choice, "_FEW_QUBITS", 0)
 
 

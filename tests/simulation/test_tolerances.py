@@ -107,6 +107,17 @@ def test_the_estimators_errors_cover_the_truth(count, options):
     assert data.stds.max() <= (1 if "max_bond" in options else 0.05)
 
 
+def test_the_chain_checks_shared_values_on_a_short_loop():
+    circuit = QuantumCircuit(8)
+    for _ in range(5):
+        circuit.rx(0.61, range(8))
+        circuit.rzz(0.79, range(8), [*range(1, 8), 0])
+    labels = ["X" * 8, *["I" * qubit + "X" + "I" * (7 - qubit) for qubit in range(5)]]
+    data = qt.MPSEstimator(method="peps", tolerance=0.1).run([(circuit, labels)]).result()[0].data
+    truth = [Statevector(circuit).expectation_value(SparsePauliOp(label)).real for label in labels]
+    assert (abs(data.evs - truth) <= data.stds + 1e-9).all()
+
+
 def test_a_precision_is_leave_to_approximate_unless_the_tolerance_is_0(nothing_is_quick, monkeypatch):
     monkeypatch.setattr(shared_estimates, "exact_in_time", lambda *_: None)
     pub, truth = kicks_and_truth(ring(12), 2)

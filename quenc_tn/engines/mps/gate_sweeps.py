@@ -135,7 +135,10 @@ def _displacement(chain: Chain) -> int:
 def _advance(attempts: list[_Attempt], until: float, budget: float) -> None:
     for attempt in attempts:
         attempt.chain.status["budget"] = budget / len(attempts)
-    list(map_on_cores(lambda attempt: attempt.run_until(until), attempts))
+    if len(attempts) == 1:  # a dynamic circuit comes here for every few gates
+        attempts[0].run_until(until)
+    else:
+        list(map_on_cores(lambda attempt: attempt.run_until(until), attempts))
 
 
 def _survivors(attempts: list[_Attempt]) -> list[_Attempt]:
