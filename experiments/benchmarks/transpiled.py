@@ -17,9 +17,10 @@ _SHOTS = 1000
 
 
 def _sent(make: Callable[..., QuantumCircuit], *sizes: int) -> QuantumCircuit:
+    """Past level 1, a Clifford circuit gets angles that Aer's stabilizer method refuses."""
     from qiskit_ibm_runtime.fake_provider import FakeFez
 
-    return transpile(make(*sizes), FakeFez(), optimization_level=2, seed_transpiler=0)
+    return transpile(make(*sizes), FakeFez(), optimization_level=1 if make is clifford_layers else 2, seed_transpiler=0)
 
 
 def ladder_qaoa(rungs: int) -> QuantumCircuit:

@@ -44,6 +44,9 @@ _FEW_QUBITS = 12
 _QUICK_SECONDS, _QUICK_GATE_SECONDS, _MOST_QUICK_SECONDS = 0.25, 1e-4, 0.7
 """A circuit that is answered in so long is not looked at for routing to undo, or for being Clifford."""
 
+_MANY_GATES = 4000
+"""Beside so many, it costs nothing to see that a circuit is not Clifford."""
+
 
 def candidates(
     method: str, kind: type[Question], settings: Settings, contraction: ContractionOptions, *, is_noisy: bool = False
@@ -70,11 +73,15 @@ def answer(request: Request, method: str, *, is_noisy: bool = False) -> Answer:
         return _Selection([request], engines).cheapest_answer()
     networks = [engine for engine in engines if not isinstance(engine, StabilizerEngine)] or engines
     written = _Selection([request], networks)
-    if on_chain and (found := _as_written(written, request)):
+
+    def is_clifford() -> bool:
+        return any(not engine.declines(request) for engine in engines if engine not in networks)
+
+    is_long = request.program.gates.size > _MANY_GATES
+    if on_chain and not (is_long and is_clifford()) and (found := _as_written(written, request)):
         return found
     forms = unrouted_forms(request) if has_other_form(request) else [request]
-    is_clifford = any(not engine.declines(request) for engine in engines if engine not in networks)
-    is_unchanged = not is_clifford and all(form is request for form in forms)
+    is_unchanged = not is_clifford() and all(form is request for form in forms)
     return (written if is_unchanged else _Selection(forms, engines)).cheapest_answer()
 
 
