@@ -13,7 +13,8 @@ from quenc_tn.passes.operations import Operation
 from quenc_tn.support.types import Array
 
 _MOST_PARTNERS, _WIDEST_CHECK = 2, 5
-_EXACT = 1e-12
+_EXACT = 1e-10
+"""A transpiler's own angles are off by about a hundredth of this."""
 
 
 class _Gathered(NamedTuple):
