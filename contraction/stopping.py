@@ -54,7 +54,7 @@ def check_stop() -> None:
     while scope:
         if (now := time.monotonic()) > scope.deadline:
             raise Stopped
-        if now > scope.reminding_at:
+        if scope.reminders and now > scope.reminding_at:
             with contextlib.suppress(IndexError):  # another thread has taken it
                 scope.reminders.pop()()
         scope = scope.outer

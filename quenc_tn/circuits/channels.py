@@ -39,12 +39,7 @@ class Channel:
         if self.pauli_chances is not None:
             is_present = self.pauli_chances > 0
             return np.sqrt(self.pauli_chances[is_present])[:, None, None] * pauli_strings(size)[is_present]
-        rest, operators = self.choi(), []
-        while (largest := rest.diagonal().real.max()) > ROUNDING:
-            column = rest[:, rest.diagonal().real.argmax()] / np.sqrt(largest)
-            rest = rest - np.outer(column, column.conj())
-            operators.append(column.reshape(size, size))
-        return np.array(operators)
+        return cholesky_columns(self.choi()).reshape(-1, size, size)
 
     def choi(self) -> Array:
         size = round(len(self.transfer) ** 0.5)
@@ -65,11 +60,20 @@ class Channel:
         return self.kraus.conj().mT @ self.kraus
 
     @functools.cached_property
-    def fixed_chances(self) -> Array | None:
-        """The chance of each Kraus operator, if the state has no say in it."""
+    def fixed_chances(self) -> Array:
+        """The chances of the first Kraus operators, for as long as the state has no say in them."""
         chances = self.effects[:, 0, 0].real
         uneven = np.abs(self.effects - chances[:, None, None] * np.eye(self.kraus.shape[1])).max(axis=(1, 2))
-        return chances if (uneven <= ROUNDING * chances).all() else None
+        return chances[np.logical_and.accumulate(uneven <= ROUNDING * chances)]
+
+
+def cholesky_columns(rest: Array) -> Array:
+    """As rows: vectors whose outer products add up to a positive matrix."""
+    columns = []
+    while (largest := rest.diagonal().real.max()) > ROUNDING:
+        columns.append(rest[:, rest.diagonal().real.argmax()] / np.sqrt(largest))
+        rest = rest - np.outer(columns[-1], columns[-1].conj())
+    return np.array(columns).reshape(-1, len(rest))
 
 
 def _reshuffled(matrix: Array, size: int) -> Array:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from quenc_tn.cli import options
 from quenc_tn.cli.output import progress_bar, report, shortened, truncation_report
-from quenc_tn.errors import warn_if_approximate
+from quenc_tn.errors import InputError, warn_if_approximate
 
 _BITS = "Bitstrings with qubit 0 on the right, or zeros, or ones. A * leaves a qubit open."
 Method = Annotated[
@@ -103,8 +103,14 @@ def expect(
     checkpoint: options.Checkpoint = None,
     as_json: options.Json = False,
     noise: options.Noise = None,
+    tolerance: Annotated[
+        float, Option(min=0, help="The error allowed, as in estimate. The value then comes with its error.")
+    ] = 0,
 ) -> None:
     """Give the expectation value of a Pauli sum."""
+    if tolerance:
+        chosen = _limits_of_estimate(engine, checkpoint) | {"parameters": parameters, "seed": seed, "method": method}
+        return estimate(source, observable, tolerance, as_json=as_json, noise=noise, scheduler=scheduler, **chosen)
     from quenc_tn.cli.inputs import circuit_and_angles, observable_for
     from quenc_tn.cli.noise import for_device
     from quenc_tn.engines.questions import Expectations
@@ -118,6 +124,18 @@ def expect(
     question = Expectations([as_observable(operator, circuit.num_qubits)])
     values, summary = _compute(circuit, question, method, backend, **engine)
     report({"value": float(values[0]), "terms": len(operator)} | summary | placement, as_json)
+
+
+def _limits_of_estimate(engine: dict[str, Any], checkpoint: Any) -> dict[str, Any]:
+    defaults = _engine_options()
+    chosen = {
+        name: value
+        for name, value in engine.items()
+        if value != defaults[name] or type(value) is not type(defaults[name])
+    }
+    if checkpoint or chosen.keys() - {"max_bond", "max_memory", "max_seconds"}:
+        raise InputError("--tolerance sets the truncation itself, and takes no cutoff, precision, search or checkpoint")
+    return chosen
 
 
 def estimate(

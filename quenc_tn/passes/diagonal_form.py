@@ -31,7 +31,7 @@ def with_diagonal_pairs(
     for operation in operations:
         qubits = operation.qubits
         is_wanted = len(qubits) == 2 and not operation.controls and not operation.channel and not unless(operation)
-        if is_wanted and (form := _diagonal_form(operation.matrix.tobytes())):
+        if is_wanted and (form := diagonal_form(operation.matrix.tobytes())):
             before, diagonal, after = form
             parts += [*_singles(qubits, before), Operation(qubits, [], diagonal, DIAGONAL), *_singles(qubits, after)]
         else:
@@ -58,19 +58,19 @@ def _singles(qubits: list[int], matrices: list[Array]) -> list[Operation]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _diagonal_form(matrix_bytes: bytes) -> tuple[list[Array], Array, list[Array]] | None:
+def diagonal_form(matrix_bytes: bytes, rounding: float = ROUNDING) -> tuple[list[Array], Array, list[Array]] | None:
     """The gates before, the diagonal gate, and the gates after. A real gate has a real form, or none."""
     matrix = np.frombuffer(matrix_bytes, complex).reshape(4, 4)
-    if _is_diagonal(matrix):
+    if _is_diagonal(matrix, rounding):
         return [], matrix, []
     matrix = matrix if matrix.imag.any() else matrix.real
     u, values, vh = np.linalg.svd(matrix.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4))
-    if values[2] > ROUNDING:
+    if values[2] > rounding:
         return None
     high_out, high_in = _bases(u.T[:2].reshape(2, 2, 2), values)
     low_out, low_in = _bases(vh[:2].reshape(2, 2, 2), values)
     middle = np.kron(high_out, low_out).conj().T @ matrix @ np.kron(high_in, low_in)
-    if not _is_diagonal(middle):
+    if not _is_diagonal(middle, rounding):
         return None
     before, after = [low_in.conj().T + 0j, high_in.conj().T + 0j], [low_out + 0j, high_out + 0j]
     return before, np.diag(middle.diagonal()) + 0j, after
@@ -87,5 +87,5 @@ def _bases(halves: Array, values: Array) -> tuple[Array, Array]:
     return outputs[:, ::-1] if longest % 2 else outputs, inputs
 
 
-def _is_diagonal(matrix: Array) -> bool:
-    return bool(np.abs(matrix - np.diag(matrix.diagonal())).max() <= ROUNDING)
+def _is_diagonal(matrix: Array, rounding: float) -> bool:
+    return bool(np.abs(matrix - np.diag(matrix.diagonal())).max() <= rounding)

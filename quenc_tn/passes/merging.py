@@ -6,8 +6,10 @@ follow it on several qubits. A merged gate has at most one open angle.
 """
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from quenc_tn.circuits.channels import Channel, embedded
 from quenc_tn.passes.operations import OpenRotation, Operation
@@ -23,7 +25,7 @@ class Block(NamedTuple):
 def merge_gates(operations: Iterable[Operation], *, joins_pairs: bool = True) -> list[Operation]:
     """Without `joins_pairs`, two gates on several qubits stay apart, each with its own errors."""
     blocks, trailing = blocks_of(operations, joins_pairs=joins_pairs)
-    return [each for before, members in blocks for each in (*before, _product(members))] + trailing
+    return [each for before, members in blocks for each in (*before, product_of(members, members[0].qubits))] + trailing
 
 
 def merge_singles(operations: Iterable[Operation]) -> list[Operation]:
@@ -32,15 +34,21 @@ def merge_singles(operations: Iterable[Operation]) -> list[Operation]:
     return [each for before, members in blocks for each in (*before, *members)] + trailing
 
 
-def blocks_of(operations: Iterable[Operation], *, joins_pairs: bool) -> tuple[list[Block], list[Operation]]:
-    """The blocks in order, and the merged singles that follow each qubit's last block."""
+def blocks_of(
+    operations: Iterable[Operation],
+    *,
+    joins_pairs: bool,
+    merge_run: Callable[[list[Operation]], list[Operation]] | None = None,
+) -> tuple[list[Block], list[Operation]]:
+    """The blocks in order, and the singles that follow each qubit's last block. `merge_run` merges singles."""
+    merge_run = merge_run or _merged_run
     blocks, last, waiting = list[Block](), dict[int, Block](), dict[int, list[Operation]]()
     for operation in operations:
         qubits = operation.qubits
         if len(qubits) == 1:
             waiting.setdefault(qubits[0], []).append(operation)
             continue
-        singles = [each for qubit in qubits if qubit in waiting for each in _merged_run(waiting.pop(qubit))]
+        singles = [each for qubit in qubits if qubit in waiting for each in merge_run(waiting.pop(qubit))]
         block = last.get(qubits[0]) if joins_pairs or operation.channel else None
         if (
             block
@@ -53,7 +61,7 @@ def blocks_of(operations: Iterable[Operation], *, joins_pairs: bool) -> tuple[li
         else:
             blocks.append(Block(singles, [operation]))
             last.update(dict.fromkeys(qubits, blocks[-1]))
-    return blocks, [each for run in waiting.values() for each in _merged_run(run)]
+    return blocks, [each for run in waiting.values() for each in merge_run(run)]
 
 
 def _can_join(first: Operation, singles: list[Operation], operation: Operation) -> bool:
@@ -73,14 +81,16 @@ def _merged_run(singles: list[Operation]) -> list[Operation]:
     if len(singles) == 1:
         return singles
     runs = itertools.groupby(singles, lambda each: each.rotation is not None)
-    return [each for is_open, run in runs for each in (run if is_open else [_product(list(run))])]
+    return [each for is_open, run in runs for each in (run if is_open else [product_of(list(run), singles[0].qubits)])]
 
 
-def _product(operations: Sequence[Operation]) -> Operation:
+def product_of(operations: Sequence[Operation], qubits: list[int]) -> Operation:
     """With any channel among them, it is the product of their Pauli transfer matrices."""
-    if len(operations) == 1:
+    if not operations:
+        return Operation(qubits, [], np.eye(2 ** len(qubits), dtype=complex))
+    if len(operations) == 1 and operations[0].qubits == qubits:
         return operations[0]
-    qubits, is_noisy = operations[0].qubits, any(each.channel for each in operations)
+    is_noisy = any(each.channel for each in operations)
     product, angle = None, None
     for each in operations:
         factor = each.as_channel().transfer if is_noisy else each.matrix

@@ -9,7 +9,8 @@ from quenc_tn.circuits.program import Apply, Gates, Jump, Noise, Program, Step
 from quenc_tn.passes.compiled_merging import MergedGates, merge_runs, merge_table
 from quenc_tn.passes.cx_runs import with_short_runs
 from quenc_tn.passes.diagonal_fanouts import gather_fanouts
-from quenc_tn.passes.merging import blocks_of
+from quenc_tn.passes.merging import Block, blocks_of
+from quenc_tn.passes.noisy_blocks import blocks_with_rare_errors
 from quenc_tn.passes.operations import Operation, gate_operations, step_operations
 from quenc_tn.passes.scheduling import sweep_order
 
@@ -52,15 +53,19 @@ def _distant_pairs(gates: Gates) -> int:
     return int(np.count_nonzero(np.abs(gates.qubits[firsts] - gates.qubits[firsts + 1]) > 1))
 
 
-def simplified_with_noise(program: Program) -> Program:
-    """For trajectories: with the runs on one qubit merged, and each run of gates and channels in sweeps."""
+def simplified_with_noise(program: Program, *, fewest_outcomes: bool = False) -> Program:
+    """For trajectories: with gates merged, errors that seldom act, and each run of gates and channels in sweeps.
+
+    A sum over all branches wants the `fewest_outcomes` instead, so then only the runs on one qubit are merged.
+    """
     gates, table = gate_operations(program.gates), GateTable()
     landings = {step.target for step in program.steps if isinstance(step, Jump)}
     replacements: list[list[Step]] = [[] for _ in program.steps]
     first, run = 0, list[Operation]()
     for number, step in enumerate([*program.steps, None]):
         if run and (number in landings or not isinstance(step, Apply | Noise)):
-            replacements[first], run = [_as_step(each, table) for each in _in_sweeps(run, program.num_qubits)], []
+            merged = blocks_of(run, joins_pairs=False) if fewest_outcomes else blocks_with_rare_errors(run)
+            replacements[first], run = [_as_step(each, table) for each in _in_sweeps(*merged, program.num_qubits)], []
         if isinstance(step, Apply | Noise):
             first = first if run else number
             run += step_operations(step, gates)
@@ -69,9 +74,8 @@ def simplified_with_noise(program: Program) -> Program:
     return dataclasses.replace(program.rewritten(replacements), gates=table.finish())
 
 
-def _in_sweeps(operations: list[Operation], num_qubits: int) -> list[Operation]:
+def _in_sweeps(blocks: list[Block], trailing: list[Operation], num_qubits: int) -> list[Operation]:
     """A channel needs the centre on its qubit, so of those that are due, the nearest to the last gate goes first."""
-    blocks, trailing = blocks_of(operations, joins_pairs=False)
     operands = [block.members[0].qubits for block in blocks]
     qubits, starts = np.array([q for each in operands for q in each], np.int64), np.cumsum([0, *map(len, operands)])
     outline = Gates(starts, qubits, np.zeros_like(qubits), np.zeros_like(starts), np.zeros(0, complex))

@@ -1,5 +1,6 @@
 """`MPSSampler`: shots through Qiskit's sampler primitive."""
 
+import dataclasses
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -162,10 +163,11 @@ def _run_pub(pub: Any, chosen: RunOptions, seed: Seed) -> Any:
     needed = 3 * len(sets) * shots * (circuit.num_clbits // 8 + 1)
     require_memory(needed, chosen.settings.budget, f"{len(sets) * shots:,} shots", "take fewer")
     template, seeds = lower(with_a_qubit(circuit), noise=chosen.noise), seeds_for(seed, len(sets))
+    sampling = dataclasses.replace(chosen.sampling, sets=len(sets))
 
     def draw(index: int, settings: Settings) -> Answer:
         program, rng = template.bind(sets[index]), generator(seeds[index])
-        found = chosen.sampling.draw(program, settings, shots, rng, progress.of(index))
+        found = sampling.draw(program, settings, shots, rng, progress.of(index))
         progress.finish(index)
         return found
 

@@ -52,6 +52,8 @@ class Sampling:
     executor: Any
     has_noise: bool
     tolerance: float | None = None
+    sets: int = 1
+    """The parameter sets that share the time for truncated shots."""
 
     def check(self, settings: Settings) -> None:
         is_noisy = self.has_noise and self.method == "contract"
@@ -91,7 +93,7 @@ class Sampling:
         plain = likeliest_form(request, self.method)
         if self.method not in ("auto", "mps", "peps") or unsupported_step(plain.program):
             return self._by_choice(request)
-        clock = Clock(time.monotonic(), TOLERANT_SECONDS if is_open else _USABLE_SHARE * self.max_seconds)
+        clock = Clock(time.monotonic(), (TOLERANT_SECONDS if is_open else _USABLE_SHARE * self.max_seconds) / self.sets)
         limits = replace(request.contraction, max_seconds=PredictedSeconds(_FIRST_SHARE * clock.seconds))
         with contextlib.suppress(Overrun, BudgetError), stopping_at(clock.began + limits.max_seconds, Overrun()):
             return self._by_choice(replace(request, contraction=limits))

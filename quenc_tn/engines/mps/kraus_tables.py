@@ -17,17 +17,15 @@ def outcomes_of(program: Program, step: Noise) -> Outcomes:
 
 
 def _outcomes(step: Noise) -> Outcomes:
-    operators, chances = step.channel.kraus.astype(complex), step.channel.fixed_chances
+    operators, fixed = step.channel.kraus.astype(complex), step.channel.fixed_chances
     count, size, _ = operators.shape
-    widths = np.full(count, len(step.qubits))
-    if chances is None:
-        chances = np.full(count, BY_STATE)
-    else:
-        operators /= np.sqrt(chances)[:, None, None]
-        widths[np.abs(operators - np.eye(size)).max(axis=(1, 2)) < ROUNDING] = 0
+    widths, chances = np.full(count, len(step.qubits)), np.full(count, BY_STATE)
+    chances[: len(fixed)] = fixed
+    operators[: len(fixed)] /= np.sqrt(fixed)[:, None, None]
+    widths[: len(fixed)] *= np.abs(operators[: len(fixed)] - np.eye(size)).max(axis=(1, 2)) >= ROUNDING
     starts, qubits = np.cumsum([0, *widths]), np.tile(np.array(step.qubits, np.int64), np.count_nonzero(widths))
     table = Gates(starts, qubits, np.full(len(qubits), TARGET), size * size * np.arange(count + 1), operators.ravel())
-    return Outcomes(table, step.channel.effects.astype(complex).ravel(), chances.copy())
+    return Outcomes(table, step.channel.effects.astype(complex).ravel(), chances)
 
 
 def joined_outcomes(tables: Sequence[Outcomes]) -> Outcomes:

@@ -20,6 +20,9 @@ from quenc_tn.engines.settings import DEFAULT_CUTOFF
 EXACT_SECONDS = 1.0
 """Shots that take less modelled work are always exact."""
 
+_LEAST_LOOSE_TRIAL = 4.0
+"""A shorter trial is exact, since it means that another engine may have exact shots soon."""
+
 _PILOT_SHOTS = 16
 _SAFETY, _LOOSEST = 0.5, 0.5
 _ROUNDING = 1e-9
@@ -27,7 +30,7 @@ _ROUNDING = 1e-9
 
 def exact_or_loose_shots(request: Request, question: Shots) -> Answer:
     settings = request.settings
-    if question.tolerance and (settings.allowance or math.inf) > EXACT_SECONDS:
+    if question.tolerance and not settings.truncates and (settings.allowance or math.inf) > _LEAST_LOOSE_TRIAL:
         with contextlib.suppress(Overrun):
             brief = dataclasses.replace(settings, allowance=EXACT_SECONDS)
             return draw_shots(dataclasses.replace(request, settings=brief), question)

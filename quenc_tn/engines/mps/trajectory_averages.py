@@ -51,20 +51,25 @@ class TrajectoryAverages:
         self._request, self._settings = request, request.settings
         observed = {qubit for string in request.question.strings for qubit, _ in string}
         chained, qubit_at = along_a_chain(request.program, observed)
-        self._program: Program = simplified_with_noise(chained) if chained.is_noisy else chained
-        self._diverging = diverging_share(chained)
+        self._chained, self._diverging = chained, diverging_share(chained)
         observables = request.question.observables
         moved = [of_rows(pauli_rows(each)[:, qubit_at], weights_of(each)) for each in observables]
         self._reader = functools.partial(_values, moved, request.settings.budget)
         self._largest_flips = np.array([_largest_flip(each) for each in observables])
         self._batches: list[compiled_shots.ShotBatch] = []
 
+    @functools.cached_property
+    def _program(self) -> Program:
+        return simplified_with_noise(self._chained) if self._chained.is_noisy else self._chained
+
     def over_branches(self) -> Answer | None:
         """The exact mean, unless the branches are too many."""
-        if sum(isinstance(step, Noise) for step in self._program.steps) > _MOST_CHANNELS:
+        program = self._chained
+        program = simplified_with_noise(program, fewest_outcomes=True) if program.is_noisy else program
+        if sum(isinstance(step, Noise) for step in program.steps) > _MOST_CHANNELS:
             return None
         totals, bond = np.zeros(len(self._largest_flips) + 2), 1
-        for seen, leaf in enumerate(self._leaves(_InProportion(), _WHOLE)):
+        for seen, leaf in enumerate(self._leaves(program, _InProportion(), _WHOLE)):
             if seen == _MOST_BRANCHES:
                 return None
             status = leaf.evolution.status
@@ -110,7 +115,7 @@ class TrajectoryAverages:
             yield from compiled_shots.run_branches(self._program, [start], rng, executor, self._diverging, self._reader)
             return
         readings, fidelity, discarded, bond = list[Any](), 0.0, 0.0, 1
-        for leaf in self._leaves(rng, count):
+        for leaf in self._leaves(self._program, rng, count):
             if self._batches and should_stop():
                 return
             status = leaf.evolution.status
@@ -120,11 +125,11 @@ class TrajectoryAverages:
             bond = max(bond, status["largest_bond"])
         yield compiled_shots.ShotBatch(np.zeros((count, 0)), fidelity, discarded, bond, np.array(readings))
 
-    def _leaves(self, splitter: ShotSplitter, shots: int) -> Iterator[Branch]:
-        return Interpreter(self._program, splitter, lambda *_: self._request.report(0)).leaves(self._zeros(), shots)
+    def _leaves(self, program: Program, splitter: ShotSplitter, shots: int) -> Iterator[Branch]:
+        return Interpreter(program, splitter, lambda *_: self._request.report(0)).leaves(self._zeros(), shots)
 
     def _zeros(self) -> Evolution:
-        return Evolution.of_zeros(self._program.num_qubits, self._settings)
+        return Evolution.of_zeros(self._chained.num_qubits, self._settings)
 
 
 def _values(observables: Sequence[Observable], budget: int, chain: Chain) -> Array:

@@ -9,6 +9,7 @@ state before that stage. With no noise all shots share that network, and with no
 """
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from quenc_tn.contraction.network import Network
 from quenc_tn.contraction.path_search import Limits, Search, find_plan
 from quenc_tn.contraction.stopping import check_stop
 from quenc_tn.engines.peps.sampler_tensors import Leaf, NoisyTensors, SharedTensors, check_size
-from quenc_tn.engines.peps.sampling_stages import stages_of
+from quenc_tn.engines.peps.sampling_stages import classical_chance, stages_of
 from quenc_tn.errors import BudgetError
 from quenc_tn.passes.operations import Operation
 from quenc_tn.support.files import cache_folder
@@ -40,13 +41,17 @@ _NOISY_OPERATION_SECONDS, _NOISY_SWEEP_FACTOR = 3e-7, 2
 
 
 class _Round(NamedTuple):
-    """A planned stage. The first leaves are those of the mixing operations, whose Kraus operators are in `kraus`."""
+    """A planned stage. The first leaves are those of the mixing operations, whose Kraus operators are in `kraus`.
+
+    A shot whose random numbers are all below the `classical_chances` of those operations needs no sweep.
+    """
 
     mixing: list[Operation]
     kraus: list[Array]
     leaves: list[Leaf]
     sweep: Sweep | None
     classical: list[Operation]
+    classical_chances: Array
 
     @property
     def draws(self) -> int:
@@ -88,11 +93,13 @@ class GateByGateSampler:
         own = NoisyTensors(self.num_qubits, self.dtype, shots) if self.is_noisy else None
         for stage, draws in zip(self.rounds, chances, strict=True):
             picks = np.zeros((len(stage.mixing), shots), np.intp)
-            if stage.sweep:
-                leaves = [own.leaf(leaf.qubits) for leaf in stage.leaves] if own else stage.leaves
+            if stage.sweep and own:
+                _redraw_noisy(stage, own, bits, draws, picks, elements)
+            elif stage.sweep:
                 for part in _batches(shots, elements, stage.sweep.peak_elements):
-                    tensors = [leaf.tensor[part] if own else leaf.tensor for leaf in leaves]
-                    _redraw(stage, tensors, bits[:, part], draws[:, part], picks[:, part])
+                    _redraw(
+                        stage, [leaf.tensor for leaf in stage.leaves], bits[:, part], draws[:, part], picks[:, part]
+                    )
             rest = iter(draws[len(stage.leaves) :])
             classical = [_permute(each, bits, rest) for each in stage.classical]
             if own and stage is not self.rounds[-1]:
@@ -102,6 +109,19 @@ class GateByGateSampler:
 def _batches(shots: int, elements: int, per_shot: int) -> list[slice]:
     size = max(elements // per_shot, 1) if per_shot else shots
     return [slice(start, start + size) for start in range(0, shots, size)]
+
+
+def _redraw_noisy(stage: _Round, own: NoisyTensors, bits: Array, chances: Array, picks: Array, elements: int) -> None:
+    assert stage.sweep
+    swept = np.flatnonzero((chances[: len(picks)] >= stage.classical_chances[:, None]).any(axis=0))
+    before = bits[:, swept]
+    if len(swept) < bits.shape[1]:
+        picks[:] = [_permute(each, bits, iter([row])) for each, row in zip(stage.mixing, chances, strict=False)]
+    for part in _batches(len(swept), elements, stage.sweep.peak_elements):
+        shots = swept[part]
+        drawn, tensors = picks[:, shots], [own.leaf(leaf.qubits, shots).tensor for leaf in stage.leaves]
+        _redraw(stage, tensors, before[:, part], chances[:, shots], drawn)
+        bits[:, shots], picks[:, shots] = before[:, part], drawn
 
 
 def _redraw(stage: _Round, tensors: list[Array], bits: Array, chances: Array, picks: Array) -> None:
@@ -165,6 +185,8 @@ def plan_sampler(
     for stage in stages:
         check_stop()
         leaves, plan, classical, factor = _leaves(tensors, stage.mixing), None, stage.classical, 1
+        chances = np.array([classical_chance(each) for each in stage.mixing])
+        swept = max(shots * (1 - chances.prod()), 1)
         if isinstance(tensors, NoisyTensors):
             sampler.shot_seconds += _NOISY_OPERATION_SECONDS * (len(stage.mixing) + len(classical))
             sampler.held_bytes, factor = tensors.shot_bytes, _NOISY_SWEEP_FACTOR
@@ -173,9 +195,9 @@ def plan_sampler(
         if leaves:
             shapes = [np.broadcast_to(0, (1, *leaf.tensor.shape[2:])) for leaf in leaves]
             network = Network.of(shapes, [leaf.edges for leaf in leaves], [])
-            limits = Limits(2**200, max_seconds, int(CONTRACTIONS * shots), _SEARCH_SECONDS)
+            limits = Limits(2**200, max_seconds, int(CONTRACTIONS * swept), _SEARCH_SECONDS)
             plan = find_plan(network.shape, Search(), limits, cache_folder())
-            sampler.shot_seconds += factor * CONTRACTIONS * (plan.seconds(shots) / shots)
+            sampler.shot_seconds += factor * CONTRACTIONS * (plan.seconds(math.ceil(swept)) / shots)
         if sampler.shot_seconds * shots > max_seconds:
             bond = max((size for leaf in leaves for size in leaf.tensor.shape[2:]), default=1)
             raise BudgetError(
@@ -184,7 +206,7 @@ def plan_sampler(
             )
         sweep = plan_sweep(plan, range(len(stage.mixing))) if plan else None
         kraus = [_kraus_operators(each, tensors.dtype) for each in stage.mixing]
-        sampler.rounds.append(_Round(stage.mixing, kraus, leaves, sweep, classical))
+        sampler.rounds.append(_Round(stage.mixing, kraus, leaves, sweep, classical, chances))
         check_size(sampler.shot_bytes, tensors.budget)
         yield sampler
         if stage is not stages[-1]:

@@ -5,15 +5,14 @@ from collections.abc import Iterator
 
 from quenc_tn.engines.interface import Answer, Offer, Request
 from quenc_tn.engines.peps.gate_by_gate_sampler import GateByGateSampler, plan_sampler
+from quenc_tn.engines.peps.noisy_pairs import with_merged_pairs
 from quenc_tn.engines.peps.sampler_tensors import NoisyTensors
-from quenc_tn.engines.peps.sampling_stages import is_classical
 from quenc_tn.engines.peps.shot_batches import draw_exact
 from quenc_tn.engines.questions import Question, Shots
 from quenc_tn.engines.readout import packed_as_clbits, sources_of
 from quenc_tn.errors import BudgetError, InputError
-from quenc_tn.passes.diagonal_form import as_zz_rotations
 from quenc_tn.passes.light_cones import measured_cone
-from quenc_tn.passes.operations import Operation, noisy_operations, unsupported_step
+from quenc_tn.passes.operations import noisy_operations, unsupported_step
 
 _CALL_SECONDS, _STEP_SECONDS, _STEP_SHOT_SECONDS = 0.2, 1e-4, 7.5e-8
 """The least that a run costs, however small the bonds."""
@@ -52,25 +51,12 @@ class NoisyPepsEngine:
 def _planned(request: Request, shots: int) -> Iterator[GateByGateSampler]:
     program, settings = request.program, request.settings
     cone = measured_cone(noisy_operations(program), sources_of(program).values())
-    operations = [part for operation in cone for part in _with_classical_pairs(operation)]
+    operations = with_merged_pairs(cone)
     tensors = NoisyTensors(program.num_qubits, settings.dtype(is_real=False), budget=settings.budget // 2)
     try:
         yield from plan_sampler(operations, tensors, shots, request.contraction.max_seconds)
     except BudgetError as error:
         raise BudgetError(f"{error}; take fewer shots, raise the limit, or use method='mps'") from None
-
-
-def _with_classical_pairs(operation: Operation) -> list[Operation]:
-    """The same operation as parts of which only those on one qubit mix basis states."""
-    if len(operation.qubits) == 1 or (operation.channel and operation.channel.pauli_chances is not None):
-        return [operation]
-    if len(operation.qubits) > 2 or len(kraus := operation.as_channel().kraus) > 1:
-        raise InputError(
-            "with noise, the PEPS takes gates on up to two qubits, and on several qubits only Pauli errors, but "
-            f"qubits {operation.qubits} have another; use method='mps'"
-        )
-    gate = Operation(operation.qubits, [], kraus[0].astype(complex))
-    return [gate] if is_classical(gate) else as_zz_rotations(gate)
 
 
 def _shots(request: Request, sampler: GateByGateSampler) -> Answer:

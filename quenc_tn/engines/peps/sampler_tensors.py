@@ -21,6 +21,9 @@ from quenc_tn.support.types import Array
 _MOST_BYTES = 2**30
 """Past this, the amplitudes of many shots are out of reach in any case."""
 
+_ALL = slice(None)
+_MATRIX_UNITS = np.eye(4).reshape(4, 2, 2)
+
 
 class Leaf(NamedTuple):
     """The tensor of some qubits, with the legs (shot, their value, a bond for each edge). Shared, it has one shot."""
@@ -68,8 +71,8 @@ class SharedTensors:
 class NoisyTensors:
     """A state for each shot. Nothing is cut, so each gate multiplies its edge's bond by its operator Schmidt rank.
 
-    It takes any operation on one qubit, gates on two, and Pauli errors. With no shots it only follows the shapes,
-    which is how a sampler is planned.
+    It takes any operation on up to two qubits, and Pauli errors. With no shots it only follows the shapes, which is how
+    a sampler is planned.
     """
 
     def __init__(self, num_qubits: int, dtype: np.dtype, shots: int = 0, budget: int = _MOST_BYTES) -> None:
@@ -86,19 +89,33 @@ class NoisyTensors:
         """With room for a copy."""
         return 2 * self.dtype.itemsize * sum(math.prod(tensor.shape[1:]) for tensor in self._tensors)
 
-    def leaf(self, qubits: list[int]) -> Leaf:
-        (qubit,) = qubits
-        return Leaf(qubits, list(self._edges[qubit]), self._tensors[qubit])
+    def leaf(self, qubits: list[int], shots: Array | slice = _ALL) -> Leaf:
+        if len(qubits) == 1:
+            return Leaf(qubits, list(self._edges[qubits[0]]), self._tensors[qubits[0]][shots])
+        edge, matrices, edges, bonds = edge_of(*qubits), [], [], list[int]()
+        for qubit in reversed(qubits):
+            tensor, own = self._tensors[qubit][shots], self._edges[qubit]
+            tensor = np.moveaxis(tensor, 2 + own.index(edge), -1) if edge in own else tensor[..., None]
+            matrices.append(tensor.reshape(len(tensor), 2, math.prod(tensor.shape[2:-1]), tensor.shape[-1]))
+            edges += [other for other in own if other != edge]
+            bonds += tensor.shape[2:-1]
+        if len(edges) > MOST_NEIGHBOURS:
+            raise BudgetError("the circuit's graph is too dense for the PEPS")
+        check_size(4 * math.prod(bonds) * self.dtype.itemsize, self.budget)
+        high, low = matrices
+        return Leaf(qubits, edges, (high[:, :, None] @ low.mT[:, None]).reshape(len(low), 4, *bonds))
 
     def apply(self, operations: Sequence[Operation], picks: Sequence[Array] = ()) -> None:
         """`picks` has, for each operation, the Kraus operator that each shot took. With no shots it is left out."""
         for number, operation in enumerate(operations):
             qubits, channel = operation.qubits, operation.channel
             if len(qubits) == 2 and not channel:
-                self._apply_pair(operation)
+                self._apply_pair(qubits, _halves(operation.matrix.tobytes()))
+            elif len(qubits) == 2 and channel and channel.pauli_chances is None:
+                blocks = _scaled(channel.kraus).reshape(-1, 2, 2, 2, 2).transpose(0, 2, 4, 1, 3).reshape(-1, 4, 2, 2)
+                self._apply_pair(qubits, (_MATRIX_UNITS, blocks[picks[number] if picks else 0]))
             elif picks and len(qubits) == 1:
-                kraus = channel.kraus if channel else operation.matrix[None]
-                self._multiply(qubits[0], kraus / np.linalg.norm(kraus, 2, axis=(1, 2), keepdims=True), picks[number])
+                self._multiply(qubits[0], _scaled(channel.kraus if channel else operation.matrix[None]), picks[number])
             elif picks and channel and channel.pauli_chances is not None:
                 strings = np.flatnonzero(channel.pauli_chances)[picks[number]]
                 for place, qubit in enumerate(qubits):
@@ -109,23 +126,28 @@ class NoisyTensors:
         product = matrices.astype(self.dtype)[picks] @ tensor.reshape(len(tensor), 2, -1)
         self._tensors[qubit] = product.reshape(tensor.shape)
 
-    def _apply_pair(self, gate: Operation) -> None:
-        edge = edge_of(*gate.qubits)
-        for qubit, half in zip(gate.qubits, _halves(gate.matrix.tobytes()), strict=True):
-            tensor, edges = self._tensors[qubit], self._edges[qubit]
-            if edge not in edges and len(half) > 1:
+    def _apply_pair(self, qubits: list[int], halves: tuple[Array, Array]) -> None:
+        """A half may have a first leg for the shot."""
+        edge = edge_of(*qubits)
+        for qubit, half in zip(qubits, halves, strict=True):
+            tensor, edges, rank = self._tensors[qubit], self._edges[qubit], half.shape[-3]
+            if edge not in edges and rank > 1:
                 tensor = tensor[..., None]
                 edges.append(edge)
             if len(edges) > MOST_NEIGHBOURS:
                 raise BudgetError("the circuit's graph is too dense for the PEPS")
             shots, _, *bonds = tensor.shape
-            check_size(2 * len(half) * math.prod(bonds) * self.dtype.itemsize, self.budget)
-            grown = half.reshape(-1, 2).astype(self.dtype) @ tensor.reshape(shots, 2, math.prod(bonds))
+            check_size(2 * rank * math.prod(bonds) * self.dtype.itemsize, self.budget)
+            grown = half.reshape(-1, 2 * rank, 2).astype(self.dtype) @ tensor.reshape(shots, 2, math.prod(bonds))
             if edge in edges:
                 axis = edges.index(edge)
-                grown = np.moveaxis(grown.reshape(shots, len(half), 2, *bonds), 1, 2 + axis)
-                bonds[axis] *= len(half)
+                grown = np.moveaxis(grown.reshape(shots, rank, 2, *bonds), 1, 2 + axis)
+                bonds[axis] *= rank
             self._tensors[qubit] = grown.reshape(shots, 2, *bonds)
+
+
+def _scaled(kraus: Array) -> Array:
+    return kraus * (math.sqrt(kraus.shape[1]) / np.linalg.norm(kraus, axis=(1, 2), keepdims=True))
 
 
 @functools.lru_cache(maxsize=256)

@@ -20,7 +20,7 @@ class Outcomes(NamedTuple):
     """Kraus operators as a table of gates. One that changes nothing has no operand.
 
     `effects` has each K^dagger K, laid out as the entries. `chances` has each outcome's chance, where its operator is
-    unitary, and otherwise `BY_STATE`. A channel is a range of outcomes of one kind.
+    unitary, and otherwise `BY_STATE`. A channel is a range of outcomes, with those `BY_STATE` last.
     """
 
     operators: Gates
@@ -31,11 +31,13 @@ class Outcomes(NamedTuple):
 @kernel(is_compiled)
 def outcome_chances(chain: Chain, outcomes: Outcomes, first: int, last: int) -> Array:
     chances, table = outcomes.chances[first:last].copy(), outcomes.operators
-    if chances[0] != BY_STATE:
+    if chances[-1] != BY_STATE:
         return chances
-    places = places_of(table.qubits[table.starts[first] : table.starts[first + 1]], chain.position)
+    places = places_of(table.qubits[table.starts[last - 1] : table.starts[last]], chain.position)
     density = _density(chain, places, sorted_by_place(places))
     for outcome in range(first, last):
+        if chances[outcome - first] != BY_STATE:
+            continue
         chance = _traced_product(outcomes.effects[table.offsets[outcome] : table.offsets[outcome + 1]], density)
         chances[outcome - first] = chance if chance > 8 * chain.status[0].epsilon else 0
     return chances

@@ -82,6 +82,8 @@ def run_shots(
             elif kind == JUMP:
                 if not _holds(table.conditions, second, memory):
                     event = first - 1
+            elif kind == CHANNEL and _all_pass(table.outcomes, first, shots, chances[event]):
+                pass
             elif kind != RESET or not reset_if_unentangled(chain, first):
                 weights = _weights(chain, table, memory, event)
                 shots, others, outcome = _split_shots(shots, chances[event], weights)
@@ -111,6 +113,21 @@ def _holds(conditions: Array, start: int, memory: Array) -> bool:
         if memory[conditions[start + 1 + bit]]:
             row ^= 1 << bit if conditions[start] > 0 else 1
     return conditions[start + 1 + count + row] != 0
+
+
+@leaf(lambda shots, chances, bound: bool((chances[shots] < bound).all()))
+def _all_below(shots: Array, chances: Array, bound: float) -> bool:
+    for shot in shots:  # noqa: SIM110
+        if chances[shot] >= bound:
+            return False
+    return True
+
+
+@inlined
+def _all_pass(outcomes: Outcomes, first: int, shots: Array, chances: Array) -> bool:
+    """Whether every shot draws a channel's first outcome, and that changes nothing."""
+    starts = outcomes.operators.starts
+    return starts[first] == starts[first + 1] and _all_below(shots, chances, outcomes.chances[first])
 
 
 @inlined
