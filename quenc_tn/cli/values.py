@@ -109,7 +109,8 @@ def expect(
 ) -> None:
     """Give the expectation value of a Pauli sum."""
     if tolerance:
-        chosen = _limits_of_estimate(engine, checkpoint) | {"parameters": parameters, "seed": seed, "method": method}
+        chosen = _limits_of_estimate(engine, checkpoint)
+        chosen |= {"parameters": parameters, "seed": seed, "method": method}
         return estimate(source, observable, tolerance, as_json=as_json, noise=noise, scheduler=scheduler, **chosen)
     from quenc_tn.cli.inputs import circuit_and_angles, observable_for
     from quenc_tn.cli.noise import for_device
@@ -128,11 +129,7 @@ def expect(
 
 def _limits_of_estimate(engine: dict[str, Any], checkpoint: Any) -> dict[str, Any]:
     defaults = _engine_options()
-    chosen = {
-        name: value
-        for name, value in engine.items()
-        if value != defaults[name] or type(value) is not type(defaults[name])
-    }
+    chosen = {name: value for name, value in engine.items() if value != defaults[name]}
     if checkpoint or chosen.keys() - {"max_bond", "max_memory", "max_seconds"}:
         raise InputError("--tolerance sets the truncation itself, and takes no cutoff, precision, search or checkpoint")
     return chosen

@@ -17,6 +17,7 @@ _RECENT_SHARE = 0.3
 class _Pace:
     def __init__(self, progress: Progress) -> None:
         self._progress, self._marks = progress, [(time.monotonic(), 0.0)]
+        self._began = time.monotonic()
 
     def report(self, done: int, total: int) -> None:
         share, now = done / total, time.monotonic()
@@ -31,6 +32,8 @@ class _Pace:
         marks, now = self._marks, time.monotonic()
         earlier = [mark for mark in marks[:-1] if now - mark[0] >= _RECENT_SHARE * (now - marks[0][0])] or marks[:1]
         (then, before), share = earlier[-1], marks[-1][1]
+        if before >= share:  # it is planning, or has started again
+            then, before = self._began, 0
         return (1 - share) * (now - then) / (share - before) if before < share < 1 else None
 
 

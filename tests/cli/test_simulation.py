@@ -30,6 +30,8 @@ def test_expect(command, tmp_path):
     vector = Statevector(with_random_angles(qt.simultaneous_ansatz(5, 2), seed=3))
     value = command.json("expect", "simultaneous:5x2", "tfi", "--seed", 3)["value"]
     assert_close(value, vector.expectation_value(ising_chain(5)).real)
+    rough = command.json("expect", "simultaneous:5x2", "tfi", "--seed", 3, "--tolerance", 0.1, "--max-bond", 4)
+    assert abs(rough["value"] - value) <= rough["error"] + 1e-10
 
 
 @pytest.mark.parametrize(
@@ -41,6 +43,7 @@ def test_expect(command, tmp_path):
         (["simulate", SAMPLE, "--max-bnod", "2"], "--max-bnod"),
         (["simulate", SAMPLE, "--save", "absent/state.npz"], "cannot write"),
         (["amplitude", SAMPLE, "01"], "2 bits, but there are 5 qubits"),
+        (["expect", SAMPLE, "Z0", "--tolerance", "0.1", "--cutoff", "0.1"], "takes no cutoff"),
         (["expect", SAMPLE, "Z9"], "no qubit 9"),
         (["expect", SAMPLE, "Z0", "--jsno"], "--jsno"),
         (["expect", SAMPLE, "absent.txt"], "No such file"),

@@ -14,8 +14,8 @@ from quenc_tn.passes.light_cones import measured_cone
 from quenc_tn.support.types import Array, Progress
 
 ADVICE = (
-    f"take fewer shots, raise max_seconds, or take approximate ones with boundary_bond={DEFAULT_BOUNDARY}, and for a "
-    "deep circuit max_bond too"
+    "take approximate shots with tolerance=0.1, which picks the bonds and reports the distance; or set them yourself, "
+    f"with boundary_bond={DEFAULT_BOUNDARY} and for a deep circuit max_bond"
 )
 
 
