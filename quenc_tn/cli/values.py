@@ -104,11 +104,13 @@ def expect(
     as_json: options.Json = False,
     noise: options.Noise = None,
     tolerance: Annotated[
-        float, Option(min=0, help="The error allowed, as in estimate. The value then comes with its error.")
-    ] = 0,
+        float | None, Option(min=0, help="The error allowed, as in estimate, which is then given. 0 demands none.")
+    ] = None,
 ) -> None:
     """Give the expectation value of a Pauli sum."""
-    if tolerance:
+    if tolerance == 0 and (engine["max_bond"] or engine["cutoff"]):
+        raise InputError("--tolerance 0 demands an exact value, so it takes no --max-bond or --cutoff")
+    if tolerance and method != "contract":
         chosen = _limits_of_estimate(engine, checkpoint)
         chosen |= {"parameters": parameters, "seed": seed, "method": method}
         return estimate(source, observable, tolerance, as_json=as_json, noise=noise, scheduler=scheduler, **chosen)

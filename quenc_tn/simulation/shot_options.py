@@ -36,6 +36,9 @@ _NOISE_SHARE = 0.1
 _USABLE_SHARE, _FIRST_SHARE = 0.8, 0.15
 """Of `max_seconds`, for shots with a tolerance; and of that, for an engine that meets it."""
 
+_LEAST_SET_SECONDS = 8.0
+"""However many parameter sets share the time, so that none that is quick to sample exactly is truncated."""
+
 
 def check_tolerance(tolerance: Any, settings: Settings) -> None:
     demands_exact = tolerance is not None and not non_negative_number(tolerance, "tolerance")
@@ -93,7 +96,8 @@ class Sampling:
         plain = likeliest_form(request, self.method)
         if self.method not in ("auto", "mps", "peps") or unsupported_step(plain.program):
             return self._by_choice(request)
-        clock = Clock(time.monotonic(), (TOLERANT_SECONDS if is_open else _USABLE_SHARE * self.max_seconds) / self.sets)
+        total = TOLERANT_SECONDS if is_open else _USABLE_SHARE * self.max_seconds
+        clock = Clock(time.monotonic(), max(total / self.sets, min(total, _LEAST_SET_SECONDS)))
         limits = replace(request.contraction, max_seconds=PredictedSeconds(_FIRST_SHARE * clock.seconds))
         with contextlib.suppress(Overrun, BudgetError), stopping_at(clock.began + limits.max_seconds, Overrun()):
             return self._by_choice(replace(request, contraction=limits))

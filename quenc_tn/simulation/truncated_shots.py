@@ -134,8 +134,10 @@ def _is_affordable(lattice: Lattice, boundary: int, seconds: float, budget: int)
     sampler = boundary_shots(lattice, boundary, lookahead_for(boundary))
     if sampler.shot_bytes > budget or sampler.shot_seconds > _MOST_CAUTION * seconds:
         return False
-    if sampler.shot_seconds <= seconds:
+    room = budget // (2 * core_count())  # a worker's, with which its batches may be small and slow
+    if sampler.shot_seconds <= seconds and _TIMED_SHOTS * sampler.shot_bytes <= room:
         return True
     began = time.monotonic()
-    sampler.draw(0, _TIMED_SHOTS, budget)
-    return time.monotonic() - began <= _TIMED_SHOTS * seconds
+    sampler.draw(0, _TIMED_SHOTS, room)
+    workers = core_count() if sampler.shot_bytes <= room else 1
+    return time.monotonic() - began <= _TIMED_SHOTS * seconds * workers / core_count()

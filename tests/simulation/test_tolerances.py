@@ -182,3 +182,11 @@ def test_a_long_run_says_how_long_and_what_is_quicker(monkeypatch):
 def test_the_command_takes_a_tolerance(command):
     assert command.json("simulate", "sequential:6x2", "--shots", 10, "--tolerance", 0)["shots"] == 10
     assert "for --shots" in command.error("simulate", "sequential:6x2", "--tolerance", 0.1)
+
+
+def test_many_quick_parameter_sets_stay_exact_under_a_tolerance():
+    ansatz = qt.sequential_ansatz(8, 6)
+    ansatz.measure_all()
+    angles = np.random.default_rng(0).uniform(0, 6, (60, ansatz.num_parameters))
+    result = qt.MPSSampler(tolerance=0.01, max_seconds=2).run([(ansatz, angles, 50)]).result()[0]
+    assert result.metadata["distance"] == 0

@@ -13,10 +13,8 @@ from quenc_tn.errors import BudgetError
 from quenc_tn.passes.light_cones import measured_cone
 from quenc_tn.support.types import Array, Progress
 
-ADVICE = (
-    "take approximate shots with tolerance=0.1, which picks the bonds and reports the distance; or set them yourself, "
-    f"with boundary_bond={DEFAULT_BOUNDARY} and for a deep circuit max_bond"
-)
+_OWN_BONDS = f"boundary_bond={DEFAULT_BOUNDARY}, and for a deep circuit max_bond too"
+ADVICE = f"take approximate shots with tolerance=0.1, which picks the bonds and reports the distance; or {_OWN_BONDS}"
 
 
 def sample(
@@ -44,7 +42,7 @@ def sample(
     if boundary_bond is None and quantities.vector is not None:
         return Drawn(_from_vector(quantities.vector, count, shots, rng))
     if boundary_bond is None and not may_approximate:
-        raise BudgetError(f"{refusal}; {ADVICE}")
+        raise BudgetError(f"{refusal}; take fewer shots, raise max_seconds, or set {_OWN_BONDS}")
     bond, has_unit_norm = boundary_bond or DEFAULT_BOUNDARY, not quantities.contents.is_cut
     return draw_approximate(quantities.gauged, bond, shots, rng, contraction, progress, has_unit_norm=has_unit_norm)
 
