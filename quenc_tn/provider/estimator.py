@@ -19,7 +19,7 @@ from quenc_tn.engines.mps.noisy_engine import check_one_trajectory, gates_alone
 from quenc_tn.engines.mps.trajectory_averages import TrajectoryAverages
 from quenc_tn.engines.questions import Expectations
 from quenc_tn.engines.settings import Settings
-from quenc_tn.errors import InputError
+from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.formats.observables import as_observable
 from quenc_tn.provider.jobs import StoppableJob
 from quenc_tn.provider.options import EstimatorOptions, RunOptions, primitive_options, with_backend
@@ -42,6 +42,7 @@ _RequestMaker: TypeAlias = Callable[[int, Settings], Request]
 """Gives the request for the parameter set with this number."""
 
 _QUICK_SECONDS = 1.0
+_APPROXIMATE = "set tolerance=0.01 for approximate values, with their errors in stds"
 _QUICKER = "tolerance=0.01 would be quicker, and gives the errors in stds"
 
 
@@ -259,6 +260,10 @@ def _exact_or_sampled(
             if chosen.sampling.tolerance == 0:
                 raise
             found = _sampled(refusal.request, precision, chosen.given["shots"], generator(seeds[index]))
+        except BudgetError as refusal:
+            if chosen.sampling.method != "auto" or chosen.settings.truncates:
+                raise
+            raise type(refusal)(f"{str(refusal).partition('; ')[0]}; {_APPROXIMATE}") from None
         progress.finish(index)
         return found
 

@@ -1,6 +1,7 @@
 """Saying, a few seconds into a long run, how long it will take and what would be quicker."""
 
 import contextlib
+import math
 import time
 import warnings
 from collections.abc import Iterator
@@ -8,8 +9,9 @@ from collections.abc import Iterator
 from quenc_tn.contraction.stopping import reminding_at
 from quenc_tn.support.types import Progress
 
-_QUIET_SECONDS = 10.0
-_SOON_SECONDS = 5.0
+_QUIET_SECONDS, _SOON_SECONDS = 10.0, 3.0
+"""A run that seems about to end gets the second as well, and is then announced whatever its pace."""
+
 _RECENT_SHARE = 0.3
 """Of the time so far. The pace is taken over that, since a state slows down as its bond grows."""
 
@@ -43,17 +45,23 @@ def announced_if_long(progress: Progress, advice: str) -> Iterator[Progress]:
     if not advice:
         yield progress
         return
-    pace = _Pace(progress)
+    pace, began, is_said = _Pace(progress), time.monotonic(), False
 
-    def announce() -> None:
+    def announce(may_wait: bool) -> None:
+        nonlocal is_said
         left = pace.seconds_left()
+        if is_said or (may_wait and left is not None and left <= _SOON_SECONDS):
+            return
+        is_said = True
         if left is None:
             outlook = "it has yet to find a quick way, and may take very long"
         else:
-            outlook = f"at its present pace it needs about {left:,.0f} s more, and longer if its bond grows"
-        if left is None or left > _SOON_SECONDS:
-            with contextlib.suppress(UserWarning):  # where warnings are errors, a sound run must still finish
-                warnings.warn(f"this run has taken over {_QUIET_SECONDS:g} s; {outlook}; {advice}", stacklevel=1)
+            outlook = f"at its present pace it needs about {math.ceil(left):,} s more, and longer if its bond grows"
+        with contextlib.suppress(UserWarning):  # where warnings are errors, a sound run must still finish
+            warnings.warn(f"this run has taken over {_QUIET_SECONDS:g} s; {outlook}; {advice}", stacklevel=1)
 
-    with reminding_at(time.monotonic() + _QUIET_SECONDS, announce):
+    with (
+        reminding_at(began + _QUIET_SECONDS + _SOON_SECONDS, lambda: announce(may_wait=False)),
+        reminding_at(began + _QUIET_SECONDS, lambda: announce(may_wait=True)),
+    ):
         yield pace.report

@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import noise
+from quenc_tn.contraction.stopping import check_stop
 
 import quenc_tn as qt
 from experiments.benchmarks.workloads import driven_ising
@@ -19,7 +20,7 @@ from quenc_tn.provider import estimator
 from quenc_tn.simulation import long_runs, shared_estimates, shot_options
 from tests.lattices import grid, kicked, ring
 from tests.noise import aer_density
-from tests.oracles import assert_close, brickwork, random_observable
+from tests.oracles import assert_close, brickwork, random_observable, with_random_angles
 
 
 def distance_of(counts, circuit, qubits):
@@ -33,6 +34,7 @@ def distance_of(counts, circuit, qubits):
 @pytest.fixture
 def nothing_is_quick(monkeypatch):
     monkeypatch.setattr(loose_shots, "EXACT_SECONDS", 1e-9)
+    monkeypatch.setattr(loose_shots, "_LEAST_LOOSE_TRIAL", 0)
     monkeypatch.setattr(noisy_engine, "EXACT_SECONDS", 1e-9)
     monkeypatch.setattr(estimator, "_QUICK_SECONDS", 0)
 
@@ -177,6 +179,27 @@ def test_a_long_run_says_how_long_and_what_is_quicker(monkeypatch):
     for done in (42, 48, 50):
         pace.report(done, 100)
     assert pace.seconds_left() == pytest.approx(50)
+
+
+def test_a_run_that_seems_about_to_end_is_announced_once_if_it_does_not(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    with warnings.catch_warnings(record=True) as heard, long_runs.announced_if_long(None, "hurry") as report:
+        warnings.simplefilter("always")
+        said = []
+        for now[0], done in [(10.5, 98), (14, 99), (60, 99)]:
+            report(done, 100)
+            check_stop()
+            said.append(len(heard))
+    assert said == [0, 1, 1]
+
+
+def test_the_estimators_refusal_advises_what_then_works():
+    pub = with_random_angles(qt.device_ansatz(grid(6, 6), 6)), "Z" + "I" * 35
+    with pytest.raises(qt.BudgetError, match=r"set tolerance=0\.01"):
+        qt.MPSEstimator(max_memory="2MB").run([pub]).result()
+    with warnings.catch_warnings(action="ignore"):
+        assert qt.MPSEstimator(max_memory="2MB", tolerance=0.01, max_seconds=1).run([pub]).result()[0].data.stds <= 2
 
 
 def test_the_command_takes_a_tolerance(command):
