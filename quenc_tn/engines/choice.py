@@ -21,7 +21,13 @@ from quenc_tn.engines.networks.engine import ContractionEngine
 from quenc_tn.engines.networks.noisy_engine import NoisyContractionEngine
 from quenc_tn.engines.peps.engine import PepsEngine
 from quenc_tn.engines.peps.noisy_engine import NoisyPepsEngine
-from quenc_tn.engines.program_forms import has_feedback, has_other_form, unrouted_forms, without_feedback
+from quenc_tn.engines.program_forms import (
+    entangled_count,
+    has_feedback,
+    has_other_form,
+    unrouted_forms,
+    without_feedback,
+)
 from quenc_tn.engines.questions import Question
 from quenc_tn.engines.settings import Settings
 from quenc_tn.engines.stabilizer.engine import StabilizerEngine
@@ -86,18 +92,20 @@ def answer(request: Request, method: str, *, is_noisy: bool = False) -> Answer:
 
 
 def with_feedback_deferred(run: Callable[[Request, str], Answer], request: Request, method: str) -> Answer:
-    """`run` it with no feedback where the engine takes none, where that leaves a smaller circuit, or if it must."""
-    settings, program = request.settings, request.program
+    """`run` it with no feedback where the engine takes none, where that leaves an easier circuit, or if it must."""
+    settings, program, written = request.settings, request.program, request
     takes_none = (
         method == "peps" or (method == "contract" and has_feedback(program)) or settings.boundary_bond is not None
     )
     may_choose = method == "auto" and not settings.truncates and has_feedback(program)
     if takes_none or (may_choose and program.num_qubits > _FEW_QUBITS and StabilizerEngine().declines(request)):
-        request = without_feedback(request, only_if_smaller=not takes_none) or request
+        request = without_feedback(request, only_if_easier=not takes_none) or request
     try:
         return run(request, method)
     except BudgetError as refusal:
-        if not may_choose or not (other := without_feedback(request, only_if_smaller=False)):
+        if not may_choose or takes_none or entangled_count(request.program) < entangled_count(program):
+            raise
+        if not (other := without_feedback(request, only_if_easier=False) if request is written else written):
             raise
         with contextlib.suppress(BudgetError):
             return run(other, method)

@@ -16,6 +16,11 @@ from quenc_tn.support.types import Array
 _WORTH_OFFERING = 0.9
 """The most, as a share, of the runs of gates on one pair that a form with more edges may keep."""
 
+_LATTICE_DEGREE, _LATTICE_LOOPS, _LATTICE_CROSSINGS, _LATTICE_GROWTH = 5, 3, 12, 1.25
+"""A lattice has at most this degree, and at least so many loops, and gates across some cut of the chain. Deferring its
+measurements pays if it then has at most so many times its qubits.
+"""
+
 
 def has_other_form(request: Request) -> bool:
     """At a glance. An amplitude must still be refused where the circuit as written has a random outcome."""
@@ -40,7 +45,7 @@ def unrouted_forms(request: Request) -> list[Request]:
 
 def likeliest_form(request: Request, method: str) -> Request:
     """For a caller that can work on only one."""
-    request = without_feedback(request, only_if_smaller=method != "peps") or request
+    request = without_feedback(request, only_if_easier=method != "peps") or request
     return unrouted_forms(request)[0] if has_other_form(request) else request
 
 
@@ -48,21 +53,32 @@ def has_feedback(program: Program) -> bool:
     return any(isinstance(step, Jump) for step in program.steps)
 
 
-def without_feedback(request: Request, *, only_if_smaller: bool) -> Request | None:
-    """With its measurements deferred. It is smaller if fewer qubits are entangled, since ancillas have gone."""
+def without_feedback(request: Request, *, only_if_easier: bool) -> Request | None:
+    """With its measurements deferred."""
     program, question = request.program, request.question
-    if program.is_noisy or not (has_feedback(program) if only_if_smaller else unsupported_step(program)):
+    if program.is_noisy or not (has_feedback(program) if only_if_easier else unsupported_step(program)):
         return None
     key = "deferred", isinstance(question, Expectations)
     if key not in program.derived:
         plain = unrouted(program) if may_simplify(program) else program
         program.derived[key] = deferred(plain, keeps_qubits=key[1])
     found: Program | None = program.derived[key]
-    if found is None or (only_if_smaller and _entangled_count(found) >= _entangled_count(program)):
+    if found is None or (only_if_easier and not _is_easier(found, program)):
         return None
     if isinstance(question, Expectations):
         question = Expectations([each.apply_layout(None, found.num_qubits) for each in question.observables])
     return dataclasses.replace(request, program=found, question=question)
+
+
+def _is_easier(deferred_form: Program, program: Program) -> bool:
+    """If ancillas have gone; or on a lattice, where only the MPS takes feedback, and that is the wrong engine."""
+    before, after = entangled_count(program), entangled_count(deferred_form)
+    if after < before or after > _LATTICE_GROWTH * before or not before:
+        return after < before
+    links = _links(program.gates)
+    edges, (low, high) = np.unique(links, axis=0), (np.bincount(ends, None, program.num_qubits) for ends in links.T)
+    is_lattice = np.bincount(edges.ravel()).max() <= _LATTICE_DEGREE and len(edges) - before + 1 >= _LATTICE_LOOPS
+    return bool(is_lattice and np.cumsum(low - high).max() >= _LATTICE_CROSSINGS)
 
 
 def _links(gates: Gates) -> Array:
@@ -73,7 +89,7 @@ def _links(gates: Gates) -> Array:
     return np.sort(gates.qubits[seconds[:, None] - np.array([1, 0])], axis=1)
 
 
-def _entangled_count(program: Program) -> int:
+def entangled_count(program: Program) -> int:
     return len(np.unique(_links(program.gates)))
 
 

@@ -25,6 +25,7 @@ from quenc_tn.engines.settings import Settings
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.passes.measurements import without_unmeasured_noise
 from quenc_tn.passes.operations import unsupported_step
+from quenc_tn.simulation.long_runs import announced_if_long
 from quenc_tn.simulation.truncated_shots import distance_of, truncated_shots
 from quenc_tn.support.checks import non_negative_number
 from quenc_tn.support.memory import require_memory
@@ -91,11 +92,11 @@ class Sampling:
         assert isinstance(request.question, Shots)
         settings, is_open = request.settings, isinstance(self.max_seconds, PredictedSeconds)
         if settings.truncates or settings.boundary_bond:
-            found = self._by_choice(request)
+            found = self._announced(request)
             return replace(found, distance=min(found.distance + distance_of(found.fidelity_estimate), 1))
         plain = likeliest_form(request, self.method)
         if self.method not in ("auto", "mps", "peps") or unsupported_step(plain.program):
-            return self._by_choice(request)
+            return self._announced(request)
         total = TOLERANT_SECONDS if is_open else _USABLE_SHARE * self.max_seconds
         clock = Clock(time.monotonic(), max(total / self.sets, min(total, _LEAST_SET_SECONDS)))
         limits = replace(request.contraction, max_seconds=PredictedSeconds(_FIRST_SHARE * clock.seconds))
@@ -103,6 +104,12 @@ class Sampling:
             return self._by_choice(replace(request, contraction=limits))
         unlimited = replace(request.contraction, max_seconds=math.inf)
         return truncated_shots(replace(plain, contraction=unlimited), request.question, self.method, clock)
+
+    def _announced(self, request: Request) -> Answer:
+        """For shots with a tolerance that cannot be fitted to the time."""
+        advice = "fewer shots would be quicker, and so would a low max_bond"
+        with announced_if_long(request.progress, advice * isinstance(self.max_seconds, PredictedSeconds)) as progress:
+            return self._by_choice(replace(request, progress=progress))
 
     def _by_choice(self, request: Request) -> Answer:
         is_noisy = request.program.is_noisy or (self.has_noise and self.method == "contract")

@@ -169,6 +169,25 @@ def test_feedback_is_deferred_for_the_peps_with_a_tolerance_too():
     assert_close([found, qt.estimate(circuit, "Z1", method="peps").value], math.cos(0.7))
 
 
+def test_feedback_on_a_wide_lattice_is_deferred_unasked():
+    plain = kicked(grid(7, 7), 2, 0.4, 0.7)
+    circuit = QuantumCircuit(49, 1).compose(plain)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)):
+        circuit.x(1)
+    result = qt.MPSEstimator(tolerance=0.01).run([(circuit, "I" * 47 + "ZI")]).result()[0]
+    assert_close([result.data.evs, result.data.stds], [qt.expectation(plain, "Z0 Z1"), 0])
+
+
+def test_noisy_shots_with_a_tolerance_are_announced_too(monkeypatch):
+    monkeypatch.setattr(long_runs, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(long_runs, "_SOON_SECONDS", 0)
+    model = noise.NoiseModel()
+    model.add_all_qubit_quantum_error(noise.depolarizing_error(0.01, 1), "rx")
+    with pytest.warns(UserWarning, match="this run has taken.*max_bond"):
+        qt.run(driven_ising(4, 2), noise=model, tolerance=0.05, method="mps")
+
+
 def test_a_long_run_says_how_long_and_what_is_quicker(monkeypatch):
     monkeypatch.setattr(long_runs, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(long_runs, "_SOON_SECONDS", 0)

@@ -16,6 +16,7 @@ from quenc_tn.passes.operations import noisy_operations, unsupported_step
 
 _CALL_SECONDS, _STEP_SECONDS, _STEP_SHOT_SECONDS = 0.2, 1e-4, 7.5e-8
 """The least that a run costs, however small the bonds."""
+_ADVICE = "take fewer shots, or truncate them with method='mps' and a max_bond"
 
 
 class NoisyPepsEngine:
@@ -37,7 +38,7 @@ class NoisyPepsEngine:
             for sampler in _planned(request, shots):
                 yield Offer(least + shots * sampler.shot_seconds)
         except (BudgetError, InputError) as error:
-            yield Offer(least, obstacle=str(error))
+            yield Offer(least, obstacle=str(error), advice=_ADVICE)
         yield Offer(least + shots * sampler.shot_seconds, functools.partial(_shots, request, sampler))
 
     def answer(self, request: Request) -> Answer:
@@ -56,7 +57,7 @@ def _planned(request: Request, shots: int) -> Iterator[GateByGateSampler]:
     try:
         yield from plan_sampler(operations, tensors, shots, request.contraction.max_seconds)
     except BudgetError as error:
-        raise BudgetError(f"{error}; take fewer shots, raise the limit, or use method='mps'") from None
+        raise BudgetError(f"{error}; {_ADVICE}") from None
 
 
 def _shots(request: Request, sampler: GateByGateSampler) -> Answer:

@@ -14,7 +14,7 @@ from quenc_tn.passes.light_cones import measured_cone
 from quenc_tn.support.types import Array, Progress
 
 _OWN_BONDS = f"boundary_bond={DEFAULT_BOUNDARY}, and for a deep circuit max_bond too"
-ADVICE = f"take approximate shots with tolerance=0.1, which picks the bonds and reports the distance; or {_OWN_BONDS}"
+ADVICE = f"take approximate shots with tolerance=0.1, which reports their distance; or with no tolerance, {_OWN_BONDS}"
 
 
 def sample(
