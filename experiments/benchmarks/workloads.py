@@ -107,3 +107,20 @@ def driven_ising(width: int, steps: int) -> QuantumCircuit:
         for qubit in _even_then_odd(width):
             circuit.rzz(0.7, qubit, qubit + 1)
     return circuit
+
+
+def xxz_hamiltonian(width: int, anisotropy: float = 1) -> SparsePauliOp:
+    """For spins of 1/2, with open ends."""
+    weights = {"XX": 0.25, "YY": 0.25, "ZZ": anisotropy / 4}
+    terms = [(pair, [qubit, qubit + 1], weight) for qubit in range(width - 1) for pair, weight in weights.items()]
+    return SparsePauliOp.from_sparse_list(terms, width)
+
+
+def random_spin_chain(width: int, seed: int) -> SparsePauliOp:
+    """By seed: an Ising chain with random signs, an XXZ chain in random fields, or an XYZ chain with a twist."""
+    rng = np.random.default_rng(seed)
+    pairs, fields = [(["ZZ"], "XZ"), (["XX", "YY", "ZZ"], "Z"), (["XX", "YY", "ZZ", "XY"], "XY")][seed % 3]
+    terms = [(field, [qubit], rng.normal(0, 0.6)) for qubit in range(width) for field in fields]
+    for qubit in range(width - 1):
+        terms += [(pair, [qubit, qubit + 1], rng.uniform(0.5 if seed % 3 else -1.5, 1.5)) for pair in pairs]
+    return SparsePauliOp.from_sparse_list(terms, width)

@@ -1,5 +1,6 @@
 """`Objective`: an energy or a fidelity, and its gradient, as a function of a circuit's parameters."""
 
+import copy
 import dataclasses
 import math
 import warnings
@@ -12,6 +13,7 @@ from quenc_tn.circuits.ansatz.recognition import family_of
 from quenc_tn.circuits.lowering import lower_now, unmeasured_ansatz
 from quenc_tn.circuits.parameter_binding import parameter_values
 from quenc_tn.circuits.pauli_rotations import as_rotations
+from quenc_tn.circuits.paulis import Observable
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.formats.observables import as_observable, pauli_count, pauli_sum
 from quenc_tn.pretraining.loss_choice import METHODS, choose, named_loss
@@ -78,7 +80,7 @@ class Objective:
         one_of(method, "method", METHODS)
         check_executor(executor)
         task = _ansatz_task(ansatz, memory_budget(max_memory), executor)
-        self._parameters, self._target_fidelity = tuple(ansatz.parameters), 1.0
+        self._target_fidelity, self._inverse_target = 1.0, None
         if isinstance(objective, QuantumCircuit):
             task, max_bond = self._with_target_circuit(task, ansatz, objective, max_bond), None
         elif hasattr(objective, "to_quimb") or hasattr(objective, "tensors"):
@@ -89,12 +91,25 @@ class Objective:
             if task.observable is None or method not in ("auto", "peps"):
                 raise InputError("max_bond applies only to a target circuit, or to an energy on the PEPS")
             method, max_bond = "peps", whole_number(max_bond, "max_bond")
-        self._task = task
-        if method == "auto":
+        self._asked_method, self._max_bond = method, max_bond
+        self._plan(task, ansatz)
+
+    def _plan(self, task: Task, ansatz: QuantumCircuit) -> None:
+        self._task, self._parameters = task, tuple(ansatz.parameters)
+        if self._asked_method == "auto":
             self._loss = _chosen_loss(task, ansatz)
         else:
-            self._loss = named_loss(task, method, len(self._parameters), max_bond)
+            self._loss = named_loss(task, self._asked_method, len(self._parameters), self._max_bond)
         self.method = self._loss.method
+
+    def _for_ansatz(self, ansatz: QuantumCircuit) -> "Objective":
+        """The same objective on a shallower circuit, with no warning repeated and no target simulated again."""
+        other, old = copy.copy(self), self._task
+        whole = ansatz if self._inverse_target is None else ansatz.compose(self._inverse_target)
+        task = _ansatz_task(whole, old.budget, old.executor)
+        with warnings.catch_warnings(action="ignore"):
+            other._plan(dataclasses.replace(task, observable=old.observable, target=old.target), ansatz)
+        return other
 
     def __call__(self, parameters: Any) -> tuple[float, Array]:
         """Compute the energy or the fidelity, and its gradient.
@@ -146,7 +161,8 @@ class Objective:
         except BudgetError:
             if max_bond is not None or target.num_qubits != task.num_qubits:
                 raise
-        undone = unmeasured_ansatz(ansatz).compose(unmeasured_ansatz(target).inverse())
+        self._inverse_target = unmeasured_ansatz(target).inverse()
+        undone = unmeasured_ansatz(ansatz).compose(self._inverse_target)
         zeros = [np.array([1.0, 0]).reshape(1, 2, 1)] * task.num_qubits
         return dataclasses.replace(_ansatz_task(undone, task.budget, task.executor), target=zeros)
 
@@ -159,7 +175,10 @@ def _ansatz_task(ansatz: QuantumCircuit, budget: int, executor: Any) -> Task:
 def _observable(objective: Any, num_qubits: int) -> Any:
     if problem := problem_of(objective):
         objective = energy_operator(problem, num_qubits)
-    observable = as_observable(objective, num_qubits)
+    return device_observable(as_observable(objective, num_qubits))
+
+
+def device_observable(observable: Observable) -> Observable:
     return pauli_sum(observable) if pauli_count(observable) <= _MOST_EXPANDED else observable
 
 
@@ -171,7 +190,7 @@ def _chosen_loss(task: Task, ansatz: QuantumCircuit) -> Loss:
     if isinstance(loss, PepsLoss):
         warnings.warn(
             f"no exact engine reaches this circuit, so its energy and gradient come from a PEPS of bond {loss.bond}",
-            stacklevel=3,
+            stacklevel=4,
         )
     return loss
 

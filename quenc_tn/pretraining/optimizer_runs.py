@@ -14,6 +14,9 @@ from quenc_tn.pretraining.scales import parameter_units, term_weights
 from quenc_tn.support.optimizers import adam_step
 from quenc_tn.support.types import Array
 
+SPREAD, NUDGE = 0.1, 0.01
+"""The spread of random starting angles, and the noise that moves a given start off a stationary point."""
+
 _TOLERANCES = {"ftol": 1e-11, "gtol": 1e-8}
 _ROUGH_TOLERANCES = {"ftol": 1e-5, "gtol": 1e-4, "maxls": 4}
 """Looser tolerances for the PEPS, whose loss is itself approximate."""
@@ -26,6 +29,10 @@ _FAINT, _FALL = 1e-3, 0.03
 
 _RETRY_STEPS = (1.0, 1e-2, 1e-4)
 """The first steps, as shares of the usual one, with which L-BFGS starts again from a point that is not stationary."""
+
+_KICKED_TOLERANCES = {"ftol": 1e-8, "gtol": 1e-6}
+_KICK_GAIN = 1e-6
+"""The share of the loss's size that a kick off a stationary point must gain."""
 
 
 @dataclass
@@ -52,7 +59,7 @@ class Descent:
     """The optimiser and its settings. It is Adam if `adam_rate` is set, and L-BFGS otherwise.
 
     `first_step` is the length of L-BFGS's first step, and `deadline` is a value of `time.monotonic`. If `rescales`,
-    steps are measured in `parameter_units`.
+    steps are measured in `parameter_units`. With a `kick_seed`, L-BFGS tries to leave each stationary point.
     """
 
     steps: int
@@ -60,6 +67,9 @@ class Descent:
     first_step: float = 1.0
     deadline: float = math.inf
     rescales: bool = True
+    kick_seed: int | None = None
+    memory: int = 30
+    """The steps from which L-BFGS estimates the curvature."""
 
     def units(self, function: Objective, angles: Array) -> Array:
         return parameter_units(function._task, angles) if self.rescales else np.ones(len(angles))
@@ -77,6 +87,8 @@ class Descent:
             self._adam(function, run, self.adam_rate, end_step)
         elif len(run.history) < self.steps:
             is_stationary = self._settle(function, run, end_step)
+            while is_stationary and self._leaves_saddle(function, run, end_step):
+                is_stationary = len(run.history) < self.steps and self._settle(function, run, end_step)
         run.stop = "steps" if len(run.history) >= self.steps else "converged" if is_stationary else "stalled"
 
     def _adam(self, function: Objective, run: OptimizerRun, rate: float, after_step: Callable[[], None]) -> None:
@@ -87,6 +99,22 @@ class Descent:
             direction = units * adam_step(gradient * units / scale, run.moments, step)
             run.angles = run.angles - rate * 0.1 ** (step / self.steps) * direction
             after_step()
+
+    def _leaves_saddle(self, function: Objective, run: OptimizerRun, after_step: Callable[[], None]) -> bool:
+        """Kick the angles, and descend again. If that settles no lower, the run is put back as it was."""
+        if self.kick_seed is None or function.method == "peps" or len(run.history) >= self.steps:
+            return False
+        before, constant = replace(run), function._task.strings.get((), 0.0)
+        mean = term_weights(function._task).mean()
+        kick = np.random.default_rng([self.kick_seed, len(run.angles), len(run.history)]).normal(size=len(run.angles))
+        kick *= SPREAD * self.units(function, run.best_angles)
+        for sign in (1, -1):  # a cubic saddle falls on only one side
+            run.angles = run.best_angles + sign * kick
+            self._lbfgs(function, run, after_step, constant, mean, _KICKED_TOLERANCES)
+            if before.best_loss - run.best_loss > _KICK_GAIN * max(mean, abs(before.best_loss - constant)):
+                return True
+            vars(run).update(vars(before))
+        return False
 
     def _settle(self, function: Objective, run: OptimizerRun, after_step: Callable[[], None]) -> bool:
         """Run L-BFGS, and again from the best point if that is not stationary. Return whether it is in the end."""
@@ -135,7 +163,7 @@ class Descent:
             run.record(start + lengths * intermediate_result.x, intermediate_result.fun * scale + origin)
             after_step()
 
-        options = {"maxiter": left, "maxfun": 20 * left, "maxcor": 30, **tolerances}
+        options = {"maxiter": left, "maxfun": 20 * left, "maxcor": self.memory, **tolerances}
         zeros = np.zeros(len(start))
         end = scipy.optimize.minimize(scaled, zeros, jac=True, method="L-BFGS-B", callback=callback, options=options)
         if not np.array_equal(run.angles, run.best_angles):

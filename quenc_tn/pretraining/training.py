@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import math
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,14 +11,15 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from quenc_tn.circuits.ansatz import qaoa
-from quenc_tn.circuits.ansatz.recognition import family_of
+from quenc_tn.circuits.ansatz.recognition import Family, family_of
 from quenc_tn.circuits.parameter_binding import parameter_values
 from quenc_tn.circuits.pauli_rotations import with_free_angles
 from quenc_tn.circuits.size_limits import check_circuit
 from quenc_tn.errors import InputError
 from quenc_tn.pretraining import qaoa_start
+from quenc_tn.pretraining.layer_growth import LayerGrowth, depths_of, with_zeros_in_front
 from quenc_tn.pretraining.objectives import Objective
-from quenc_tn.pretraining.optimizer_runs import Descent, OptimizerRun
+from quenc_tn.pretraining.optimizer_runs import NUDGE, SPREAD, Descent, OptimizerRun
 from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.pretraining.problem_hamiltonians import problem_of
 from quenc_tn.simulation.estimates import estimate
@@ -29,8 +29,7 @@ from quenc_tn.support.executors import open_executor
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array, Memory, PathLike, Progress, Seed
 
-_SPREAD, _NUDGE, _ADAM_RATE = 0.1, 0.01, 0.05
-"""The spread of random starting angles; the noise that moves a given start off a stationary point; Adam's rate."""
+_ADAM_RATE = 0.05
 
 _FINAL_TOLERANCE, _FINAL_SECONDS, _HURRIED_SECONDS = 1e-4, 60.0, 10.0
 """Limits on estimating the final value after training on the PEPS. The tolerance is relative to the total weight."""
@@ -64,8 +63,9 @@ def pretrain(
         objective: an observable or a problem whose energy to minimise, or a target state whose fidelity to maximise.
             `Objective` lists the types.
         seed: seeds the random starting angles.
-        start: parameter values to start from. The result is never worse than they are. By default the angles start
-            small and random, except that a `qaoa_ansatz` is trained one layer at a time, with up to `steps` for each.
+        start: parameter values to start from. The result is never worse than they are. By default an ansatz of
+            this package is trained one layer at a time, with up to `steps` for each, so that a deeper one ends no
+            worse. Any other starts from small random angles.
         optimizer: "lbfgs" or "adam".
         steps: the most optimiser steps in each restart.
         learning_rate: Adam's first step size, which decays to a tenth over `steps`. By default it is 0.05, rescaled
@@ -75,7 +75,8 @@ def pretrain(
         max_bond, max_memory, method, executor: the truncation, memory budget and engine, as in `Objective`.
         checkpoint: a file from which the same call resumes. L-BFGS then has to estimate the curvature again.
         progress: called after each step with the steps done and `restarts * steps`.
-            For QAOA, it and the checkpoint cover only the full depth.
+            Where an ansatz is grown, its depths share that total; but for QAOA, progress and the checkpoint cover
+            only the full depth.
 
     Returns:
         A `Pretrained`, with the best angles that were found and their energy or fidelity.
@@ -99,45 +100,52 @@ def pretrain(
     rate = _ADAM_RATE if learning_rate is None else positive_number(learning_rate, "learning_rate")
     circuit, start = _circuit_and_start(ansatz, start)
     with open_executor(executor, 1) as opened:
-        build = functools.partial(
-            Objective, objective=objective, max_bond=max_bond, max_memory=max_memory, method=method, executor=opened
+        function = Objective(
+            circuit, objective, max_bond=max_bond, max_memory=max_memory, method=method, executor=opened
         )
         descent = Descent(
             steps, rate if optimizer == "adam" else None, deadline=deadline, rescales=learning_rate is None
         )
-        training = _Training(circuit, build, start, root)
+        training = _Training(circuit, function, start, root)
         job = functools.partial(training.identity, root, optimizer, rate, steps, restarts, start)
         best, stop = training.best(descent, restarts, Checkpoint(checkpoint, "pretrain", job, root), progress)
     return dataclasses.replace(_result(circuit, training.function, best, stop), problem=problem_of(objective))
 
 
 class _Training:
-    def __init__(
-        self, circuit: QuantumCircuit, build: Callable[[QuantumCircuit], Objective], start: Array | None, root: int
-    ) -> None:
-        self.function = build(circuit)
-        self._build, self._start, self._root, self._count = build, start, root, circuit.num_parameters
-        family = family_of(circuit) if circuit.name == qaoa.NAME else None
-        self._qaoa = family if self.function._task.observable is not None else None
+    def __init__(self, circuit: QuantumCircuit, function: Objective, start: Array | None, root: int) -> None:
+        self.function, self._start, self._root, self._count = function, start, root, circuit.num_parameters
+        is_qaoa = circuit.name == qaoa.NAME
+        self._qaoa = family_of(circuit) if is_qaoa and function._task.observable is not None else None
+        self._layered = family_of(circuit, with_chains=True) if start is None and not is_qaoa else None
         self._runs: list[OptimizerRun] = []
-        self._growth: qaoa_start.Growth | None = None
+        self._growth: qaoa_start.Growth | LayerGrowth | None = None
 
     def identity(self, *settings: Any) -> str:
         """A digest for the checkpoint. The loss at a fixed, generic point identifies the circuit and objective."""
         return fingerprint(f"{self.function._loss.value(np.sin(np.arange(self._count) + 1.0)):.7g}", *settings)
 
     def best(self, descent: Descent, restarts: int, saver: Checkpoint, progress: Progress) -> tuple[OptimizerRun, str]:
+        shallower = len(depths_of(self._layered)) - 1 if self._layered else 0
+
+        def report(finished_runs: int, run: OptimizerRun) -> None:
+            if progress:
+                done = finished_runs * descent.steps + len(run.history)
+                progress(done * restarts // (shallower + restarts), restarts * descent.steps)
+
         def after_step() -> None:
             saver.save_records(self._runs)
-            if progress:
-                progress((len(self._runs) - 1) * descent.steps + len(self._runs[-1].history), restarts * descent.steps)
+            report(shallower + len(self._runs) - 1, self._runs[-1])
 
         if self._qaoa:
             descent = dataclasses.replace(descent, first_step=qaoa_start.FIRST_STEP, rescales=False)
-        self._runs, stop = saver.records(OptimizerRun), ""
+        elif self._start is None:
+            descent = dataclasses.replace(descent, kick_seed=self._root)
+        self._runs = [run for run in saver.records(OptimizerRun) if len(run.angles) == self._count]
+        stop = ""
         try:
             with blas_threads_for(self.function._loss.blas_bond):
-                self._runs = self._runs or [self._first(descent)]
+                self._runs = self._runs or [self._first(descent, saver, report)]
                 while not self._runs[-1].stop or len(self._runs) < restarts:
                     if self._runs[-1].stop:
                         self._runs.append(self._fresh(len(self._runs), self._restart_centre(), descent))
@@ -152,34 +160,36 @@ class _Training:
         best = min(self._runs or [self._unfinished_growth()], key=lambda run: run.best_loss)
         return best, stop or best.stop
 
-    def _first(self, descent: Descent) -> OptimizerRun:
+    def _first(self, descent: Descent, saver: Checkpoint, report: Callable[[int, OptimizerRun], None]) -> OptimizerRun:
+        if self._layered and descent.steps:
+            function_at = functools.partial(self._function_at, self._layered)
+            self._growth = LayerGrowth(self._layered, function_at, self._fresh(0, None, descent), self._root)
+            return self._growth.add_layers(descent, saver, report)
         used = 0 if self._start is None or not self._qaoa else qaoa_start.used_layers(self._start)
         if not self._qaoa or used == self._qaoa.layers or (self._start is not None and not descent.steps):
             return self._fresh(0, self._start, descent)
-        function_at = functools.lru_cache(2)(self._qaoa_function)
-        self._growth = qaoa_start.Growth(function_at, self._start if used else None, self._qaoa.layers)
+        cached_function_at = functools.lru_cache(2)(functools.partial(self._function_at, self._qaoa))
+        self._growth = qaoa_start.Growth(cached_function_at, self._start if used else None, self._qaoa.layers)
         self._growth.add_layers(descent)
         return self._growth.run
 
-    def _qaoa_function(self, layers: int) -> Objective:
-        assert self._qaoa
-        if layers == self._qaoa.layers:
-            return self.function
-        with warnings.catch_warnings(action="ignore"):  # the full-depth objective has already warned
-            return self._build(self._qaoa.with_layers(layers))
+    def _function_at(self, family: Family, layers: int) -> Objective:
+        return self.function if layers == family.layers else self.function._for_ansatz(family.with_layers(layers))
 
     def _unfinished_growth(self) -> OptimizerRun:
         assert self._growth
         run = self._growth.run
-        return dataclasses.replace(run, best_angles=qaoa.padded_angles(run.best_angles, self._count // 2))
+        if self._qaoa:
+            return dataclasses.replace(run, best_angles=qaoa.padded_angles(run.best_angles, self._count // 2))
+        return dataclasses.replace(run, best_angles=with_zeros_in_front(run.best_angles, self._count))
 
     def _restart_centre(self) -> Array | None:
         return self._runs[0].best_angles if self._qaoa else self._start
 
     def _fresh(self, number: int, centre: Array | None, descent: Descent) -> OptimizerRun:
         noise = np.random.default_rng([self._root, number]).normal(size=self._count)
-        noise *= descent.units(self.function, _SPREAD * noise if centre is None else centre + _NUDGE * noise)
-        angles = _SPREAD * noise if centre is None else centre + (_SPREAD if number else _NUDGE) * noise
+        noise *= descent.units(self.function, SPREAD * noise if centre is None else centre + NUDGE * noise)
+        angles = SPREAD * noise if centre is None else centre + (SPREAD if number else NUDGE) * noise
         best = angles if centre is None else centre
         return OptimizerRun.starting(angles, best, self.function._loss.value(best))
 

@@ -115,6 +115,11 @@ def _live_pairs(target: Any) -> list[tuple[int, ...]]:
 
 def in_colour_order(width: int, edges: list[tuple[int, int]]) -> list[tuple[int, int]]:
     """Order the edges by an edge colouring with few colours, so that a layer is shallow on the device."""
+    return [edge for colour in edge_colours(width, edges) for edge in colour]
+
+
+def edge_colours(width: int, edges: list[tuple[int, int]]) -> list[list[tuple[int, int]]]:
+    """The edges in few groups, none of which has a qubit twice."""
     import rustworkx
 
     graph = rustworkx.PyGraph()
@@ -123,4 +128,7 @@ def in_colour_order(width: int, edges: list[tuple[int, int]]) -> list[tuple[int,
     is_bipartite = rustworkx.is_bipartite(graph)
     colour = rustworkx.graph_bipartite_edge_color if is_bipartite else rustworkx.graph_misra_gries_edge_color
     colours = colour(graph)
-    return [edges[index] for index in sorted(range(len(edges)), key=colours.__getitem__)]
+    groups: dict[int, list[tuple[int, int]]] = {colour: [] for colour in sorted(set(colours.values()))}
+    for index, edge in enumerate(edges):
+        groups[colours[index]].append(edge)
+    return list(groups.values())

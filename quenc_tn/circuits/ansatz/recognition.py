@@ -1,4 +1,4 @@
-"""Recognises a device ansatz or a QAOA circuit that this package built, so it can be rebuilt at another depth."""
+"""Recognises an ansatz or a QAOA circuit that this package built, so it can be rebuilt at another depth."""
 
 import functools
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
 
-from quenc_tn.circuits.ansatz import device, qaoa
+from quenc_tn.circuits.ansatz import chain, device, qaoa
 from quenc_tn.circuits.parameter_binding import constant_slopes
 
 
@@ -14,11 +14,13 @@ class Family(NamedTuple):
     name: str
     layers: int
     with_layers: Callable[[int], QuantumCircuit]
+    fewest_layers: int = 1
+    """Of a circuit that has parameters. If it is 2, so is the step from one depth to the next."""
 
 
-def family_of(circuit: QuantumCircuit) -> Family | None:
+def family_of(circuit: QuantumCircuit, *, with_chains: bool = False) -> Family | None:
     """Recognise a circuit by its name, and confirm it by rebuilding it and comparing the gates."""
-    find = {device.NAME: _device, qaoa.NAME: _qaoa}.get(circuit.name)
+    find = {device.NAME: _device, qaoa.NAME: _qaoa}.get(circuit.name, _chain if with_chains else None)
     family = find(circuit) if find and circuit.num_parameters else None
     return family if family and _gates_by_qubit(family.with_layers(family.layers)) == _gates_by_qubit(circuit) else None
 
@@ -33,7 +35,17 @@ def _device(circuit: QuantumCircuit) -> Family | None:
     if not (edges := edges_of(circuit)):
         return None
     layers = circuit.count_ops().get("cz", 0) // len(edges)
-    return Family(device.NAME, layers, functools.partial(device.device_circuit, circuit.num_qubits, edges))
+    return Family(device.NAME, layers, functools.partial(device.device_circuit, circuit.num_qubits, edges), 0)
+
+
+def _chain(circuit: QuantumCircuit) -> Family | None:
+    if not (build := chain.ANSATZES.get(circuit.name.replace("_", "-"))):
+        return None
+    two_layers = build(circuit.num_qubits, 2).num_parameters
+    layers, fewest = 2 * circuit.num_parameters // two_layers, 2 if build is chain.warm_start_ansatz else 1
+    return (
+        None if layers % fewest else Family(circuit.name, layers, functools.partial(build, circuit.num_qubits), fewest)
+    )
 
 
 def _qaoa(circuit: QuantumCircuit) -> Family | None:
