@@ -6,7 +6,6 @@ from .analysis.profile_sweeps import profile_sweep as profile_sweep
 from .analysis.profiles import EdgeProfile as EdgeProfile
 from .analysis.profiles import Profile as Profile
 from .analysis.profiles import entanglement_profile as entanglement_profile
-from .analysis.tables import Table as Table
 from .circuits.ansatz.chain import sequential_ansatz as sequential_ansatz
 from .circuits.ansatz.chain import simultaneous_ansatz as simultaneous_ansatz
 from .circuits.ansatz.chain import warm_start_ansatz as warm_start_ansatz
@@ -25,6 +24,9 @@ from .hardware.exporting import export as export
 from .hardware.finetuning import Finetuned as Finetuned
 from .hardware.finetuning import finetune as finetune
 from .loading import load as load
+from .preparation.ground_states import GroundState as GroundState
+from .preparation.ground_states import ground_state as ground_state
+from .preparation.preparing import prepare as prepare
 from .pretraining.objectives import Objective as Objective
 from .pretraining.pretrained import Pretrained as Pretrained
 from .pretraining.problem_hamiltonians import qaoa_ansatz as qaoa_ansatz
@@ -52,5 +54,6 @@ from .simulation.values import expectation as expectation
 from .simulation.values import log_amplitude as log_amplitude
 from .simulation.values import plan as plan
 from .simulation.values import to_network as to_network
+from .support.tables import Table as Table
 
 __version__: str

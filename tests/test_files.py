@@ -15,6 +15,7 @@ from qiskit.quantum_info import Statevector
 
 import quenc_tn as qt
 from quenc_tn.cli.inputs import angles_from, observable_from
+from quenc_tn.preparation.target_files import read_target
 from quenc_tn.support import archive
 from tests import saving
 from tests.oracles import assert_close, ising_chain
@@ -31,6 +32,7 @@ JOBS = {
     "contraction": lambda **k: qt.amplitude(CIRCUIT, "0110", search=qt.Search(min_slices=2), **k),
     "solve": lambda **k: qt.solve(PROBLEM, 2, steps=3, restarts=1, **k).parameters,
     "pretrain": lambda **k: qt.pretrain(CIRCUIT, ising_chain(4), optimizer="adam", steps=3, **k).value,
+    "prepare": lambda **k: qt.prepare(CIRCUIT, 0.9, **k).fidelity,
     "finetune": lambda **k: qt.finetune(qt.solve(PROBLEM, 1, steps=0, restarts=1), steps=1, shots=10, **k).shots_spent,
 }
 
@@ -62,6 +64,7 @@ READERS = {
         "OPENQASM 3;\n// é\nqubit[2] q; bit[2] c;\nfor int i in [0:1] { c[i] = measure q[i]; }\nif (c > 1) v q[0];\n",
     ),
     "lp": (lambda path: qt.read_problem(path).value([1]), "\\ é\nMaximize\n obj: 2.5 x\nBinary\n x\nEnd\n"),
+    "vector": (lambda path: read_target(path).tolist(), "# é\n,amplitude\n0,0.5\n1,-2e-1\n2,3\n"),
     "market": (as_problem, "%%MatrixMarket matrix coordinate real symmetric\n% é\n3 3 2\n2 1 1.5\n3 2 -2\n"),
 }
 readers = pytest.mark.parametrize(("read", "text"), READERS.values(), ids=READERS)
@@ -149,6 +152,12 @@ def test_a_sample_from_qiskit_2_6_opens_or_says_to_upgrade():
     trained = qt.load(SAMPLES / "pretrained-1.npz")
     assert_close(Statevector(trained.circuit).expectation_value(ising_chain(4)).real, trained.value)
     assert trained.observable.equiv(ising_chain(4))
+
+
+def test_a_sample_with_a_frontier_opens():
+    prepared = qt.load(SAMPLES / "prepared-1.npz")
+    assert_close(abs(Statevector(prepared.circuit).inner(Statevector(CIRCUIT))) ** 2, prepared.fidelity)
+    assert prepared.frontier[-1]["gates"] == prepared.circuit.num_nonlocal_gates()
 
 
 def test_a_sample_with_projectors_opens():

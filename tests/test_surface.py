@@ -29,6 +29,7 @@ LEVELS = [
     ["quenc"],
     ["provider"],
     ["hardware", "analysis", "loading", "compiling"],
+    ["preparation"],
     ["cli"],
     ["__main__", "__init__"],
 ]

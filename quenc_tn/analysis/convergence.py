@@ -5,13 +5,13 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from quenc_tn.analysis.tables import Table
 from quenc_tn.circuits.lowering import lower
 from quenc_tn.engines.mps.final_state import final_state
 from quenc_tn.engines.settings import make_settings
 from quenc_tn.errors import BudgetError
 from quenc_tn.formats.observables import as_observable
 from quenc_tn.support.checks import positive_number, whole_number
+from quenc_tn.support.tables import Table
 from quenc_tn.support.types import Memory, Progress
 
 _NEGLIGIBLE_WEIGHT = 1e-18

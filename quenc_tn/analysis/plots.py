@@ -7,6 +7,7 @@ from matplotlib import colormaps, colors, ticker
 from matplotlib.figure import Figure
 
 from quenc_tn.analysis.convergence import Convergence
+from quenc_tn.analysis.frontier_plots import frontier_figure, is_frontier
 from quenc_tn.analysis.graph_plots import MOST_PANELS, graph_figure
 from quenc_tn.analysis.profiles import EdgeProfile, Profile
 from quenc_tn.engines.peps.graph import Graph
@@ -32,6 +33,7 @@ def plot(result: Any, kind: str | None = None) -> Figure:
     - `PEPS`: "entropy" or "bonds" on the graph.
     - `Convergence`: "convergence".
     - `Solution` or `Pretrained`: "training".
+    - The result of `prepare`, or its `frontier`: "frontier", against the depth and the gates.
 
     Args:
         result: one of the results above.
@@ -54,6 +56,10 @@ def plot(result: Any, kind: str | None = None) -> Figure:
         kind = one_of(kind or "entropy", "kind of plot", kinds)
         if kind != "ranks":
             return _on_graph(result, kind)
+    frontier = getattr(result, "frontier", result)
+    if is_frontier(frontier):
+        one_of(kind or "frontier", "kind of plot", ("frontier",))
+        return frontier_figure(frontier, _BLUE, _ORANGE)
     drawers: dict[str, Any]
     if isinstance(result, Profile):
         drawers = {"heatmap": _rank_map, "entropy": _entropy_map, "ranks": _ranks, "spectra": _spectra}

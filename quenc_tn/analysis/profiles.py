@@ -7,7 +7,6 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 import numpy as np
 from qiskit import QuantumCircuit
 
-from quenc_tn.analysis.tables import Table
 from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.program import Apply, Program
 from quenc_tn.engines.mps.entanglement_by_layer import CutRecorder
@@ -17,6 +16,7 @@ from quenc_tn.errors import InputError
 from quenc_tn.passes.measurements import without_final_measurements
 from quenc_tn.support.checks import fraction, one_of, positive_number, whole_number
 from quenc_tn.support.numbers import entropy
+from quenc_tn.support.tables import Table
 from quenc_tn.support.types import Array, Memory, Progress
 
 RANK_CUTOFF = 1e-10

@@ -5,7 +5,6 @@ import json
 import re
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,14 +20,7 @@ from quenc_tn.formats.circuit_files import read_circuit
 from quenc_tn.formats.pauli_text import parse_terms
 from quenc_tn.hardware.devices import find_device
 from quenc_tn.support.checks import generator, one_of
-from quenc_tn.support.files import read_text
-
-
-def is_file(text: str) -> bool:
-    try:
-        return bool(text) and Path(text).exists()
-    except (OSError, ValueError):
-        return False
+from quenc_tn.support.files import is_file, names_file, read_text
 
 
 def is_generator(source: str) -> bool:
@@ -87,12 +79,16 @@ def observable_for(given: str, circuit: QuantumCircuit) -> SparsePauliOp:
         edges, qubits = own, sorted({qubit for edge in own for qubit in edge})
     elif not set(own) <= set(edges):
         warnings.warn("tfi lies along the chain of qubits here, and not on this circuit's own edges", stacklevel=2)
+    return ising_model(edges, qubits, circuit.num_qubits)
+
+
+def ising_model(edges: Sequence[tuple[int, int]], qubits: Sequence[int], num_qubits: int) -> SparsePauliOp:
     terms = [("ZZ", edge, -1) for edge in edges] + [("X", [qubit], -1) for qubit in qubits]
-    return SparsePauliOp.from_sparse_list(terms, circuit.num_qubits)
+    return SparsePauliOp.from_sparse_list(terms, num_qubits)
 
 
 def observable_from(given: str, num_qubits: int) -> SparsePauliOp:
-    if is_file(given) or re.search(r"/|\.[A-Za-z]{2,}$", given):
+    if names_file(given):
         return parse_terms(read_text(given), num_qubits, given)
     return parse_terms(given, num_qubits)
 

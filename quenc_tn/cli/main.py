@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from quenc_tn import __version__
-from quenc_tn.cli import analysis, compiling, hardware, simulation, solving, training, values
+from quenc_tn.cli import analysis, compiling, hardware, preparing, simulation, solving, training, values
 from quenc_tn.errors import QuencError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -24,6 +24,7 @@ app.command()(analysis.ranks)
 app.command(context_settings={"ignore_unknown_options": True})(analysis.converge)
 app.command()(solving.solve)
 app.command(context_settings={"ignore_unknown_options": True})(training.pretrain)
+app.command(context_settings={"ignore_unknown_options": True})(preparing.prepare)
 app.command()(hardware.export)
 app.command()(hardware.finetune)
 app.command()(compiling.compile)

@@ -8,8 +8,8 @@ from quenc_tn.errors import InputError
 
 
 def check_outputs(*, save: str | None = None, plot: str | None = None, tables: tuple[str | None, ...] = ()) -> None:
-    from quenc_tn.analysis.tables import table_format
     from quenc_tn.support.files import check_writable
+    from quenc_tn.support.tables import table_format
 
     if plot is not None and Path(plot).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"a plot is written as .png, .svg or .pdf, not as {plot}")

@@ -90,8 +90,7 @@ def solve(
     ] = None,
 ) -> None:
     """Solve a MaxCut, QUBO or Ising problem, or an LP or MPS model, with QuEnc."""
-    from quenc_tn.cli.inputs import is_file
-    from quenc_tn.support.files import read_text
+    from quenc_tn.support.files import is_file, read_text
 
     check_outputs(save=save, plot=plot, tables=(table,))
     problem, reading = problem_from(source, seed, kind, columns, header, layout)

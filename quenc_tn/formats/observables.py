@@ -7,7 +7,8 @@ from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 
 from quenc_tn.circuits.paulis import AXIS, Observable, pauli_rows
 from quenc_tn.errors import InputError
-from quenc_tn.formats.pauli_text import parse_terms
+from quenc_tn.formats.pauli_text import parse_terms, written_width
+from quenc_tn.support import limits
 from quenc_tn.support.memory import memory_budget, require_memory
 
 _EXPANSION_BYTES = 8
@@ -38,6 +39,15 @@ def as_observable(observable: Any, num_qubits: int) -> Observable:
                 return as_observable(pauli_sum(observable), num_qubits)  # imaginary parts may cancel as Paulis
             raise InputError("the observable is not Hermitian: it has a complex coefficient, or a product like X0 Z0")
     return observable
+
+
+def as_hamiltonian(given: Any) -> Observable:
+    """The same, where no circuit gives the number of qubits."""
+    width = written_width(given) if isinstance(given, str) else getattr(given, "num_qubits", 1)
+    limits.check_limit(width, limits.QUBITS, "qubits")
+    if not width:
+        raise InputError("the Hamiltonian names no qubit")
+    return as_observable(given, width)
 
 
 def pauli_count(observable: Observable) -> float:

@@ -77,6 +77,13 @@ def parse_terms(text: str, num_qubits: int, file: str | None = None) -> SparsePa
     return _assembled(terms, num_qubits, origin)
 
 
+def written_width(text: str) -> int:
+    """The qubits that the text needs: up to the highest that it names, or as many as a label has letters."""
+    code = re.sub("#.*", "", text)
+    named = [int(number) + 1 for number in re.findall(r"(?<![A-Wa-z])[IXYZ]_?(\d{1,18})", code)]
+    return max(named or map(len, re.findall(r"(?<![A-Za-z])[IXYZ]+(?![A-Za-z])", code)), default=0)
+
+
 def _lines(text: str, origin: str, *, is_numbered: bool) -> list[_Line]:
     lines = []
     for number, line in enumerate(text.split("\n"), 1):

@@ -84,8 +84,13 @@ def _term_means(packed: Array, masks: Array) -> Array:
     return 1 - 2 * (ones % 2).mean(axis=0, dtype=float)
 
 
-def predicted_energy(circuit: QuantumCircuit, observable: SparsePauliOp, backend: Any) -> tuple[float, float]:
-    """The mean energy of the device's shots, with readout errors and no mitigation, and the error of that value."""
+def predicted_energy(
+    circuit: QuantumCircuit, observable: SparsePauliOp, backend: Any, tolerance: float = 1e-3, seconds: float = 60
+) -> tuple[float, float]:
+    """The mean energy of the device's shots, with readout errors and no mitigation, and the error of that value.
+
+    The limits are those of `estimate`, for each basis.
+    """
     noise, value, error = as_noise(backend), 0.0, 0.0
     for group in observable.group_commuting(qubit_wise=True):
         rotated, qubits, _ = _in_basis(circuit, group, backend)
@@ -98,6 +103,6 @@ def predicted_energy(circuit: QuantumCircuit, observable: SparsePauliOp, backend
                     rotated.append(Instruction("kraus", 1, 0, list(step.channel.kraus)), [qubit])
         is_read = pauli_rows(group) > 0
         diagonal = SparsePauliOp(PauliList.from_symplectic(is_read, np.zeros_like(is_read)), group.coeffs)
-        found = estimate(rotated, diagonal, noise=noise)
+        found = estimate(rotated, diagonal, tolerance, seconds, noise=noise)
         value, error = value + found.value, error + found.error
     return value, error

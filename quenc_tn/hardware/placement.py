@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import rustworkx
@@ -30,15 +31,32 @@ class Placed(NamedTuple):
     swaps: int
 
 
-def on_device(circuit: QuantumCircuit, backend: Any) -> Placed:
+def on_device(circuit: QuantumCircuit, backend: Any, layout: list[int] | None = None) -> Placed:
     """Transpile a circuit for a backend, avoiding qubits and edges that are out of order."""
     warn_of_formulas(circuit, "is transpiled")
     try:
         if backend.target.build_coupling_map() is None:
             return _transpiled(circuit, backend.target, None)
-        return _placed(circuit, live_target(backend.target, has_open_angles=circuit.num_parameters > 0))
+        target = live_target(backend.target, has_open_angles=circuit.num_parameters > 0)
+        return _placed(circuit, target) if layout is None else _transpiled(circuit, target, layout)
     except QiskitError as error:
         raise InputError(f"the circuit cannot be transpiled for {backend.name}: {error}") from error
+
+
+def chain_layout(order: Sequence[int], width: int, backend: Any, gates_per_edge: float) -> list[int] | None:
+    """Places for a circuit whose gates join neighbours in `order`. One as wide as the device stays, if it fits."""
+    if width > backend.target.num_qubits:
+        raise InputError(f"the circuit has {width} qubits, but the device has {backend.target.num_qubits}")
+    if backend.target.build_coupling_map() is None:
+        return None
+    target = live_target(backend.target, has_open_angles=True)
+    edges = {(min(pair), max(pair)) for pair in itertools.pairwise(order)}
+    fits = edges <= edge_costs(target, gates_per_edge).keys() and dead_qubits(target).isdisjoint(order)
+    if fits and width == target.num_qubits:
+        return list(range(width))
+    places = dict(zip(order, best_chain(target, len(order), gates_per_edge), strict=True))
+    spare = iter(sorted(set(range(target.num_qubits)) - set(places.values())))
+    return [places[qubit] if qubit in places else next(spare) for qubit in range(width)]
 
 
 def used_qubits(circuit: QuantumCircuit) -> list[int]:

@@ -86,6 +86,8 @@ class EnergyMeasurement(Measurement):
     def outcome(self, angles: Array, row: Array, history: Array, stop: str) -> Pretrained:
         return dataclasses.replace(
             self._trained,
+            fidelity=None,
+            frontier=None,
             parameters=angles,
             value=float(row[0]),
             history=history[:, 0],

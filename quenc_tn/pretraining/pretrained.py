@@ -19,32 +19,39 @@ from quenc_tn.circuits.paulis import Observable, of_rows, pauli_rows, weights_of
 from quenc_tn.errors import InputError
 from quenc_tn.formats.parameter_order import DeclaredCircuit, in_declared_order, sorted_parameters
 from quenc_tn.formats.portable_qpy import from_qpy, to_qpy
+from quenc_tn.pretraining.layer_growth import with_zeros_in_front
 from quenc_tn.pretraining.problem_hamiltonians import Decoded, decoded
 from quenc_tn.problems.quadratic import Problem
 from quenc_tn.problems.storage import format_version, load_problem, problem_contents
 from quenc_tn.support.archive import Archive, write_archive
 from quenc_tn.support.checks import whole_number
+from quenc_tn.support.tables import Table
 from quenc_tn.support.types import Array, PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Pretrained:
-    """A trained circuit, as `pretrain` returns it.
+    """A trained circuit, as `pretrain` and `prepare` return it.
 
     Attributes:
         ansatz: the circuit with its parameters free.
         parameters: the trained values, in the order of `ansatz.parameters`.
         value: the energy or the fidelity at those values. A MaxCut's energy is minus its expected cut.
         observable: the Hamiltonian, or None after training for fidelity.
-        history: the value after each step of the best restart.
+        history: the value after each step of the best restart; from `prepare`, that of each row of `frontier`.
         stop: why training ended, which is "converged", "steps", "time limit", "shot budget" or "interrupted". It is
-            "stalled" if the slope is not zero, and yet L-BFGS finds no better point.
+            "stalled" if the slope is not zero, and yet L-BFGS finds no better point. From `prepare` it may also be
+            "goal met" or "out of reach".
         target_fidelity: the fidelity estimate of the target state itself, which is below 1 if it was truncated.
         error: the error of `value`. It is 0 for an exact engine, and as in `Estimate` after training on the PEPS.
             It is None if a device measured the value, or if a loaded file does not record it.
         method: the engine that trained it, as in `Objective`, or "device" after `finetune`. It is None if a loaded
             file does not record it.
         problem: the problem that was the objective, or None.
+        fidelity: from `prepare`, that with the target. It is None on a lattice, and once the angles are trained again.
+        frontier: from `prepare`, a `Table` of the best circuits by rising cost, of which this is the last. A row has
+            the "layout", the "depth" and the "gates" in CZ, the "fidelity" and any "energy". With a backend it also has
+            the "predicted_value" under noise, of the energy or else the fidelity, and its "predicted_error".
 
     Example:
         >>> trained = qt.pretrain(qt.sequential_ansatz(2, 1), "Z0 + Z1")
@@ -65,6 +72,8 @@ class Pretrained:
     error: float | None = None
     method: str | None = None
     problem: Problem | None = None
+    fidelity: float | None = None
+    frontier: Table | None = None
 
     def __repr__(self) -> str:
         kind = "fidelity" if self.observable is None else "energy"
@@ -119,7 +128,7 @@ class Pretrained:
         if family.name == qaoa.NAME:
             parameters = qaoa.padded_angles(self.parameters, depth)
         else:  # the new layers come first, where CZ does not change the all-zero state
-            parameters = np.append(np.zeros(deeper.num_parameters - len(self.parameters)), self.parameters)
+            parameters = with_zeros_in_front(self.parameters, deeper.num_parameters)
         return dataclasses.replace(self, ansatz=deeper, parameters=parameters)
 
     def _grown_along_the_chain(self, layers: int) -> "Pretrained":
@@ -129,9 +138,8 @@ class Pretrained:
         is_real = not lower(self.circuit).bind(None).gates.entries.imag.any()
         added = identity_layers(self.ansatz.num_qubits, layers, ["ry"] if is_real else ["ry", "rz"], name)
         deeper = self.ansatz.compose(added)
-        return dataclasses.replace(
-            self, ansatz=deeper, parameters=np.array([known.get(p, 0.0) for p in deeper.parameters])
-        )
+        parameters = np.array([known.get(p, 0.0) for p in deeper.parameters])
+        return dataclasses.replace(self, ansatz=deeper, parameters=parameters, frontier=None)
 
     def save(self, path: PathLike) -> None:
         """Write the result as an .npz file, which `load` opens.
@@ -150,6 +158,8 @@ class Pretrained:
         }
         header: dict[str, Any] = {"value": self.value, "stop": self.stop, "target_fidelity": self.target_fidelity}
         header |= {"error": self.error, "method": self.method}
+        if self.frontier is not None or self.fidelity is not None:
+            header |= {"fidelity": self.fidelity, "frontier": self.frontier}
         if self.problem is not None:
             header["problem"], contents = problem_contents(self.problem)
             arrays |= contents
@@ -187,4 +197,6 @@ def load_pretrained(archive: Archive, path: PathLike) -> Pretrained:
         header.get("error"),
         header.get("method"),
         problem,
+        header.get("fidelity"),
+        Table(header["frontier"]) if header.get("frontier") else None,
     )

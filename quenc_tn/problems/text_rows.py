@@ -135,8 +135,8 @@ def _delimiter_score(rows: list[Row]) -> tuple[int, int]:
 class WeightReader:
     """Parses weights. `check` then refuses a file whose commas may be thousands separators."""
 
-    def __init__(self, source: str) -> None:
-        self._source, self._has_point, self._has_decimal_comma = source, False, False
+    def __init__(self, source: str, noun: str = "weight") -> None:
+        self._source, self._noun, self._has_point, self._has_decimal_comma = source, noun, False, False
         self._comma: tuple[int, str] | None = None
 
     def read(self, field: str, line: int) -> float:
@@ -145,7 +145,7 @@ class WeightReader:
             self._has_decimal_comma |= not _GROUPED.fullmatch(field)
         self._has_point |= "." in field
         if not _NUMBER.fullmatch(field) or not math.isfinite(value := float(field.replace(",", "."))):
-            raise FileError(f"{self._source}, line {line}: the weight {field[:40]!r} is not a finite number")
+            raise FileError(f"{self._source}, line {line}: the {self._noun} {field[:40]!r} is not a finite number")
         return value
 
     def check(self) -> None:
@@ -153,5 +153,5 @@ class WeightReader:
             line, field = self._comma
             raise FileError(
                 f"{self._source}, line {line}: the comma in {field!r} is ambiguous, as a decimal mark or between "
-                "thousands; write weights with a decimal point and no grouping"
+                f"thousands; write {self._noun}s with a decimal point and no grouping"
             )

@@ -30,6 +30,18 @@ def as_path(path: PathLike) -> Path:
     return Path(path)
 
 
+def is_file(text: str) -> bool:
+    try:
+        return bool(text) and Path(text).exists()
+    except (OSError, ValueError):
+        return False
+
+
+def names_file(text: str) -> bool:
+    """Whether text that might be Pauli terms is meant as a path, even of a file that is missing."""
+    return is_file(text) or re.search(r"/|\.[A-Za-z]{2,}$", text) is not None
+
+
 def read_bytes(path: PathLike) -> bytes:
     try:
         with as_path(path).open("rb") as file:

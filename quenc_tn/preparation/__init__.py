@@ -1,0 +1,1 @@
+"""Ground states, and the shallow circuits that prepare a state."""
