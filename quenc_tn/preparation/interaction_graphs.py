@@ -49,7 +49,8 @@ def _graph(target: Observable | QuantumCircuit) -> tuple[Any, bool]:
     else:
         acts = pauli_rows(target)[weights_of(target) != 0] != 0
         qubits, widest = np.flatnonzero(acts.any(axis=0)).tolist(), acts.sum(axis=1).max(initial=0)
-        pairs = list(map(tuple, np.nonzero(acts[acts.sum(axis=1) == 2])[1].reshape(-1, 2).tolist()))
+        ends = np.nonzero(acts[acts.sum(axis=1) == 2])[1].tolist()
+        pairs = list(zip(ends[::2], ends[1::2], strict=True))
     graph = rustworkx.PyGraph(multigraph=False)
     graph.add_nodes_from(range(target.num_qubits))
     graph.add_edges_from_no_data(pairs)
