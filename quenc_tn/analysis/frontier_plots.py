@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from quenc_tn.support.tables import Table
 
 _COSTS = {"depth": "depth in CZ", "gates": "CZ gates"}
-_MARKERS = {"product": "s", "brickwork": "o", "staircases": "^"}
+_MARKERS = {"product": "s", "brickwork": "o", "staircases": "^", "given": "*"}
 
 
 def is_frontier(table: object) -> bool:

@@ -31,6 +31,9 @@ _TRUNCATION_SHARE = 0.02
 
 _NUDGE, _JUDGED_LAYERS, _MOST_FORESEEN, _THINNING_TRIES = 0.02, 4, 64, 8
 
+_RESTARTS, _KICK, _RESTART_CAUTION = 3, 0.4, 20
+"""A layer that gains nothing starts again from far away, if the effort would pay for that so many times."""
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -50,14 +53,20 @@ class Stage:
 
 
 class ChainGrowth:
-    def __init__(self, target: ChainTarget, goal: Goal, effort: Effort, saver: Checkpoint, root: int) -> None:
+    """`given` has circuits that are known beforehand, and only have to be beaten."""
+
+    def __init__(
+        self, target: ChainTarget, goal: Goal, effort: Effort, saver: Checkpoint, root: int, given: list[Candidate]
+    ) -> None:
+        self._given = [each for each in given if each.depth <= goal.max_depth]
         self._target, self._goal, self._effort, self._saver, self._root = target, goal, effort, saver, root
         self._stages: list[Stage] = saver.records(Stage)
         self._unfinished: list[Stage] = []
         effort.spent = self._stages[-1].spent if self._stages else 0.0
 
     def candidates(self) -> list[Candidate]:
-        return [self._candidate(stage) for stage in self._stages + self._unfinished if self._is_allowed(stage.blocks)]
+        stages = [stage for stage in self._stages + self._unfinished if self._is_allowed(stage.blocks)]
+        return [*self._given, *map(self._candidate, stages)]
 
     def run(self) -> None:
         if not self._stages:
@@ -66,8 +75,7 @@ class ChainGrowth:
         for layout in layouts:
             while self._may_win(layout) and self._is_promising(layout) and self._grow(layout):
                 pass
-        if not self._best():
-            layout = min(filter(self._is_open, layouts), key=self._last_loss, default=BRICKWORK)
+        for layout in sorted(filter(self._is_open, layouts), key=self._last_loss):
             while not self._best() and not self._has_stalled(layout) and self._grow(layout):
                 pass
 
@@ -84,11 +92,19 @@ class ChainGrowth:
         blocks = known[-1].blocks.grown(layout) if known else self._first(layout)
         if not self._is_allowed(blocks) or not self._is_affordable([blocks], self._last_loss(layout)):
             return False
+        rng = np.random.default_rng([self._root, len(self._stages)])
         if known:
-            rng = np.random.default_rng([self._root, len(self._stages)])
             blocks = nudged(blocks, _NUDGE * math.sqrt(min(known[-1].loss, 1) / len(blocks.bonds)), rng)
         rounds = _USUAL_ROUNDS if self._is_allowed(blocks.grown(layout)) else _LAST_ROUNDS
-        self._finish(layout, self._trained(layout, blocks, rounds), grows=True)
+        blocks = self._trained(layout, blocks, rounds)
+        for _ in range(_RESTARTS if known else 0):
+            loss = self._loss(blocks)
+            if loss <= max(self._goal.loss, (1 - _STALLED_GAIN) * known[-1].loss):
+                break
+            if not self._is_affordable([blocks] * _RESTART_CAUTION, loss):
+                break
+            blocks = min(blocks, self._trained(layout, nudged(blocks, _KICK, rng), rounds), key=self._loss)
+        self._finish(layout, blocks, grows=True)
         return True
 
     def _first(self, layout: str) -> Blocks:

@@ -12,6 +12,8 @@ from quenc_tn.engines.interface import report_share
 from quenc_tn.support.types import Array, Progress
 
 _ROUNDING = 1e-10
+_TARGET_SHARE = 0.1
+"""Of the progress, for finding the target state."""
 
 
 class Goal(NamedTuple):
@@ -36,14 +38,18 @@ class Effort:
     budget: int
     progress: Progress
     spent: float = 0.0
+    has_reported: bool = False
 
     @property
     def left(self) -> float:
         return self.seconds - self.spent
 
+    def report_target(self, done: int, total: int) -> None:
+        report_share(self.progress, _TARGET_SHARE * done / total)
+
     def spend(self, seconds: float) -> None:
-        self.spent += seconds
-        report_share(self.progress, min(self.spent / self.seconds, 1))
+        self.spent, self.has_reported = self.spent + seconds, True
+        report_share(self.progress, _TARGET_SHARE + (1 - _TARGET_SHARE) * min(self.spent / self.seconds, 1))
         if time.monotonic() > self.deadline:
             raise TimeoutError
 

@@ -1,5 +1,6 @@
 """`ground_state`: the lowest state of a Pauli sum by DMRG, with the evidence for and against its convergence."""
 
+import functools
 import math
 import time
 import warnings
@@ -16,6 +17,7 @@ from quenc_tn.engines.mps.site_tensors import SiteTensors
 from quenc_tn.engines.mps.state import State
 from quenc_tn.formats.observables import as_hamiltonian
 from quenc_tn.preparation.dmrg import Dmrg, as_mpo, moment
+from quenc_tn.preparation.mean_field import best_product, euler_angles
 from quenc_tn.preparation.vectors import sites_of_vector
 from quenc_tn.support.checks import generator, positive_number, whole_number
 from quenc_tn.support.memory import memory_budget, require_memory
@@ -26,6 +28,8 @@ _FIRST_BONDS, _SEARCH_BOND, _SEARCH_SWEEPS = (2, 2, 4, 4, 8, 8), 16, 8
 _SWEEPS_AT_A_BOND, _SWEEPS_AT_THE_TOP = 3, 30
 _SETTLED, _VARIANCE, _NEARLY_EQUAL, _OTHER_MINIMUM = 1e-8, 1e-7, 1e-3, 0.1
 """In mean weights of a term: a sweep's change and the variance for each qubit, and two differences of energies."""
+
+_START_NOISE, _EQUAL = 0.01, 1e-10
 
 _DISTINCT = 0.9
 """The most overlap of two states that are taken for different levels."""
@@ -93,16 +97,21 @@ def ground_state(
     traceless, constant, unit = in_own_units(as_hamiltonian(hamiltonian))
     mpo = as_mpo(traceless, budget)
     if len(mpo) <= _DENSE_QUBITS:
-        (sites, gap), is_settled, limit = _diagonalised(mpo, max_bond), True, f"max_bond={max_bond}"
+        (tensors, gap), is_settled, limit = _diagonalised(traceless, mpo, max_bond), True, f"max_bond={max_bond}"
+        sites = tensors.sites
     else:
-        search = _Search(mpo, max_bond, budget, deadline, progress)
+        search = _Search(traceless, mpo, max_bond, budget, deadline, progress)
         gap = search.compare_starts(rng)
         sites, is_settled, limit = search.refined(gap if gap < _NEARLY_EQUAL else 0)
+        tensors = SiteTensors(sites, np.arange(len(sites)))
+    if not pauli_rows(traceless).any(axis=0).all():  # an idle qubit doubles every level
+        gap = 0
     energy = moment(sites, mpo, sites).real
     variance = max(moment(sites, mpo, sites, 2).real - energy**2, 0)
-    state = State(SiteTensors(sites, np.arange(len(sites))), budget)
     is_converged = is_settled and variance <= _VARIANCE * len(sites)
-    found = GroundState(state, constant + unit * energy, unit**2 * variance, is_converged, gap < _NEARLY_EQUAL)
+    found = GroundState(
+        State(tensors, budget), constant + unit * energy, unit**2 * variance, is_converged, gap < _NEARLY_EQUAL
+    )
     if not is_converged:
         message = f"DMRG has not converged within {limit}: the energy's variance is {found.variance:.2g}"
         warnings.warn(message, stacklevel=2)
@@ -120,17 +129,32 @@ def in_own_units(hamiltonian: Observable) -> tuple[Observable, float, float]:
     return of_rows(rows[is_kept], weights[is_kept] / unit), float(weights[~is_kept].sum()), unit
 
 
-def _diagonalised(mpo: Sequence[Array], max_bond: int) -> tuple[list[Array], float]:
+def _product_sites(hamiltonian: Observable, mpo: Sequence[Array]) -> Array:
+    """Those of the best product state, which are real if the MPO is."""
+    is_real = np.isrealobj(mpo[0])
+    tilts, turns = euler_angles(best_product(hamiltonian, is_real=is_real)[0], is_real=is_real)
+    ones = np.sin(tilts / 2) * (1 if is_real else np.exp(1j * turns))
+    return np.stack([np.cos(tilts / 2), ones], axis=1).reshape(-1, 1, 2, 1)
+
+
+def _diagonalised(hamiltonian: Observable, mpo: Sequence[Array], max_bond: int) -> tuple[SiteTensors, float]:
+    """Of several ground states, the nearest to the best product state, since that is the cheapest to prepare."""
     matrix = np.ones((1, 1, 1))
     for site in mpo:  # each qubit is a higher bit than those before
         matrix = np.einsum("abl,lcdr->cadbr", matrix, site).reshape(2 * len(matrix), 2 * len(matrix), -1)
-    values, vectors = scipy.linalg.eigh(matrix[..., 0], subset_by_index=(0, 1))
-    return sites_of_vector(vectors[:, 0], max_bond).sites, float(values[1] - values[0])
+    values, vectors = scipy.linalg.eigh(matrix[..., 0])
+    lowest = vectors[:, values < values[0] + _EQUAL]
+    weights = lowest.conj().T @ functools.reduce(np.kron, _product_sites(hamiltonian, mpo)[::-1, 0, :, 0])
+    vector = lowest @ weights if np.linalg.norm(weights) > _START_NOISE else vectors[:, 0]
+    return sites_of_vector(vector / np.linalg.norm(vector), max_bond), float(values[1] - values[0])
 
 
 class _Search:
-    def __init__(self, mpo: list[Array], max_bond: int, budget: int, deadline: float, progress: Progress) -> None:
-        self._mpo, self._deadline, self._progress = mpo, deadline, progress
+    def __init__(
+        self, hamiltonian: Observable, mpo: list[Array], max_bond: int, budget: int, deadline: float, progress: Progress
+    ) -> None:
+        self._hamiltonian, self._mpo, self._deadline, self._progress = hamiltonian, mpo, deadline, progress
+        self._has_far_terms = any(np.ptp(np.flatnonzero(row)) > 1 for row in pauli_rows(hamiltonian))
         width = max(map(len, mpo))
         square = 16 * (2 * len(mpo) * (width + 2) + 8 * width**2 + 80)  # environments, the variance's, and Lanczos
         require_memory(square * min(max_bond, _SEARCH_BOND) ** 2, budget, "DMRG", "lower max_bond")
@@ -140,9 +164,10 @@ class _Search:
         self._settled = _SETTLED * len(mpo)
 
     def compare_starts(self, rng: np.random.Generator) -> float:
-        """Search from two random product states, and from the better result flipped. Give about the most of the gap."""
-        for _ in range(2):
-            self._search(list(rng.normal(size=(len(self._mpo), 1, 2, 1))), _FIRST_BONDS)
+        """Search from the best product state, a random one, and the better result flipped. Give the gap's bound."""
+        product = _product_sites(self._hamiltonian, self._mpo)
+        self._search(list(product + _START_NOISE * rng.normal(size=product.shape)), _FIRST_BONDS)
+        self._search(list(rng.normal(size=product.shape)), _FIRST_BONDS)
         first, *others = self._runs
         if others and others[0].energy - first.energy > _OTHER_MINIMUM and others[0].change < _NEARLY_EQUAL**2:
             warnings.warn("DMRG ended in different minima from different starts, so a lower may exist", stacklevel=3)
@@ -174,7 +199,7 @@ class _Search:
         """Low bonds first let a broken symmetry stay broken, which gives the least entangled ground state."""
         if self._runs and self._is_late:
             return
-        run = Dmrg(self._mpo, start)
+        run = Dmrg(self._mpo, start, has_far_terms=self._has_far_terms)
         for bond in bonds:
             run.sweep(min(bond, self._max_bond))
         self._settle(run, min(_SEARCH_BOND, self._max_bond), _SEARCH_SWEEPS)

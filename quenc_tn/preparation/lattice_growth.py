@@ -2,25 +2,25 @@
 
 import contextlib
 import functools
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from quenc_tn.circuits.paulis import Observable
+from quenc_tn.circuits.paulis import Observable, Y, pauli_rows
 from quenc_tn.errors import BudgetError
 from quenc_tn.preparation.blocks import BRICKWORK, STAIRCASES
 from quenc_tn.preparation.goals import Candidate, Effort, Goal
 from quenc_tn.preparation.ground_states import in_own_units
 from quenc_tn.preparation.lattice_layers import Edge, LatticeLayers
+from quenc_tn.preparation.mean_field import best_product
 from quenc_tn.pretraining.objectives import Objective
 from quenc_tn.pretraining.optimizer_runs import Descent, OptimizerRun
 from quenc_tn.support.checkpoints import Checkpoint
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
 
-_STEPS, _LEAST_STEPS, _MEMORY, _PRODUCT_STARTS, _NUDGE = 1000, 60, 100, 4, 0.02
+_STEPS, _LEAST_STEPS, _MEMORY, _NUDGE, _REAL_LOSS = 1000, 60, 100, 0.02, 1e-3
 
 _JUDGED_STEPS, _SETTLED_SHARE = 75, 0.03
 """A layer has settled once so many steps add only this share to what it has gained."""
@@ -55,8 +55,13 @@ class LatticeGrowth:
     ) -> None:
         self._hamiltonian, self._goal, self._effort, self._saver, self._root = hamiltonian, goal, effort, saver, root
         layouts = [BRICKWORK, STAIRCASES] if len(edges) <= _MOST_STAIRCASE_EDGES else [BRICKWORK]
-        self._layers = {layout: LatticeLayers(hamiltonian, edges, layout) for layout in layouts}
         self._least_gain = goal.loss * in_own_units(hamiltonian)[2]
+        (self._spins, energy), is_real = best_product(hamiltonian, is_real=False), False
+        if not (((pauli_rows(hamiltonian) & Y) == Y).sum(axis=1) % 2).any():
+            spins, real_energy = best_product(hamiltonian, is_real=True)
+            if is_real := real_energy <= energy + _REAL_LOSS * abs(energy):  # a real Hamiltonian may order along Y
+                self._spins = spins
+        self._layers = {layout: LatticeLayers(hamiltonian, edges, layout, is_real=is_real) for layout in layouts}
         self._stages: list[LatticeStage] = saver.records(LatticeStage)
         self._unfinished: list[tuple[str, int, OptimizerRun]] = []
         effort.spent = self._stages[-1].spent if self._stages else 0.0
@@ -87,15 +92,14 @@ class LatticeGrowth:
         steps = int(min(_STEPS, self._effort.left / 2 / seconds)) if layers else _STEPS
         if steps < _LEAST_STEPS:
             return False
-        with blas_threads_for(function._loss.blas_bond):
-            for angles, known in self._starts(layout, layers, len(function._parameters)):
-                run = OptimizerRun.starting(angles, known, function._loss.value(known))
-                self._unfinished.append((layout, layers, run))
-                after_step = functools.partial(self._after_step, run, run.best_loss, seconds)
-                with contextlib.suppress(_Settled):
-                    Descent(steps, None, memory=_MEMORY).finish(function, run, after_step)
-        best = min((run for *_, run in self._unfinished), key=lambda run: run.best_loss)
-        self._stages.append(LatticeStage(layout, layers, best.best_angles, float(best.best_loss), self._effort.spent))
+        known = self._known_angles(layout, layers)
+        nudge = np.random.default_rng([self._root, len(known)]).normal(0, _NUDGE, len(known))
+        with blas_threads_for(function._loss.blas_bond), contextlib.suppress(_Settled):
+            run = OptimizerRun.starting(known + nudge, known, function._loss.value(known))
+            self._unfinished = [(layout, layers, run)]
+            after_step = functools.partial(self._after_step, run, run.best_loss, seconds)
+            Descent(steps, None, memory=_MEMORY).finish(function, run, after_step)
+        self._stages.append(LatticeStage(layout, layers, run.best_angles, float(run.best_loss), self._effort.spent))
         self._unfinished = []
         self._saver.save_records(self._stages, now=True)
         return True
@@ -116,14 +120,10 @@ class LatticeGrowth:
                 raise
             return None
 
-    def _starts(self, layout: str, layers: int, count: int) -> list[tuple[Array, Array]]:
-        """Angles to train from, each with angles that are known to be no worse than the last stage."""
-        rng = np.random.default_rng([self._root, count])
-        if not layers:
-            spreads = np.geomspace(0.1, math.pi, _PRODUCT_STARTS)
-            return [(angles, angles) for angles in spreads[:, None] * rng.normal(size=(_PRODUCT_STARTS, count))]
-        known = self._layers[layout].padded(self._stages_of(layout)[-1].angles, layers)
-        return [(known + rng.normal(0, _NUDGE, count), known)]
+    def _known_angles(self, layout: str, layers: int) -> Array:
+        """For the last stage's state, or for the best product state."""
+        own = self._layers[layout]
+        return own.padded(self._stages_of(layout)[-1].angles, layers) if layers else own.product_angles(self._spins)
 
     def _stages_of(self, layout: str) -> list[LatticeStage]:
         return [stage for stage in self._stages if stage.layout == layout or not stage.layers]

@@ -14,8 +14,9 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
 
 from quenc_tn.circuits.ansatz.device import edge_colours
-from quenc_tn.circuits.paulis import Observable, Y, pauli_rows
+from quenc_tn.circuits.paulis import Observable, pauli_rows
 from quenc_tn.preparation.blocks import BRICKWORK
+from quenc_tn.preparation.mean_field import euler_angles
 from quenc_tn.preparation.synthesis import NAME
 from quenc_tn.support.types import Array
 
@@ -25,10 +26,10 @@ Edge = tuple[int, int]
 class LatticeLayers:
     """`round_length` layers have a block on every edge. With no layer, the circuit makes a product state."""
 
-    def __init__(self, hamiltonian: Observable, edges: list[Edge], layout: str) -> None:
+    def __init__(self, hamiltonian: Observable, edges: list[Edge], layout: str, *, is_real: bool) -> None:
         rows = pauli_rows(hamiltonian)
         self._width, self._qubits = hamiltonian.num_qubits, np.flatnonzero(rows.any(axis=0)).tolist()
-        self._rotations = ("ry", "rz") if (((rows & Y) == Y).sum(axis=1) % 2).any() else ("ry",)
+        self._rotations = ("ry",) if is_real else ("ry", "rz")
         colours = sorted(edge_colours(self._width, edges), key=len, reverse=True)
         self._edges, self._layout = list(itertools.chain(*colours)), layout
         self.round_length = len(colours) if layout == BRICKWORK else 1
@@ -49,6 +50,11 @@ class LatticeLayers:
         for first, second in edges:
             depths[first] = depths[second] = max(depths[first], depths[second]) + 1
         return max(depths), len(edges)
+
+    def product_angles(self, spins: Array) -> Array:
+        """For no layer, from each qubit's Bloch vector."""
+        by_name = dict(zip(("ry", "rz"), euler_angles(spins, is_real=len(self._rotations) == 1), strict=True))
+        return np.array([by_name[name][qubit] for _, qubit, name in self._slots(0)])
 
     def padded(self, angles: Array, layers: int) -> Array:
         """Angles for so many layers, that make the state which `angles` make with one fewer."""

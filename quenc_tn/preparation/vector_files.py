@@ -32,7 +32,7 @@ def parse_vector(text: str, source: str) -> Array:
     if re.match(r"(?:\s|(?:#|//).*+)*+\[", text):
         with contextlib.suppress(ValueError):
             if (listed := np.array(python_literal(text))).dtype.kind in "ifc":
-                return listed
+                return _without_index(listed, [], source) if listed.ndim == 2 else listed
         text = re.sub(r"[\[\]]", " ", text)
     rows = list(split_rows(text, _delimiter(text)))
     start = next((number for number, row in enumerate(rows) if _is_data(row)), None)

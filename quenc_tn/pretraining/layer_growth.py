@@ -26,14 +26,14 @@ _PATTERN_ANGLES, _TRIED_PATTERNS = 4, 3
 _TRIAL_SHARE = 0.1
 """Of the steps, that each start gets before the best goes on."""
 
-_LAYERS_PER_STRIDE = 5
-"""A deep circuit gets several layers at once, so that all depths together cost a few times the last."""
+_DOUBLED_FROM = 10
+"""From this depth on it doubles, so that all depths together cost a few times the last."""
 
 
 def depths_of(family: Family) -> list[int]:
     depths, unit = [family.fewest_layers], max(family.fewest_layers, 1)
     while depths[-1] < family.layers:
-        stride = unit * max(depths[-1] // (unit * _LAYERS_PER_STRIDE), 1)
+        stride = unit if depths[-1] < _DOUBLED_FROM else depths[-1]
         depths.append(min(depths[-1] + stride, family.layers))
     return depths
 
@@ -93,7 +93,9 @@ def _best_patterns(function: Objective, classes: Array, nudge: Array, deadline: 
     by_loss: dict[str, Array] = {}
     for turns in itertools.product(_QUARTER_TURNS, repeat=classes.max() + 1):
         angles = np.array(turns)[classes]
-        by_loss.setdefault(f"{function._loss.value(angles):.9g}", angles)
+        with np.errstate(all="ignore"):  # its overlap with a target may be zero
+            if math.isfinite(loss := function._loss.value(angles)):
+                by_loss.setdefault(f"{loss:.9g}", angles)
         if time.monotonic() > deadline:
             break
     return [by_loss[loss] + nudge for loss in sorted(by_loss, key=float)[:_TRIED_PATTERNS]]

@@ -43,6 +43,7 @@ class Pretrained:
             "stalled" if the slope is not zero, and yet L-BFGS finds no better point. From `prepare` it may also be
             "goal met" or "out of reach".
         target_fidelity: the fidelity estimate of the target state itself, which is below 1 if it was truncated.
+            It is NaN for a ground state whose DMRG has not converged.
         error: the error of `value`. It is 0 for an exact engine, and as in `Estimate` after training on the PEPS.
             It is None if a device measured the value, or if a loaded file does not record it.
         method: the engine that trained it, as in `Objective`, or "device" after `finetune`. It is None if a loaded

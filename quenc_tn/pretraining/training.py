@@ -119,6 +119,7 @@ class _Training:
         self._qaoa = family_of(circuit) if is_qaoa and function._task.observable is not None else None
         self._layered = family_of(circuit, with_chains=True) if start is None and not is_qaoa else None
         self._runs: list[OptimizerRun] = []
+        self._done = 0
         self._growth: qaoa_start.Growth | LayerGrowth | None = None
 
     def identity(self, *settings: Any) -> str:
@@ -129,9 +130,9 @@ class _Training:
         shallower = len(depths_of(self._layered)) - 1 if self._layered else 0
 
         def report(finished_runs: int, run: OptimizerRun) -> None:
+            self._done = max(self._done, finished_runs * descent.steps + len(run.history))
             if progress:
-                done = finished_runs * descent.steps + len(run.history)
-                progress(done * restarts // (shallower + restarts), restarts * descent.steps)
+                progress(self._done * restarts // (shallower + restarts), restarts * descent.steps)
 
         def after_step() -> None:
             saver.save_records(self._runs)

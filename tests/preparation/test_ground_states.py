@@ -1,6 +1,8 @@
 """DMRG against exact diagonalisation and a closed form."""
 
+import itertools
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -36,6 +38,20 @@ def test_the_energy_the_variance_and_the_state(hamiltonian):
     assert (ground.is_converged, ground.is_degenerate, ground.variance < 1e-6 * unit**2) == (True, False, True)
 
 
+@pytest.mark.parametrize("kind", ["next neighbours", "permuted", "string", "glass"])
+def test_terms_that_skip_qubits(kind):
+    rng, fields = np.random.default_rng(0), [("Z", [qubit], -0.3 - 0.01 * qubit) for qubit in range(12)]
+    terms = {
+        "next neighbours": [("XX", [qubit, qubit + 2], -0.3) for qubit in range(10)],
+        "permuted": xxz_hamiltonian(12, 0.5).apply_layout([0, 2, 4, 6, 8, 10, 11, 9, 7, 5, 3, 1]).to_sparse_list(),
+        "string": [("XXX", [0, 5, 11], -1)],
+        "glass": [("ZZ", pair, rng.normal()) for pair in itertools.combinations(range(12), 2)],
+    }
+    hamiltonian = SparsePauliOp.from_sparse_list(terms[kind] + fields, 12)
+    with warnings.catch_warnings(action="ignore"):
+        assert_close(qt.ground_state(hamiltonian).energy, lowest(hamiltonian), 1e-6)
+
+
 def test_the_critical_ising_chain():
     assert_close(qt.ground_state(ising_chain(24)).energy, 1 - 1 / math.sin(math.pi / 98), 1e-6)
 
@@ -57,7 +73,10 @@ def test_a_low_bond_is_said_with_its_true_variance(width):
     assert (ground.is_converged, ground.energy > lowest(hamiltonian)) == (False, True)
 
 
-@pytest.mark.parametrize("hamiltonian", [xxz_hamiltonian(5), xxz_hamiltonian(11), xxz_hamiltonian(14, 12)])
+@pytest.mark.parametrize(
+    "hamiltonian",
+    [xxz_hamiltonian(5), xxz_hamiltonian(11), xxz_hamiltonian(14, 12), ising_chain(11) ^ SparsePauliOp("I")],
+)
 def test_nearly_equal_levels_are_said(hamiltonian):
     with pytest.warns(UserWarning, match="nearly equal"):
         assert qt.ground_state(hamiltonian).is_degenerate

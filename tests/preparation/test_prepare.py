@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, transpile
-from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
+from qiskit.quantum_info import DensityMatrix, SparsePauliOp, Statevector, random_statevector
 from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2
 from qiskit_ibm_runtime.utils.utils import is_isa_circuit
@@ -101,6 +101,44 @@ def test_structure_is_found_and_idle_gates_are_dropped():
         prepared = qt.prepare(qt.simulate(circuit), 0.9999)
         assert_prepares(prepared, Statevector(circuit).data, 0.9999)
         assert prepared.frontier[-1]["gates"] <= most
+
+
+def test_a_circuit_is_never_answered_with_a_costlier_one():
+    cluster = QuantumCircuit(12, global_phase=0.4)
+    cluster.h(range(12))
+    for edge in ring(12)[::-1]:
+        cluster.cz(*edge)
+    cluster.compose(tilted(12), inplace=True)
+    prepared = qt.prepare(cluster, minimize="gates")
+    assert_prepares(prepared, Statevector(cluster).data, 1)
+    assert prepared.frontier[-1]["gates"] == 12
+
+
+def test_a_stalled_layer_starts_again():
+    cluster = QuantumCircuit(8)
+    cluster.h(range(8))
+    cluster.cz(*zip(*ring(8), strict=True))
+    assert_prepares(qt.prepare(Statevector(cluster)), Statevector(cluster).data, 0.99)
+
+
+@pytest.mark.parametrize("pair", ["XX", "YY", "ZZ"])
+def test_a_lattice_starts_with_no_domain_wall(pair):
+    signs = np.random.default_rng(0).choice([-1, 1], 42)
+    terms = [(pair, edge, -signs[edge[0]] * signs[edge[1]]) for edge in ring(42)]
+    assert_close(qt.prepare(SparsePauliOp.from_sparse_list(terms, 42), 1, 0).value, -42, 1e-6)
+
+
+def test_of_equal_ground_states_a_product_is_taken():
+    with pytest.warns(UserWarning, match="nearly equal"):
+        prepared = qt.prepare("X0 X1 - X1 X2 + 2 X2 X3")
+    assert (prepared.value, prepared.frontier[-1]["gates"]) == (pytest.approx(-4), 0)
+
+
+def test_a_truncated_ground_state_is_reported():
+    with pytest.warns(UserWarning, match="DMRG"):
+        small, wide = (qt.prepare(xxz_hamiltonian(width), max_bond=2) for width in (8, 12))
+    true = abs(np.vdot(ground_vector(xxz_hamiltonian(8)), Statevector(small.circuit))) ** 2
+    assert (small.fidelity * small.target_fidelity, np.isnan(wide.target_fidelity)) == (pytest.approx(true, 0.05), True)
 
 
 def test_a_deep_circuit_on_scattered_qubits_keeps_its_own_pairs():
@@ -204,6 +242,7 @@ def test_a_transpiled_target_stays_on_its_qubits():
     backend = FakeGuadalupeV2()
     sent = transpile(brickwork(4, 2, 0), backend, initial_layout=[13, 12, 10, 7], optimization_level=1)
     assert_close(abs(Statevector(qt.prepare(sent, 0.9999, backend=backend).circuit).inner(Statevector(sent))), 1, 1e-4)
+    assert qt.prepare(qt.simulate(sent), backend=backend).circuit.layout.final_index_layout() == list(range(16))
 
 
 def test_a_vector_is_mended_with_a_word():
@@ -219,6 +258,7 @@ def test_a_vector_is_mended_with_a_word():
         (([0, 0],), "zero"),
         (([1, np.nan],), "NaN"),
         (({"0": 1},), "not dict"),
+        ((DensityMatrix.from_label("0+"),), "pure state"),
         ((qt.sequential_ansatz(2, 1),), "parameter"),
         (("Z0", 1.5), "fidelity must"),
         (("Z0", 0.9, -1), "max_depth"),

@@ -52,6 +52,8 @@ def test_the_column_number_of_pandas_is_said(tmp_path):
         ("3\n\n2\n5\n", "line 2: '' may be a missing value"),
         ("n/a,1,2,3\n4,5,6,7\n", "line 1: the amplitude 'n/a'"),
         ("1\n#DIV/0!\n2\n", "line 2: the amplitude '#DIV/0!'"),
+        ("[[1, 0], [0, 1], [3, 3]]", "2 columns"),
+        ("\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "numpy.save"),
         ("hello\n", "no numbers"),
         ("\x93NUMPY", "damaged"),
     ],

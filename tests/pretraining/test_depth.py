@@ -37,6 +37,15 @@ def test_nor_is_a_fidelity():
     assert second.value >= first.value
 
 
+@pytest.mark.filterwarnings("error")
+def test_patterns_with_no_overlap_are_passed_over_and_progress_only_rises():
+    target, seen = QuantumCircuit(4), []
+    target.h(range(4))
+    target.cz([0, 1, 2], [1, 2, 3])
+    assert qt.pretrain(qt.sequential_ansatz(4, 2), target, progress=lambda done, _: seen.append(done)).value > 0.2
+    assert seen == sorted(seen)
+
+
 def test_one_layer_starts_from_singlets():
     assert qt.pretrain(qt.sequential_ansatz(20, 1), xxz_hamiltonian(20), steps=1).value < -0.75 * 10 + 0.01
 
