@@ -44,7 +44,8 @@ def _quimbs_fidelity(native: QuantumCircuit, anisotropy: float) -> float:
         circuit.apply_gate(gate.name, *gate.params, *[native.find_bit(qubit).index for qubit in gate.qubits])
     for is_flipped in (False, True):
         start = qtn.MPS_neel_state(width, down_first=is_flipped)
-        solver = qtn.DMRG2(qtn.MPO_ham_heis(width, (1, 1, anisotropy)), [8, 16, 32, 64], 1e-10, p0=start)
+        hamiltonian = qtn.MPO_ham_heis(width, (1, 1, anisotropy))
+        solver = qtn.DMRG2(hamiltonian, bond_dims=[8, 16, 32, 64], cutoffs=1e-10, p0=start)
         solver.solve(tol=1e-6)
         fidelities.append(abs(solver.state.overlap(circuit.psi)) ** 2)
     return max(fidelities)
