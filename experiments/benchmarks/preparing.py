@@ -15,8 +15,7 @@ import quenc_tn as qt
 from experiments.benchmarks.patches import PATCHES, ising
 from experiments.benchmarks.workloads import ising_chain, random_spin_chain, xxz_hamiltonian
 
-_STAIRCASES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32)
-_PEER_SECONDS = 10
+_STAIRCASES, _PEER_CUTOFFS = 32, (1e-3, 1e-6, 1e-12)
 
 
 def _native(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -92,28 +91,32 @@ def _amplitudes() -> dict[str, tuple[np.ndarray, float]]:
     }
 
 
-def _fidelity(native: QuantumCircuit, vector: np.ndarray) -> float:
+def _fidelity(circuit: QuantumCircuit, vector: np.ndarray) -> float:
     from qiskit_aer import AerSimulator
 
-    saving = native.copy()
+    saving = circuit.copy()
     saving.save_statevector()
     return abs(np.vdot(AerSimulator().run(saving).result().get_statevector(), vector)) ** 2
 
 
 def _by_mps_to_circuit(vector: np.ndarray, goal: float) -> str:
-    """Its fewest staircases that meet the goal, of those that are tried."""
+    """Its fewest staircases that meet the goal at any cutoff, or else its best."""
     from mps_to_circuit import mps_to_circuit
     from quimb.tensor import MatrixProductState
 
     state = MatrixProductState.from_dense(vector.reshape([2] * int(math.log2(len(vector)))).T, cutoff=1e-14)
     state.permute_arrays("lpr")
-    for layers in _STAIRCASES:
-        began = time.perf_counter()
-        circuit = mps_to_circuit(list(state.arrays), method="approximate", shape="lpr", num_layers=layers)
-        seconds, native = time.perf_counter() - began, _native(circuit)
-        if (fidelity := _fidelity(native, vector)) >= goal or seconds > _PEER_SECONDS:
-            break
-    return f"fidelity {fidelity:.6f}, {_cost(native)}, {seconds:.1f} s"
+    found = []
+    for cutoff in _PEER_CUTOFFS:
+        history: dict[str, list[QuantumCircuit]] = {"circuits": []}
+        options = {"num_layers": _STAIRCASES, "compress": True, "chi_max": 64, "cutoff": cutoff, "history": history}
+        mps_to_circuit(list(state.arrays), method="approximate", shape="lpr", **options)
+        for circuit in history["circuits"]:
+            found.append((_fidelity(circuit, vector), circuit))
+            if found[-1][0] >= goal:
+                break
+    fidelity, circuit = max(found, key=lambda each: (min(each[0], goal), -len(each[1])))
+    return f"fidelity {fidelity:.6f}, {_cost(_native(circuit))}"
 
 
 def prepared_data() -> None:
