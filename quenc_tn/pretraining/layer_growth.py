@@ -23,8 +23,8 @@ from quenc_tn.support.types import Array
 
 _QUARTER_TURNS = np.array([0, 1, -1, 2]) * math.pi / 2
 _PATTERN_ANGLES, _TRIED_PATTERNS = 4, 3
-_TRIAL_SHARE = 0.1
-"""Of the steps, that each start gets before the best goes on."""
+_TRIAL_STEPS = 100
+"""Each start gets so many before the best goes on. With fewer, a random start could not show that it is the better."""
 
 _DOUBLED_FROM = 10
 """From this depth on it doubles, so that all depths together cost a few times the last."""
@@ -61,7 +61,7 @@ class LayerGrowth:
         """Train each depth below the full one, and return the run that is to be finished there."""
         last = next(iter(saver.records(OptimizerRun)), None)
         self._trials += [last] if last else []
-        brief = dataclasses.replace(descent, steps=math.ceil(_TRIAL_SHARE * descent.steps), kick_seed=None)
+        brief = dataclasses.replace(descent, steps=min(_TRIAL_STEPS, descent.steps), kick_seed=None)
         for number, depth in enumerate(depths_of(self._family)):
             if last and self._family.with_layers(depth).num_parameters <= len(last.angles):
                 continue

@@ -62,13 +62,14 @@ def test_a_flat_saddle_is_left():
 def test_a_stop_during_growth_gives_a_true_value_and_resumes(tmp_path):
     def interrupt(done, total):
         seen.append(done / total)
-        if len(seen) == 50:
+        if 3 * done > total and not stops:
+            stops.append(len(seen))
             raise KeyboardInterrupt
 
-    given, seen = (qt.sequential_ansatz(6, 3), random_spin_chain(6, 1)), []
+    given, seen, stops = (qt.sequential_ansatz(6, 3), random_spin_chain(6, 1)), [], []
     options = {"steps": 30, "progress": interrupt, "checkpoint": tmp_path / "run.npz"}
     for stopped in (qt.pretrain(*given, **options), qt.pretrain(*given, max_seconds=1e-9)):
         assert stopped.stop in ("interrupted", "time limit")
         assert_close(Statevector(stopped.circuit).expectation_value(given[1]).real, stopped.value)
     assert np.array_equal(qt.pretrain(*given, **options).parameters, qt.pretrain(*given, steps=30).parameters)
-    assert (min(seen[50:]) >= 1 / 3, max(seen)) == (True, 1)
+    assert (min(seen[stops[0] :]) >= 1 / 3, max(seen)) == (True, 1)
