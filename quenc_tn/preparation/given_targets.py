@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from quenc_tn.circuits.paulis import Observable, pauli_rows, weights_of
 from quenc_tn.engines.mps.conversion import from_quimb
 from quenc_tn.engines.mps.quantities import log_overlap
 from quenc_tn.engines.mps.state import State
-from quenc_tn.errors import InputError
+from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.formats.observables import as_hamiltonian
 from quenc_tn.preparation.goals import Candidate
 from quenc_tn.preparation.ground_states import GroundState
@@ -29,7 +30,7 @@ from quenc_tn.simulation.states import simulate
 from quenc_tn.support.files import names_file
 
 _BASIS, _MOST_OWN_GATES = {"cz", "ry", "rz"}, 20_000
-_ZERO = 1e-14
+_ZERO, _SAME_STATE = 1e-14, 1e-9
 
 
 def unwrapped(target: Any, budget: int, max_bond: int | None) -> Observable | QuantumCircuit | State:
@@ -64,10 +65,14 @@ def identity_of(target: State | Observable) -> list[Any]:
     return [target.num_qubits, f"{log_overlap(probe, target._tensors.sites).real:.5g}"]
 
 
-def own_candidates(circuit: QuantumCircuit, chain: list[int] | None) -> list[Candidate]:
-    """The circuit itself, so that no result costs more; unless it leaves the `chain` that a device demands."""
-    is_evolution = any(name.startswith("PauliEvolution") for name in circuit.count_ops())  # Qiskit would approximate it
-    if len(circuit) > _MOST_OWN_GATES or is_evolution:
+def own_candidates(
+    circuit: QuantumCircuit, state: State, chain: list[int] | None, simulated: Callable[[QuantumCircuit], State]
+) -> list[Candidate]:
+    """The circuit itself, so that no result costs more; unless it leaves the `chain` that a device demands.
+
+    It is checked against its `state`, since transpiling approximates some gates, such as a Pauli evolution.
+    """
+    if len(circuit) > _MOST_OWN_GATES:
         return []
     try:
         plain = transpile(circuit, basis_gates=["cz", "u"], optimization_level=1)
@@ -76,6 +81,11 @@ def own_candidates(circuit: QuantumCircuit, chain: list[int] | None) -> list[Can
         return []
     links = None if chain is None else {(min(pair), max(pair)) for pair in itertools.pairwise(chain)}
     if plain.count_ops().keys() - _BASIS - {"barrier", "delay"} or (links is not None and set(edges_of(plain)) - links):
+        return []
+    try:
+        if abs(abs(simulated(plain).overlap(state)) - 1) > _SAME_STATE:
+            return []
+    except BudgetError:
         return []
     ansatz, angles = with_free_angles(plain)
     ansatz.name, ansatz.global_phase = NAME, plain.global_phase

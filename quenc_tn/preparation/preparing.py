@@ -135,11 +135,12 @@ class _Search:
             saver = self._saver(identity_of(target))
             state, kept = self._ground_state(of_rows(pauli_rows(target)[:, qubits], weights_of(target)))
         else:
-            state = restricted(target if isinstance(target, State) else self._simulated(target), qubits)
+            whole = target if isinstance(target, State) else self._simulated(target)
+            state = restricted(whole, qubits)
             saver, kept = self._saver([qubits, *identity_of(state)]), state.fidelity_estimate
         given = []
         if isinstance(target, QuantumCircuit) and self.max_bond is None:
-            given = own_candidates(target, None if reporter.backend is None else qubits)
+            given = own_candidates(target, whole, None if reporter.backend is None else qubits, self._simulated)
         growth = ChainGrowth(ChainTarget(state, qubits, width), goal, self.effort, saver, self.root, given)
         with blas_threads_for(1):
             stop = _run(growth)

@@ -8,10 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import DensityMatrix, SparsePauliOp, Statevector, random_statevector
 from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2
 from qiskit_ibm_runtime.utils.utils import is_isa_circuit
+from scipy.linalg import expm
 
 import quenc_tn as qt
 from experiments.benchmarks.patches import ising
@@ -112,6 +114,15 @@ def test_a_circuit_is_never_answered_with_a_costlier_one():
     prepared = qt.prepare(cluster, minimize="gates")
     assert_prepares(prepared, Statevector(cluster).data, 1)
     assert prepared.frontier[-1]["gates"] == 12
+
+
+def test_a_circuit_that_transpiling_approximates_is_not_taken_as_given():
+    hamiltonian = SparsePauliOp(["IIXX", "IZZI", "XXII", "IXII", "IIZI"], [1, 1, 0.8, 0.7, 0.4])
+    inner, circuit = QuantumCircuit(4), QuantumCircuit(4)
+    inner.append(PauliEvolutionGate(hamiltonian, 1.0), range(4))
+    circuit.append(inner.to_gate(), range(4))
+    prepared = qt.prepare(circuit, 0.999, minimize="gates")
+    assert_prepares(prepared, expm(-1j * hamiltonian.to_matrix())[:, 0], 0.999)
 
 
 def test_a_stalled_layer_starts_again():
