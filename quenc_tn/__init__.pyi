@@ -1,10 +1,12 @@
 from .analysis.convergence import Convergence as Convergence
 from .analysis.convergence import convergence as convergence
 from .analysis.expressibility import expressibility as expressibility
+from .analysis.mean_profiles import MeanProfile as MeanProfile
 from .analysis.plots import plot as plot
+from .analysis.profile_results import EdgeProfile as EdgeProfile
+from .analysis.profile_results import OperatorProfile as OperatorProfile
+from .analysis.profile_results import Profile as Profile
 from .analysis.profile_sweeps import profile_sweep as profile_sweep
-from .analysis.profiles import EdgeProfile as EdgeProfile
-from .analysis.profiles import Profile as Profile
 from .analysis.profiles import entanglement_profile as entanglement_profile
 from .circuits.ansatz.chain import sequential_ansatz as sequential_ansatz
 from .circuits.ansatz.chain import simultaneous_ansatz as simultaneous_ansatz
@@ -13,6 +15,7 @@ from .circuits.ansatz.device import device_ansatz as device_ansatz
 from .classical.baselines import baseline as baseline
 from .engines.contraction_options import Search as Search
 from .engines.mps.state import State as State
+from .engines.pair_matrices import PairMatrix as PairMatrix
 from .engines.peps.state import PEPS as PEPS
 from .errors import BudgetError as BudgetError
 from .errors import DeviceError as DeviceError

@@ -16,6 +16,7 @@ GRAPH = "from,to,km\na,b,2\nb,c,1\nc,d,4\nd,a,3\na,c,1\n"
 FILES = {
     **dict.fromkeys(["circuit.qasm", "ising.qasm"], QASM),
     **dict.fromkeys(["roads.csv", "graph.csv", "your-graph.csv"], GRAPH),
+    "bell.qasm": 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; h q[0]; cx q[0], q[1];',
     "circuit.qsim": "2\n0 h 0\n1 cz 0 1\n",
     "matrix.txt": "1 -3 0\n0 1 2\n0 0 -1\n",
     "knapsack.lp": "Maximize\n 2 x + 3 y\nSubject To\n room: x + 2 y <= 2\nBinaries\n x y\nEnd\n",

@@ -3,22 +3,28 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, colors, ticker
+from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from quenc_tn.analysis import profile_plots
 from quenc_tn.analysis.convergence import Convergence
 from quenc_tn.analysis.frontier_plots import frontier_figure, is_frontier
 from quenc_tn.analysis.graph_plots import MOST_PANELS, graph_figure
-from quenc_tn.analysis.profiles import EdgeProfile, Profile
+from quenc_tn.analysis.mean_profiles import MeanProfile
+from quenc_tn.analysis.profile_results import EdgeProfile, OperatorProfile, Profile
+from quenc_tn.engines.pair_matrices import PairMatrix, check_whole
 from quenc_tn.engines.peps.graph import Graph
 from quenc_tn.engines.peps.state import PEPS
 from quenc_tn.errors import InputError
 from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.quenc.solution import Solution
 from quenc_tn.support.checks import one_of
+from quenc_tn.support.tables import Table
 
 _BLUE, _ORANGE = "#0072B2", "#E69F00"
 """From Okabe and Ito's palette. It and viridis suit colour-blind readers."""
+
+_ROUNDING, _MOST_TICKS = 1e-10, 10
 
 
 def plot(result: Any, kind: str | None = None) -> Figure:
@@ -28,6 +34,10 @@ def plot(result: Any, kind: str | None = None) -> Figure:
 
     - `Profile`: "heatmap" of the rank by layer and cut, "entropy" likewise, "ranks" for the largest rank by layer, or
       "spectra" for the Schmidt values of the middle cut.
+    - `OperatorProfile`: "weight" by layer and qubit, which shows the light cone, or any of those.
+    - `MeanProfile`: "entropy" by layer and cut; or with error bars, "growth" of the middle cut, or "cuts".
+    - `PairMatrix`: "matrix".
+    - A `Table` with the columns "quantity", "regions" and "bits", as `quenc-tn correlate` writes: "bars".
     - A list of profiles: "ranks", with the median and range over the seeds for each width.
     - `EdgeProfile`: "entropy" or "bonds" on the graph, for up to six layers, or "ranks".
     - `PEPS`: "entropy" or "bonds" on the graph.
@@ -52,7 +62,7 @@ def plot(result: Any, kind: str | None = None) -> Figure:
         'Entropy at each cut, 4 qubits'
     """
     if isinstance(result, EdgeProfile | PEPS):
-        kinds = ("entropy", "bonds", "ranks") if isinstance(result, EdgeProfile) else ("entropy", "bonds")
+        kinds = profile_kinds(EdgeProfile) if isinstance(result, EdgeProfile) else ["entropy", "bonds"]
         kind = one_of(kind or "entropy", "kind of plot", kinds)
         if kind != "ranks":
             return _on_graph(result, kind)
@@ -61,10 +71,14 @@ def plot(result: Any, kind: str | None = None) -> Figure:
         one_of(kind or "frontier", "kind of plot", ("frontier",))
         return frontier_figure(frontier, _BLUE, _ORANGE)
     drawers: dict[str, Any]
-    if isinstance(result, Profile):
-        drawers = {"heatmap": _rank_map, "entropy": _entropy_map, "ranks": _ranks, "spectra": _spectra}
+    if isinstance(result, Profile | MeanProfile):
+        drawers = _drawers_of(type(result))
+    elif isinstance(result, PairMatrix):
+        drawers = {"matrix": _pair_matrix}
+    elif isinstance(result, Table) and result and {"quantity", "regions", "bits"} <= result[0].keys():
+        drawers = {"bars": _region_bars}
     elif isinstance(result, list) and result and all(isinstance(each, Profile) for each in result):
-        drawers = {"ranks": _ranks}
+        drawers = {"ranks": profile_plots.ranks}
     elif isinstance(result, Convergence):
         drawers = {"convergence": _convergence}
     elif isinstance(result, Solution | Pretrained):
@@ -76,6 +90,26 @@ def plot(result: Any, kind: str | None = None) -> Figure:
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     drawers[one_of(kind or next(iter(drawers)), "kind of plot", drawers)](axes, result)
     return figure
+
+
+def profile_kinds(kind_of_profile: type) -> list[str]:
+    return ["entropy", "bonds", "ranks"] if kind_of_profile is EdgeProfile else list(_drawers_of(kind_of_profile))
+
+
+def _drawers_of(kind_of_profile: type) -> dict[str, Any]:
+    if kind_of_profile is MeanProfile:
+        return {
+            "entropy": profile_plots.entropy_map,
+            "growth": profile_plots.mean_growth,
+            "cuts": profile_plots.mean_cuts,
+        }
+    own = {"weight": profile_plots.weight_map} if kind_of_profile is OperatorProfile else {}
+    return own | {
+        "heatmap": profile_plots.rank_map,
+        "entropy": profile_plots.entropy_map,
+        "ranks": profile_plots.ranks,
+        "spectra": profile_plots.spectra,
+    }
 
 
 def _on_graph(result: EdgeProfile | PEPS, kind: str) -> Figure:
@@ -92,64 +126,25 @@ def _on_graph(result: EdgeProfile | PEPS, kind: str) -> Figure:
     return graph_figure(Graph(result.num_qubits, tuple(result.edges)), panels, kind)
 
 
-def _heatmap(axes: Any, profile: Profile, values: Any, title: str, label: str, norm: Any = None, **bar: Any) -> None:
-    cuts, layers = np.arange(profile.num_qubits) - 0.5, np.array([0, *profile.layers]) + 0.5
-    axes.figure.colorbar(
-        axes.pcolormesh(cuts, layers, values, cmap="viridis", norm=norm, rasterized=True), label=label, **bar
-    )
-    axes.set(xlabel="cut", ylabel="layer", title=f"{title} at each cut, {profile.num_qubits} qubits")
-    axes.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    if profile.capped.any():
-        marked = np.ma.masked_array(values, ~profile.capped)
-        axes.pcolor(cuts, layers, marked, hatch="///", facecolor="none", edgecolor="0.4", linewidth=0)
-        axes.set_title(f"{axes.get_title()}\nhatched: limited by max_bond = {profile.max_bond}")
+def _pair_matrix(axes: Any, matrix: PairMatrix) -> None:
+    """The diagonal is left blank, since it would set the scale."""
+    check_whole(matrix)
+    values = np.ma.masked_array(np.asarray(matrix), np.eye(len(matrix), dtype=bool))
+    largest, is_signed = max(np.abs(values.filled(0)).max(), _ROUNDING), values.filled(0).min() < -_ROUNDING
+    image = axes.imshow(values, "RdBu_r" if is_signed else "viridis", vmin=-largest * is_signed, vmax=largest)
+    axes.figure.colorbar(image, label=matrix.quantity)
+    places = range(0, len(matrix), -(-len(matrix) // _MOST_TICKS))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_ticks(places, [str(matrix.qubits[place]) for place in places])
+    axes.set(xlabel="second qubit", ylabel="first qubit", title=f"All pairs of {len(matrix):,} qubits")
 
 
-def _rank_map(axes: Any, profile: Profile) -> None:
-    norm, label = colors.LogNorm(1, max(profile.ranks.max(), 2)), f"Schmidt rank at cutoff {profile.cutoff:g}"
-    _heatmap(axes, profile, profile.ranks, "Schmidt rank", label, norm, ticks=ticker.LogLocator(2), format="%g")
-    axes.figure.axes[-1].minorticks_off()
-
-
-def _entropy_map(axes: Any, profile: Profile) -> None:
-    _heatmap(axes, profile, profile.entropies(), "Entropy", "entanglement entropy (bits)")
-
-
-def _shades(count: int) -> Any:
-    return colormaps["viridis"](np.linspace(0, 0.85, count))
-
-
-def _ranks(axes: Any, given: Profile | list[Profile]) -> None:
-    """Plot the largest rank by layer, as the median over the seeds with a band for their range."""
-    profiles = given if isinstance(given, list) else [given]
-    groups = sorted({(profile.num_qubits, tuple(profile.layers)) for profile in profiles})
-    for (width, layers), shade, marker in zip(groups, _shades(len(groups)), "os^Dv" * len(groups), strict=False):
-        members = [each for each in profiles if (each.num_qubits, tuple(each.layers)) == (width, layers)]
-        low, middle, high = np.percentile([each.ranks.max(axis=1) for each in members], [0, 50, 100], axis=0)
-        axes.plot(layers, middle, marker=marker, color=shade, label=f"{width} qubits")
-        axes.fill_between(layers, low, high, color=shade, alpha=0.2, linewidth=0)
-    for cap in {profile.max_bond for profile in profiles if profile.capped.any()}:
-        axes.axhline(cap, color="0.3", linestyle=":", label=f"limited by max_bond = {cap}")
-    axes.set_yscale("log", base=2)
-    axes.yaxis.set_major_formatter("{x:g}")
-    measure = "bond on an edge" if isinstance(profiles[0], EdgeProfile) else "Schmidt rank"
-    axes.set(xlabel="layer", ylabel=f"largest {measure} at cutoff {profiles[0].cutoff:g}")
-    has_seeds = len(profiles) > len(groups)
-    axes.set_title(
-        f"Largest {measure} by layer" + ("\nmedian over the seeds; a band is their range" if has_seeds else "")
-    )
-    axes.legend()
-
-
-def _spectra(axes: Any, profile: Profile) -> None:
-    cut, rows = profile.num_qubits // 2 - 1, np.unique(np.linspace(0, len(profile.layers) - 1, 8).round().astype(int))
-    for row, shade in zip(rows, _shades(len(rows)), strict=True):
-        values, mark = profile.spectra[row][cut], " (capped)" if profile.capped[row, cut] else ""
-        axes.semilogy(
-            np.arange(1, len(values) + 1), values, ".-", color=shade, label=f"layer {profile.layers[row]}{mark}"
-        )
-    axes.set(xlabel="index", ylabel=f"Schmidt value at cut {cut}", title="Schmidt spectrum of the middle cut")
-    axes.figure.legend(loc="outside right upper")
+def _region_bars(axes: Any, rows: Table) -> None:
+    labels = [f"{row['quantity']} of {row['regions']}".replace("$", r"\$") for row in rows]
+    axes.barh(range(len(rows)), [row["bits"] for row in rows], color=_BLUE, tick_label=labels)
+    axes.invert_yaxis()
+    axes.xaxis.set_major_locator(ticker.AutoLocator())
+    axes.set(xlabel="bits", title="Entanglement of regions")
 
 
 def _convergence(axes: Any, found: Convergence) -> None:

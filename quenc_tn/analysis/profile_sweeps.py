@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from quenc_tn.analysis.profiles import RANK_CUTOFF, Profile, entanglement_profile
+from quenc_tn.analysis.profile_results import Profile
+from quenc_tn.analysis.profiles import RANK_CUTOFF, entanglement_profile
 from quenc_tn.contraction.tasks import as_finished
 from quenc_tn.errors import InputError
 from quenc_tn.support.checks import whole_number

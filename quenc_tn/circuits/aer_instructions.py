@@ -186,7 +186,7 @@ def _factored(kraus: Array) -> list[Noise]:
     """Outcomes that act on each qubit apart keep the bonds small, so those are kept or found."""
     channel, width = Channel(kraus=kraus[np.abs(kraus).max(axis=(1, 2)) > 0]), kraus.shape[1].bit_length() - 1
     if channel.pauli_chances is not None or (width == 1 and len(channel.fixed_chances) < len(channel.kraus)):
-        channel = Channel(transfer=channel.transfer)
+        channel = Channel(transfer=channel.transfer, as_written=channel)
     elif width == 2 and len(kraus) > 1 and (factors := _device_factors(channel.transfer)):
         return factors
     return [Noise(channel, tuple(range(width)))]

@@ -18,9 +18,15 @@ MOST_QUBITS = 5
 
 
 class Channel:
-    """It is given in one of its two forms, and works out the other when that is needed."""
+    """It is given in one of its two forms, and works out the other when that is needed.
 
-    def __init__(self, *, kraus: Array | None = None, transfer: Array | None = None) -> None:
+    `as_written` is the same channel in the user's Kraus operators, if its own are others that are cheaper to run.
+    """
+
+    def __init__(
+        self, *, kraus: Array | None = None, transfer: Array | None = None, as_written: "Channel | None" = None
+    ) -> None:
+        self.as_written = as_written
         if kraus is not None:
             self.kraus = kraus
         if transfer is not None:

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from qiskit.circuit import ClassicalRegister, Clbit
@@ -73,8 +74,7 @@ def compile_classical(node: Any, scope: Scope) -> Classical:
     width = width_of(node.type)
     mask = (1 << width) - 1
     if isinstance(node, expr.Value):
-        constant = int(node.value)
-        return Classical(lambda _: constant, frozenset(), is_affine=True)
+        return Classical(partial(_constant, int(node.value)), frozenset(), is_affine=True)
     if isinstance(node, expr.Cast):
         cast = bool if node.type.kind is types.Bool else int
         return _combine(cast, mask, compile_classical(node.operand, scope))
@@ -84,27 +84,25 @@ def compile_classical(node: Any, scope: Scope) -> Classical:
     if isinstance(node, expr.Index):
         operands = compile_classical(node.target, scope), compile_classical(node.index, scope)
         return _combine(operator.rshift, mask, *operands)
-    functions = {**_BINARY, "DIV": _divide, "SHIFT_LEFT": lambda value, by: value << min(by, width)}
+    functions: dict[str, Any] = {**_BINARY, "DIV": _divide, "SHIFT_LEFT": partial(_shifted, width)}
     operands = compile_classical(node.left, scope), compile_classical(node.right, scope)
     return _combine(functions[node.op.name], mask, *operands)
 
 
 def is_among(value: Classical, choices: set[int]) -> Classical:
-    return Classical(lambda memory: value.evaluate(memory) in choices, value.reads, _is_parity(value))
+    return Classical(partial(_is_among, value.evaluate, choices), value.reads, _is_parity(value))
 
 
 def read_bits(bits: tuple[int, ...]) -> Classical:
     if bits and bits == tuple(range(bits[0], bits[0] + len(bits))):
         lowest, mask = bits[0], (1 << len(bits)) - 1
-        return Classical(lambda memory: memory >> lowest & mask, frozenset(bits), is_affine=True)
-    return Classical(
-        lambda memory: sum((memory >> bit & 1) << place for place, bit in enumerate(bits)), frozenset(bits), True
-    )
+        return Classical(partial(_field, lowest, mask), frozenset(bits), is_affine=True)
+    return Classical(partial(_gathered, bits), frozenset(bits), is_affine=True)
 
 
 def _combine(function: Callable[..., Any], mask: int, *operands: Classical) -> Classical:
     return Classical(
-        lambda memory: int(function(*(operand.evaluate(memory) for operand in operands))) & mask,
+        partial(_combined, function, mask, operands),
         frozenset().union(*(operand.reads for operand in operands)),
         _stays_affine(function, operands),
     )
@@ -141,6 +139,31 @@ def as_parity(condition: Classical) -> Parity | None:
     except InputError:  # it divides by zero, for a value that may never occur
         return None
     return Parity(clbits, offset) if is_right else None
+
+
+def _constant(value: int, _: int) -> int:
+    """This and the next are no closures, so that a program can be sent to another process."""
+    return value
+
+
+def _field(lowest: int, mask: int, memory: int) -> int:
+    return memory >> lowest & mask
+
+
+def _gathered(bits: tuple[int, ...], memory: int) -> int:
+    return sum((memory >> bit & 1) << place for place, bit in enumerate(bits))
+
+
+def _is_among(evaluate: Callable[[int], int], choices: set[int], memory: int) -> bool:
+    return evaluate(memory) in choices
+
+
+def _combined(function: Callable[..., Any], mask: int, operands: tuple[Classical, ...], memory: int) -> int:
+    return int(function(*(operand.evaluate(memory) for operand in operands))) & mask
+
+
+def _shifted(width: int, value: int, by: int) -> int:
+    return value << min(by, width)
 
 
 def _divide(numerator: int, denominator: int) -> int:

@@ -17,7 +17,7 @@ X, Z, Y = 1, 2, 3
 AXIS, PLUS, MINUS = 3, 4, 8
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 MATRICES = np.concatenate([PAULIS, (PAULIS[0] + PAULIS) / 2, (PAULIS[0] - PAULIS) / 2])
-_LABELS = "IXZY?+0r?-1l"
+LABELS = "IXZY?+0r?-1l"
 """Qiskit's name for each of those numbers."""
 
 
@@ -26,7 +26,7 @@ def pauli_rows(observable: Observable) -> Array:
     if isinstance(observable, SparsePauliOp):
         return observable.paulis.x + 2 * observable.paulis.z.view(np.uint8)
     pauli_of = np.zeros(16, np.uint8)
-    for pauli, label in enumerate(_LABELS):
+    for pauli, label in enumerate(LABELS):
         if label not in "I?":
             pauli_of[SparseObservable.BitTerm[label]] = pauli
     rows = np.zeros((len(observable), observable.num_qubits), np.uint8)
@@ -43,5 +43,5 @@ def of_rows(rows: Array, weights: Array) -> SparseObservable:
     terms = []
     for row, weight in zip(rows, weights.tolist(), strict=True):
         qubits = np.flatnonzero(row)
-        terms.append(("".join(_LABELS[pauli] for pauli in row[qubits]), qubits.tolist(), weight))
+        terms.append(("".join(LABELS[pauli] for pauli in row[qubits]), qubits.tolist(), weight))
     return SparseObservable.from_sparse_list(terms, rows.shape[1])

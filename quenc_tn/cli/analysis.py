@@ -11,6 +11,8 @@ from quenc_tn.cli.output import loop_note, progress_bar, report
 from quenc_tn.cli.output_files import check_outputs, write_plot
 from quenc_tn.errors import InputError
 
+_METHODS = ("auto", "mps", "peps", "stabilizer")
+
 
 def ranks(
     source: Annotated[str, Argument(metavar="CIRCUIT", help="A file, or an ansatz such as sequential:8,12,16x10.")],
@@ -22,7 +24,11 @@ def ranks(
     spectra: Annotated[str | None, Option(help="Write every Schmidt value to this .csv or .json file.")] = None,
     plot: options.Plot = None,
     plot_kind: Annotated[
-        str | None, Option(help="heatmap, entropy, ranks or spectra; for edges, entropy, bonds or ranks.")
+        str | None,
+        Option(
+            help="heatmap, entropy, ranks or spectra, and for an operator weight. For edges, entropy, bonds or ranks. "
+            "For trajectories, entropy, growth or cuts."
+        ),
     ] = None,
     parameters: options.Parameters = None,
     seed: options.Seed = 0,
@@ -30,34 +36,58 @@ def ranks(
     max_memory: options.Memory = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
-    method: Annotated[str | None, Option(help="mps for cuts, or peps for edges (default on device:, grid:).")] = None,
+    method: Annotated[
+        str | None,
+        Option(help="mps for cuts, peps for edges (default on device:, grid:), or stabilizer for Clifford circuits."),
+    ] = None,
     region: Annotated[str | None, Option(help="Qubits such as 3,4,15, for their exact entropy at the end.")] = None,
+    trajectories: Annotated[int | None, Option(help="Average over so many outcomes of measurements and noise.")] = None,
+    operator: Annotated[str | None, Option(help="Take this observable, such as Z10, back through the circuit.")] = None,
+    weights: Annotated[str | None, Option(help="Write the operator's weight on each qubit to this table.")] = None,
+    noise: options.Noise = None,
 ) -> None:
-    """Give ranks and entropies by layer, at each cut or on each edge."""
+    """Give ranks and entropies by layer, at each cut or on each edge: of a state, of trajectories or of an operator."""
     from quenc_tn.analysis.region_entropy import circuit_region_entropy
     from quenc_tn.circuits.ansatz.chain import ANSATZES
-    from quenc_tn.cli.inputs import circuit_and_angles, is_generator
+    from quenc_tn.cli.inputs import circuit_and_angles, is_generator, is_lattice, observable_for, qubits_from
+    from quenc_tn.cli.noise import for_device
     from quenc_tn.support.checks import one_of, positive_number, whole_number
 
-    check_outputs(plot=plot, tables=(table, spectra))
+    check_outputs(plot=plot, tables=(table, spectra, weights))
     whole_number(seeds, "seeds", 1, 10**6)
     positive_number(min(order, 1), "order")
-    is_lattice = is_generator(source) and source.partition(":")[0] in ("device", "grid")
-    by_edges = one_of(method or ("peps" if is_lattice else "mps"), "method", ("mps", "peps")) == "peps"
-    qubits = None if region is None else _qubits_from(region)
+    is_mean = trajectories is not None or method == "stabilizer"
+    is_state = not is_mean and operator is None
+    method = one_of(method or ("peps" if is_lattice(source) and is_state else "auto"), "method", _METHODS)
+    if weights is not None and operator is None:
+        raise InputError("--weights is for --operator")
+    if noise is not None and is_state:
+        raise InputError("--noise needs --trajectories or --operator")
+    if (is_mean and spectra is not None) or (region is not None and not is_state):
+        raise InputError("--region is for one state, and --spectra for one state or an operator")
+    if is_mean and method != "stabilizer":
+        from quenc_tn.analysis.mean_profiles import recorded_order
+
+        recorded_order(order)
+    qubits = None if region is None else qubits_from(region, "--region")
     sweep = (
         is_generator(source)
-        and not (is_lattice or by_edges or qubits)
+        and is_state
+        and not (is_lattice(source) or method == "peps" or qubits)
         and parameters is None
         and re.fullmatch(r"(.*):(\d{1,30}(?:,\d{1,30})*)x(\d{1,30})", source)
     )
-    if not sweep and (seeds > 1 or scheduler):
+    if not sweep and (seeds > 1 or (scheduler and not is_mean)):
         raise InputError(
-            "--seeds and --scheduler are for the cuts of an ansatz with random angles, such as sequential:8,12x6"
+            "--seeds and --scheduler are for the cuts of an ansatz with random angles, such as sequential:8,12x6; "
+            "--scheduler is for --trajectories too"
         )
     is_single = not sweep or (seeds == 1 and "," not in sweep[2])
     if plot_kind is not None:
-        kinds = ("entropy", "bonds", "ranks") if by_edges else ("heatmap", "entropy", "ranks", "spectra")
+        from quenc_tn.analysis.plots import profile_kinds
+
+        of_state = qt.EdgeProfile if method == "peps" else qt.Profile
+        kinds = profile_kinds(of_state if is_state else qt.MeanProfile if is_mean else qt.OperatorProfile)
         one_of(plot_kind, "kind of plot", kinds if is_single else ("ranks",))
     extra: dict[str, Any] = {}
     with progress_bar("simulating") as progress:
@@ -70,31 +100,38 @@ def ranks(
         }
         if sweep and (scheduler or not is_single):
             ansatz, widths = ANSATZES[one_of(sweep[1], "ansatz", ANSATZES)], map(int, sweep[2].split(","))
-            profiles = qt.profile_sweep(
+            profiles: list[Any] = qt.profile_sweep(
                 ansatz, widths, int(sweep[3]), range(seed, seed + seeds), executor=scheduler, **shared
             )
         else:
             circuit, angles = circuit_and_angles(source, parameters, seed)
             if qubits:
                 extra["region_entropy"] = circuit_region_entropy(circuit, angles, qubits, max_memory)
-            profiles = [qt.entanglement_profile(circuit, angles, **shared, method="peps" if by_edges else "mps")]
+            observable = None if operator is None else observable_for(operator, circuit)
+            placed = for_device(noise, circuit, angles, observable, is_for_shots=False)
+            extra |= placed.report
+            shared |= {"method": method, "trajectories": trajectories, "seed": seed, "executor": scheduler}
+            shared |= {"operator": placed.observable, "noise": placed.backend}
+            profiles = [qt.entanglement_profile(placed.circuit, placed.angles, **shared)]
     rows = qt.Table(row for profile in profiles for row in profile.table(order))
     if table is not None:
         rows.save(table)
     if spectra is not None:
         qt.Table(row for profile in profiles for row in profile.spectra_table()).save(spectra)
+    if weights is not None:
+        profiles[0].weights_table().save(weights)
     write_plot(plot, profiles[0] if is_single else profiles, plot_kind)
     fidelity = min(float(profile.fidelity_estimates[-1]) for profile in profiles)
-    lines, first = _summary(rows), profiles[0]
+    first = profiles[0]
+    lines = _mean_summary(first) if is_mean else _summary(rows)
     if isinstance(first, qt.EdgeProfile):
         lines += loop_note(first.num_qubits, first.edges)
+    elif isinstance(first, qt.OperatorProfile):
+        extra["weights"] = first.weights_table()
+        lines += ["", "Layers count from the circuit's end."]
+    elif is_mean:
+        extra |= {"method": first.method, "trajectories": first.trajectories, "is_exact": first.is_exact}
     report({"cutoff": cutoff, "fidelity_estimate": fidelity, **extra, "rows": rows}, as_json, lines)
-
-
-def _qubits_from(region: str) -> list[int]:
-    if not re.fullmatch(r"\s*\d{1,30}(\s*,\s*\d{1,30})*\s*", region):
-        raise InputError(f"write --region as qubits separated by commas, such as 3,4,15, not {region!r}")
-    return [int(qubit) for qubit in region.split(",")]
 
 
 def _summary(rows: list[dict[str, Any]]) -> list[str]:
@@ -105,6 +142,13 @@ def _summary(rows: list[dict[str, Any]]) -> list[str]:
     for (qubits, layer), group in groups.items():
         rank, entropy, capped = (max(row[name] for row in group) for name in ("rank", "entropy", "capped"))
         lines.append(f"{qubits:>6}  {layer:>5}  {rank:>12}  {entropy:>15.4f}" + "  limited by --max-bond" * capped)
+    return lines
+
+
+def _mean_summary(profile: Any) -> list[str]:
+    lines = ["", "layer  largest mean entropy (bits)"]
+    for layer, means, errors in zip(profile.layers, profile.entropies(), profile.standard_errors(), strict=True):
+        lines.append(f"{layer:>5}  {means.max():.4f} +- {errors[means.argmax()]:.2g}")
     return lines
 
 

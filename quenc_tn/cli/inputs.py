@@ -19,12 +19,17 @@ from quenc_tn.errors import InputError
 from quenc_tn.formats.circuit_files import read_circuit
 from quenc_tn.formats.pauli_text import parse_terms
 from quenc_tn.hardware.devices import find_device
+from quenc_tn.support import limits
 from quenc_tn.support.checks import generator, one_of
 from quenc_tn.support.files import is_file, names_file, read_text
 
 
 def is_generator(source: str) -> bool:
     return not is_file(source) and re.fullmatch(r"[a-z_-]{2,}:[^/\\]*", source) is not None
+
+
+def is_lattice(source: str) -> bool:
+    return is_generator(source) and source.partition(":")[0] in ("device", "grid")
 
 
 def circuit_from(source: str) -> QuantumCircuit:
@@ -91,6 +96,18 @@ def observable_from(given: str, num_qubits: int) -> SparsePauliOp:
     if names_file(given):
         return parse_terms(read_text(given), num_qubits, given)
     return parse_terms(given, num_qubits)
+
+
+def qubits_from(given: str, option: str) -> list[int]:
+    """Parse qubits and ranges that are separated by commas. A range includes both its ends."""
+    qubits: list[int] = []
+    for part in given.split(","):
+        match = re.fullmatch(r"\s*(\d{1,30})\s*(?:-\s*(\d{1,30})\s*)?", part)
+        if not match or (first := int(match[1])) > (last := int(match[2] or first)):
+            raise InputError(f"write {option} as qubits separated by commas, such as 3,4,15 or 0-9,20, not {given!r}")
+        limits.check_limit(len(qubits) + last - first + 1, limits.QUBITS, "qubits")
+        qubits += range(first, last + 1)
+    return qubits
 
 
 def bitstring_from(given: str, num_qubits: int) -> str:

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from quenc_tn import __version__
-from quenc_tn.cli import analysis, compiling, hardware, preparing, simulation, solving, training, values
+from quenc_tn.cli import analysis, compiling, correlating, hardware, preparing, simulation, solving, training, values
 from quenc_tn.errors import QuencError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -22,6 +22,7 @@ app.command(context_settings={"ignore_unknown_options": True})(values.estimate)
 app.command()(values.plan)
 app.command()(analysis.ranks)
 app.command(context_settings={"ignore_unknown_options": True})(analysis.converge)
+app.command()(correlating.correlate)
 app.command()(solving.solve)
 app.command(context_settings={"ignore_unknown_options": True})(training.pretrain)
 app.command(context_settings={"ignore_unknown_options": True})(preparing.prepare)

@@ -21,10 +21,12 @@ class DeviceRun(NamedTuple):
     report: dict[str, Any]
 
 
-def for_device(name: str | None, circuit: QuantumCircuit, angles: Any, observable: Any = None) -> DeviceRun:
+def for_device(
+    name: str | None, circuit: QuantumCircuit, angles: Any, observable: Any = None, *, is_for_shots: bool = True
+) -> DeviceRun:
     """Transpile for the named device, unless there is none or the circuit already uses only its gates and edges.
 
-    With no observable the circuit is for shots, so a transpiled one is measured if it has no classical bits.
+    A transpiled circuit that has no observable and `is_for_shots` is measured, if it has no classical bits.
     """
     if name is None:
         return DeviceRun(circuit, angles, observable, None, {})
@@ -34,7 +36,7 @@ def for_device(name: str | None, circuit: QuantumCircuit, angles: Any, observabl
     bound = circuit.assign_parameters(parameter_values(circuit.parameters, angles).tolist())
     if observable is not None:
         bound = unmeasured_ansatz(bound)
-    elif not bound.num_clbits:
+    elif is_for_shots and not bound.num_clbits:
         bound = with_measurements(bound)
     placed = on_device(bound, backend).circuit
     report = {"noise": f"{backend.name}, transpiled for it", "two_qubit_gates": placed.num_nonlocal_gates()}

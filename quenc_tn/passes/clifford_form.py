@@ -22,6 +22,7 @@ from quenc_tn.errors import InputError
 from quenc_tn.passes.feedback import guarded_steps
 from quenc_tn.passes.operations import gates_of
 from quenc_tn.passes.simplifying import merged_pairs
+from quenc_tn.passes.step_layers import END_OF_LAYER
 from quenc_tn.support.types import Array
 
 _EXACT, _DIGITS = 1e-11, 13
@@ -72,7 +73,7 @@ class _Walk:
         self.frames: dict[int, Array] = {}
 
     def add_step(self, step: Step, *, keeps_frames: bool) -> None:
-        if isinstance(step, Save | SetState):
+        if isinstance(step, Save | SetState) and step is not END_OF_LAYER:
             raise _NotClifford("the circuit sets or saves its state")
         if isinstance(step, Reset) and not keeps_frames:
             self.frames.pop(step.qubit, None)

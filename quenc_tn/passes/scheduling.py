@@ -12,15 +12,26 @@ from quenc_tn.support.types import Array
 
 def layers_of(operands: Iterable[Sequence[int]], *, by_cuts: bool = False) -> Array:
     """Each gate's earliest layer, from 1. A layer uses each edge at most once; or `by_cuts`, each cut of the chain."""
-    at_qubit, at_link, layers = dict[int, int](), dict[Hashable, int](), []
-    for qubits in operands:
-        edges = [frozenset(pair) for pair in itertools.pairwise(qubits)]
-        links: Sequence[Hashable] = range(min(qubits), max(qubits)) if by_cuts and edges else edges
-        layer = max([1, *(at_qubit.get(qubit, 1) for qubit in qubits), *(at_link.get(link, 0) + 1 for link in links)])
-        at_qubit.update(dict.fromkeys(qubits, layer))
+    return earliest_layers((qubits, cuts_of(qubits) if by_cuts else _edges_of(qubits)) for qubits in operands)
+
+
+def earliest_layers(uses: Iterable[tuple[Sequence[Hashable], Sequence[Hashable]]]) -> Array:
+    """For items that each have wires, on which they keep their order, and links, which a layer uses only once."""
+    at_wire, at_link, layers = dict[Hashable, int](), dict[Hashable, int](), []
+    for wires, links in uses:
+        layer = max([1, *(at_wire.get(wire, 1) for wire in wires), *(at_link.get(link, 0) + 1 for link in links)])
+        at_wire.update(dict.fromkeys(wires, layer))
         at_link.update(dict.fromkeys(links, layer))
         layers.append(layer)
     return np.array(layers, int)
+
+
+def cuts_of(qubits: Sequence[int]) -> range:
+    return range(min(qubits, default=0), max(qubits, default=0))
+
+
+def _edges_of(qubits: Sequence[int]) -> list[frozenset[int]]:
+    return [frozenset(pair) for pair in itertools.pairwise(qubits)]
 
 
 def sweep_order(gates: Gates, position: Array) -> Array:

@@ -86,15 +86,17 @@ class Interpreter:
 
     def leaves(self, evolution: Evolution, shots: int) -> Iterator[Branch]:
         """Run to the end. The smaller part of a split goes first, so at most log2(shots) states wait."""
-        steps = self._program.steps
         self._waiting = [Branch(evolution, shots)]
         while self._waiting:
             branch = self._waiting.pop()
             self._share_budget(branch)
-            while branch.step < len(steps):
-                check_stop()
-                branch.step = self._run(branch, steps[branch.step])
+            self.run_until(branch, len(self._program.steps))
             yield branch
+
+    def run_until(self, branch: Branch, stop: int) -> None:
+        while branch.step < stop:
+            check_stop()
+            branch.step = self._run(branch, self._program.steps[branch.step])
 
     def take_waiting(self) -> list[Branch]:
         """The branches that have yet to run, which `leaves` then leaves out."""

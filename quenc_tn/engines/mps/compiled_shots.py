@@ -13,6 +13,7 @@ from quenc_tn.contraction.tasks import in_order
 from quenc_tn.engines.mps import kraus_tables
 from quenc_tn.engines.mps.branching import Branch
 from quenc_tn.engines.mps.early_refusal import SECONDS_PER_WORK, too_entangled
+from quenc_tn.engines.mps.evolution import Evolution
 from quenc_tn.engines.mps.kernels.canonical_form import Chain, as_list, is_compiled, make_chain
 from quenc_tn.engines.mps.kernels.trajectories import (
     APPLY,
@@ -110,6 +111,26 @@ def run_branches(
         yield from batches
 
 
+class SingleShots:
+    """Runs one shot at a time, on a chain in the user's order. The program must not end with a measurement."""
+
+    def __init__(self, program: Program) -> None:
+        self._table, self._is_real = _event_table(program, np.arange(program.num_qubits))
+        self._num_clbits = program.num_clbits
+
+    def chains_at(self, stops: Sequence[int], evolution: Evolution, rng: np.random.Generator) -> Iterator[Chain]:
+        """The state before each of these steps, over which nothing jumps."""
+        if not self._is_real:
+            evolution.make_complex()
+        bits, totals = np.zeros((1, self._num_clbits), np.uint8), np.zeros(3)
+        chances, budget = rng.random((len(self._table.events), 1)), evolution.settings.budget
+        path: Path = (evolution.chain, np.arange(1), bits[0].copy(), 0, 0)
+        for stop in stops:
+            table = self._table._replace(events=self._table.events[:stop])
+            (path,) = _ended_paths(path, table, budget, chances, bits, totals, keeps_states=True)
+            yield path[0]
+
+
 def states_held(shots: int = _MOST_CHANCES, *, keeps_states: bool) -> int:
     """How many share the budget, on all cores, with batches of so many shots."""
     return (shots.bit_length() + 1 + (2 * _MOST_KEPT if keeps_states else 0)) * core_count()
@@ -130,7 +151,10 @@ def _run(job: _Job, shots: int, seed: int) -> ShotBatch:
     bits, totals, readings, done = np.empty((shots, len(job.memory)), np.uint8), np.zeros(3), [], 0
     with blas_threads_for(1):
         for chances in random_parts(seed, rows, shots, _CHANCES_SHARE * job.budget / (8 * rows * core_count())):
-            for chain, alike, *_ in _ended_paths(job, chances, bits[done : done + chances.shape[1]], totals):
+            start: Path = (make_chain(*job.chain), np.arange(chances.shape[1]), job.memory.copy(), 0, 0)
+            own_bits, is_read = bits[done : done + chances.shape[1]], job.reader is not None
+            ended = _ended_paths(start, job.table, job.budget, chances, own_bits, totals, keeps_states=is_read)
+            for chain, alike, *_ in ended:
                 assert job.reader
                 readings += [job.reader(chain)] * len(alike)
             done += chances.shape[1]
@@ -138,19 +162,18 @@ def _run(job: _Job, shots: int, seed: int) -> ShotBatch:
     return ShotBatch(bits, fidelity, discarded, bond, np.array(readings))
 
 
-def _ended_paths(job: _Job, chances: Array, bits: Array, totals: Array) -> Iterator[Path]:
-    """Fill in `bits` and add to `totals`. Paths are given only for a reader."""
-    start = make_chain(*job.chain)
-    pause = _PAUSE_SECONDS / SECONDS_PER_WORK / (1 if is_compiled(start) else _NUMPY_SLOWDOWN)
-    waiting: list[Path] = [(start, np.arange(len(bits)), job.memory.copy(), 0, 0)]
+def _ended_paths(
+    start: Path, table: EventTable, budget: int, chances: Array, bits: Array, totals: Array, *, keeps_states: bool
+) -> Iterator[Path]:
+    """Fill in `bits` and add to `totals`. Paths are given only if it `keeps_states`."""
+    pause = _PAUSE_SECONDS / SECONDS_PER_WORK / (1 if is_compiled(start[0]) else _NUMPY_SLOWDOWN)
+    waiting = [start]
     while waiting:
         path = waiting.pop()
         if (status := path[0].status[0])["refused_bytes"]:
-            status["refused_bytes"] *= job.budget / status["budget"]
-            raise too_entangled(status, job.budget, "with many branches' gates under way")
-        ended, paused = call_stoppably(
-            run_shots, *path, job.table, chances, bits, totals, job.reader is not None, pause
-        )
+            status["refused_bytes"] *= budget / status["budget"]
+            raise too_entangled(status, budget, "with many branches' gates under way")
+        ended, paused = call_stoppably(run_shots, *path, table, chances, bits, totals, keeps_states, pause)
         waiting += paused
         yield from ended
 

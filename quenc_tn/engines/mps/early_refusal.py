@@ -6,6 +6,7 @@ their rank, would pass the budget. Gates that often add less are left out, as is
 """
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,6 +32,7 @@ _MOST_HOURS = 0.5
 """For a circuit that is not a chain, where the lattice is the better engine."""
 
 _NEGLIGIBLE, _MOST_BITS = 1e-9, 60
+_LAYER_SECONDS_PER_WORK, _MOST_LAYERS_SECONDS = 1e-8, 600
 
 
 class MpsGrowthCheck:
@@ -97,6 +99,18 @@ class MpsGrowthCheck:
         is_shared = (self._degrees[pairs].max(axis=1) > _HUB_DEGREE) & (shares[:, 2] < _NEGLIGIBLE)
         is_swap = shares[:, 3] > 0.25 - _NEGLIGIBLE
         return numbers, pairs, np.where(is_shared | is_swap, 0, entropies), shares[:, 1] < _NEGLIGIBLE**2
+
+
+def check_layers_left(sites: Sequence[Array], done: int, total: int, slowdown: float = 1) -> None:
+    """Refuse a chain with no cap whose remaining layers would take too long, even if its bonds grew no further."""
+    seconds = (total - done) * slowdown * _LAYER_SECONDS_PER_WORK * sum(site.size**1.5 for site in sites)
+    if seconds > _MOST_LAYERS_SECONDS:
+        bond = max(max(site.shape) for site in sites)
+        raise BudgetError(
+            f"the circuit is too entangled: its bond is {bond} after layer {done} of {total}, and the rest would take "
+            f"at least {seconds / 60:.0f} minutes; set max_bond (try {min(bond // 2, 128)}), which truncates and lifts "
+            "this check"
+        )
 
 
 def too_entangled(status: np.void, budget: int, place: str) -> BudgetError:

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import scipy.linalg
 
-from quenc_tn.circuits.program import Gates, Program
+from quenc_tn.circuits.program import Program
 from quenc_tn.engines.mps import quantities
 from quenc_tn.engines.mps.early_refusal import SECONDS_PER_WORK, MpsGrowthCheck
 from quenc_tn.engines.mps.evolution import Evolution
@@ -27,6 +27,7 @@ class CutRecorder:
 
     def __init__(self, program: Program, settings: Settings, cutoff: float) -> None:
         self.layer_of = layers_of(program.gates.qubit_lists(), by_cuts=True)
+        self._gates = program.gates
         self._num_qubits, self._max_bond, self._cutoff = program.num_qubits, settings.max_bond, cutoff
         self._evolution = Evolution.of_zeros(
             program.num_qubits, dataclasses.replace(settings, max_bond=None, reorder=False)
@@ -39,10 +40,10 @@ class CutRecorder:
         )
         self._seconds, self._is_tight = 0.0, False
 
-    def apply(self, gates: Gates) -> tuple[Array, float]:
+    def apply(self, members: Array) -> tuple[Array, float]:
         """Give the weight that `max_bond` dropped at each cut, and the share of the fidelity that is kept."""
         evolution = self._evolution
-        merged_gates = merge_table(gates, self._num_qubits)
+        merged_gates = merge_table(self._gates.take(members), self._num_qubits)
         if not (self._is_tight and evolution.multiply_in(merged_gates)):
             evolution.apply(merged_gates)
         self._is_tight = False

@@ -1,4 +1,4 @@
-"""Amplitudes, overlaps, Schmidt values and density matrices of an MPS, rescaled so that nothing underflows."""
+"""Amplitudes, overlaps, Schmidt values and marginals of an MPS, rescaled so that nothing underflows."""
 
 import cmath
 import math
@@ -64,19 +64,19 @@ def transfer(environment: Array, bra: Array, ket: Array) -> Array:
 
 def schmidt_spectra(canonical: Sequence[Array]) -> list[Array]:
     """The Schmidt values at every bond of right-canonical sites, from the R factors of one QR sweep."""
-    return [singular_values(factor) for factor in _r_factors(canonical)]
+    return [singular_values(factor) for factor in r_factors(canonical)]
 
 
 def spectra_in_any_gauge(sites: Sequence[Array]) -> list[Array]:
     """From the R factors of a sweep from each end, which need no Q and run side by side."""
     is_long = sum(site.size**1.5 for site in sites) > _THREADED_WORK
     workers, mirrored = None if is_long else 1, [site.T for site in reversed(sites)]
-    lefts, rights = map_on_cores(_r_factors, [sites, mirrored], workers)
+    lefts, rights = map_on_cores(r_factors, [sites, mirrored], workers)
     pairs = list(zip(lefts, reversed(rights), strict=True))
     return list(map_on_cores(lambda pair: singular_values(pair[0] @ pair[1].T), pairs, workers))
 
 
-def _r_factors(sites: Sequence[Array]) -> list[Array]:
+def r_factors(sites: Sequence[Array]) -> list[Array]:
     (geqrf,) = scipy.linalg.get_lapack_funcs(["geqrf"], [sites[0]])
     factors = [np.ones((1, 1), sites[0].dtype)]
     for site in sites[:-1]:
@@ -95,22 +95,17 @@ def singular_values(matrix: Array) -> Array:
     return values / np.linalg.norm(values.astype(float))
 
 
-def reduced_state(canonical: Sequence[Array], places: Sequence[int], *, diagonal: bool) -> Array:
-    """The density matrix of some places of right-canonical sites, or its diagonal. `places[0]` is the low bit."""
+def marginal(canonical: Sequence[Array], places: Sequence[int]) -> Array:
+    """The chances of the values at some places of right-canonical sites. `places[0]` is the low bit."""
     environments = np.ones((1, 1, 1), canonical[0].dtype)
-    blocks = [(0, 0), (1, 1)] if diagonal else [(0, 0), (0, 1), (1, 0), (1, 1)]
     for place, site in enumerate(canonical[: max(places) + 1]):
         if place in places:
-            parts = [site[:, column].conj().T @ environments @ site[:, row] for row, column in blocks]
+            parts = [site[:, value].conj().T @ environments @ site[:, value] for value in (0, 1)]
             environments = np.stack(parts, axis=1).reshape(-1, site.shape[2], site.shape[2])
         else:
             environments = transfer(environments, site, site)
-    traces = np.trace(environments, axis1=1, axis2=2)
-    axes = np.argsort(np.argsort(places))[::-1]
-    if diagonal:
-        return np.maximum(traces.real, 0).reshape([2] * len(places)).transpose(axes).ravel()
-    matrix = traces.reshape([2] * 2 * len(places)).transpose([*2 * axes, *2 * axes + 1])
-    return matrix.reshape(2 ** len(places), -1)
+    chances = np.maximum(np.trace(environments, axis1=1, axis2=2).real, 0)
+    return chances.reshape([2] * len(places)).transpose(np.argsort(np.argsort(places))[::-1]).ravel()
 
 
 def dense_vector(sites: Sequence[Array], qubit_at: Array) -> Array:

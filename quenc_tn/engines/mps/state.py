@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from qiskit.primitives import BitArray
 
+from quenc_tn.engines.entanglement import MOST_SECONDS, EntanglementQuantities, PairValues
 from quenc_tn.engines.mps import quantities
 from quenc_tn.engines.mps.conversion import save_tensors, to_quimb
 from quenc_tn.engines.mps.kernels import expectation
@@ -17,6 +18,8 @@ from quenc_tn.engines.mps.kernels.canonical_form import Chain, as_list, move_cen
 from quenc_tn.engines.mps.kernels.gate_updates import move_qubit
 from quenc_tn.engines.mps.kernels.sampling import sample_batches
 from quenc_tn.engines.mps.long_calls import call_stoppably
+from quenc_tn.engines.mps.pair_correlations import pair_values
+from quenc_tn.engines.mps.regions import Question, Regions
 from quenc_tn.engines.mps.site_tensors import SiteTensors
 from quenc_tn.engines.observable_automaton import automata
 from quenc_tn.engines.questions import Amplitudes, with_phase
@@ -40,8 +43,11 @@ from quenc_tn.support.types import Array, PathLike, Progress, Seed
 
 _FIRST_TRIAL_BYTES, _TRIAL_GROWTH = 2**20, 8
 
+_QUICK_SECONDS = 0.1
+"""Regions that take longer in the chain's own order are tried in the user's too."""
 
-class State:
+
+class State(EntanglementQuantities):
     """A matrix product state, from `simulate` or `load`.
 
     Bit order is Qiskit's: qubit 0 is the rightmost character and the lowest bit. Cut `k` lies between qubits
@@ -167,7 +173,11 @@ class State:
         Raises:
             BudgetError: so many qubits do not fit the memory budget.
         """
-        return self._reduced(qubits, diagonal=True).astype(float)
+        chosen, chain = distinct_qubits(qubits, self.num_qubits), self._canonical
+        needed = 6 * 2 ** min(len(chosen), 400) * self.largest_bond**2 * self.dtype.itemsize
+        require_memory(needed, self._budget, f"the state of {len(chosen)} qubits", "ask for fewer qubits")
+        with blas_threads_for(self.largest_bond):
+            return quantities.marginal(as_list(chain.sites), chain.position[chosen].tolist()).astype(float)
 
     def reduced_density_matrix(self, qubits: Sequence[int]) -> Array:
         """The density matrix of a few qubits.
@@ -181,7 +191,9 @@ class State:
         Raises:
             BudgetError: so many qubits do not fit the memory budget.
         """
-        return self._reduced(qubits, diagonal=False).astype(complex)
+        chosen = distinct_qubits(qubits, self.num_qubits)
+        with blas_threads_for(self.largest_bond):
+            return self._regions.density_matrix(chosen).astype(complex)
 
     def overlap(self, other: "State") -> complex:
         """The inner product `<self|other>`.
@@ -300,7 +312,7 @@ class State:
     def _aligned(self, other: "State") -> tuple[list[Array], list[Array]]:
         """Both states in one order. Either may be far cheaper to reorder, so they take turns at a rising budget."""
         ours, theirs = self._tensors, other._tensors
-        budget = _FIRST_TRIAL_BYTES + _TRIAL_GROWTH * sum(site.nbytes for site in ours.sites + theirs.sites)
+        budget = _trial_budget(ours.sites + theirs.sites)
         while True:
             with contextlib.suppress(BudgetError):
                 return ours.sites, State(theirs, min(budget, other._budget))._sites_in(ours.qubit_at)
@@ -323,14 +335,46 @@ class State:
         call_stoppably(move_center, chain, 0)
         return as_list(chain.sites)
 
-    def _reduced(self, qubits: Sequence[int], *, diagonal: bool) -> Array:
-        chosen = distinct_qubits(qubits, self.num_qubits)
-        needed = 6 * (2 if diagonal else 4) ** min(len(chosen), 400) * self.largest_bond**2 * self.dtype.itemsize
-        require_memory(needed, self._budget, f"the state of {len(chosen)} qubits", "ask for fewer qubits")
+    @functools.cached_property
+    def _regions(self) -> Regions:
         chain = self._canonical
+        return Regions(as_list(chain.sites), chain.position, DEFAULT_CUTOFF[self._float_precision], self._budget)
+
+    @functools.cached_property
+    def _ordered_regions(self) -> Regions:
+        """In the user's order, where an interval is one run; unless that order needs far larger bonds."""
+        budget = min(_TRIAL_GROWTH * _trial_budget(self._tensors.sites), self._budget)
+        try:
+            sites = State(self._tensors, budget)._canonical_sites()
+        except BudgetError:
+            return self._regions
+        return Regions(sites, np.arange(self.num_qubits), self._regions.cutoff, self._budget)
+
+    def _region_entropies(self, regions: Sequence[list[int]], order: float) -> list[float]:
+        return self._answers([Question([region], order) for region in regions])
+
+    def _log_negativity(self, a: list[int], b: list[int]) -> float:
+        return self._answers([Question([a, b])])[0]
+
+    def _pair_values(self, qubits: list[int], operators: Array) -> PairValues:
         with blas_threads_for(self.largest_bond):
-            return quantities.reduced_state(as_list(chain.sites), chain.position[chosen].tolist(), diagonal=diagonal)
+            return pair_values(self._regions, qubits, operators, self._budget)
+
+    def _answers(self, questions: list[Question]) -> list[float]:
+        with blas_threads_for(self.largest_bond):
+            plan = self._regions.plan(questions)
+            if plan.seconds > _QUICK_SECONDS and (np.diff(self._tensors.qubit_at) != 1).any():
+                plan = min(plan, self._ordered_regions.plan(questions), key=lambda each: each.seconds)
+        if plan.seconds > MOST_SECONDS:
+            raise plan.refusal()
+        with blas_threads_for(math.isqrt(int(plan.cost.entries))):
+            return plan.run()
 
     @staticmethod
     def _with_phase(logarithm: complex, phase: complex) -> complex:
         return complex(logarithm.real, math.remainder(logarithm.imag + cmath.phase(phase), math.tau))
+
+
+def _trial_budget(sites: list[Array]) -> int:
+    """For reordering them."""
+    return _FIRST_TRIAL_BYTES + _TRIAL_GROWTH * sum(site.nbytes for site in sites)

@@ -28,7 +28,7 @@ _WHOLE = 2**60
 
 _MOST_BRANCHES, _MOST_CHANNELS = 512, 4
 _FIRST_TRAJECTORIES = 64
-_UNSEEN = 1.5
+UNSEEN = 1.5
 """An outcome that none of N trajectories met may still have the chance 3 / N. This is in standard errors, of which two
 make the usual bar."""
 
@@ -100,7 +100,7 @@ class TrajectoryAverages:
         spread = readings.std(axis=0, ddof=1) / math.sqrt(total) if total > 1 else np.inf
         fidelity, discarded = np.sum([(each.fidelity, each.discarded) for each in self._batches], axis=0) / total
         found = Answer(readings.mean(axis=0), int(max(each.bond for each in self._batches)), fidelity, discarded)
-        errors = np.hypot(spread, _UNSEEN * self._largest_flips / total)
+        errors = np.hypot(spread, UNSEEN * self._largest_flips / total)
         return dataclasses.replace(found, standard_errors=errors, trajectories=total)
 
     def _drawn(

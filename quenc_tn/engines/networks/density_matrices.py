@@ -12,7 +12,7 @@ from quenc_tn.passes.unitary import Unitary
 from quenc_tn.support.memory import require_memory
 from quenc_tn.support.types import Array
 
-_MOST_SECONDS = 60.0
+_MOST_SECONDS, _ENTRY_BYTES = 60.0, 128
 
 
 def cone_density(unitary: Unitary, qubits: Sequence[int], contraction: ContractionOptions) -> Array:
@@ -23,8 +23,13 @@ def cone_density(unitary: Unitary, qubits: Sequence[int], contraction: Contracti
     return contracted_density(network, qubits, contraction, "their light cone is too wide")
 
 
+def most_qubits(budget: int) -> int:
+    return (max(budget // _ENTRY_BYTES, 1).bit_length() - 1) // 2
+
+
 def require_room(num_qubits: int, budget: int) -> None:
-    require_memory(128 * 4 ** min(num_qubits, 400), budget, f"the state of {num_qubits} qubits", "ask for fewer qubits")
+    needed = _ENTRY_BYTES * 4 ** min(num_qubits, 400)
+    require_memory(needed, budget, f"the state of {num_qubits} qubits", "ask for fewer qubits")
 
 
 def contracted_density(network: Network, qubits: Sequence[int], contraction: ContractionOptions, cause: str) -> Array:

@@ -37,11 +37,7 @@ class Layout:
     @classmethod
     def of(cls, num_qubits: int, operations: Sequence[Operation], *, as_chain: bool = False) -> "Layout":
         """A chain serves where tensors would have many legs, or loops so short that they would mislead truncation."""
-        if wide := [each.qubits for each in operations if len(each.qubits) > MOST_QUBITS]:
-            raise InputError(
-                f"an operator cannot be evolved through the gate or channel on qubits {wide[0]}, since that has more "
-                f"than {MOST_QUBITS}; decompose it"
-            )
+        check_widths(operations)
         graph = Graph.of(num_qubits, operations)
         used = {qubit for edge in graph.edges for qubit in edge}
         has_triangle = any({*graph.neighbours[a]} & {*graph.neighbours[b]} for a, b in graph.edges)
@@ -50,6 +46,14 @@ class Layout:
         links = [Operation(list(edge), [], np.eye(4)) for edge in graph.edges]
         order = [qubit for qubit in choose_order(gates_of(links), num_qubits).tolist() if qubit in used]
         return cls(Graph(num_qubits, tuple(edge_of(*pair) for pair in itertools.pairwise(order))), order)
+
+
+def check_widths(operations: Sequence[Operation]) -> None:
+    if wide := [each.qubits for each in operations if len(each.qubits) > MOST_QUBITS]:
+        raise InputError(
+            f"an operator cannot be evolved through the gate or channel on qubits {wide[0]}, since that has more "
+            f"than {MOST_QUBITS}; decompose it"
+        )
 
 
 class OperatorEvolution:

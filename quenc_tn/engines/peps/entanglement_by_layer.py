@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from quenc_tn.circuits.program import Apply, Gates, Program
+from quenc_tn.circuits.program import Apply, Program
 from quenc_tn.engines.peps.belief_propagation import regauge
 from quenc_tn.engines.peps.edge_gates import edge_gates_of
 from quenc_tn.engines.peps.evolution import evolve
@@ -29,11 +29,11 @@ class EdgeRecorder:
             raise InputError("the circuit has no gate on two qubits, so it has no edge")
         self.layer_of = layers_of(program.gates.qubit_lists())
         self._lattice = Lattice.zeros(program.num_qubits, settings.dtype(unitary.is_real))
-        self._truncation = truncation_of(settings)
+        self._gates, self._truncation = program.gates, truncation_of(settings)
 
-    def apply(self, gates: Gates) -> tuple[Array, float]:
+    def apply(self, members: Array) -> tuple[Array, float]:
         """Give the weight that `max_bond` dropped at each edge, and the share of the fidelity that is kept."""
-        lattice, before = self._lattice, self._lattice.log_fidelity
+        lattice, before, gates = self._lattice, self._lattice.log_fidelity, self._gates.take(members)
         lattice.discarded.clear()
         layer = lattice_unitary(Program(len(lattice.tensors), 0, gates, (Apply(0, gates.size),)))
         evolve(lattice, edge_gates_of(layer.operations), self._truncation)

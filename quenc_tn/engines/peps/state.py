@@ -9,12 +9,15 @@ import numpy as np
 from qiskit.primitives import BitArray
 
 from quenc_tn.engines.contraction_options import SHOT_SECONDS
+from quenc_tn.engines.entanglement import EntanglementQuantities, PairValues, negativity_of
+from quenc_tn.engines.networks.density_matrices import most_qubits
 from quenc_tn.engines.peps.conversion import PepsData, save_peps, to_quimb_network
 from quenc_tn.engines.peps.graph import edge_of
+from quenc_tn.engines.peps.pair_correlations import pair_values
 from quenc_tn.engines.peps.quantities import PepsQuantities
 from quenc_tn.engines.peps.sampler_choice import sample
 from quenc_tn.engines.questions import OPEN
-from quenc_tn.errors import InputError, warn_if_approximate, warn_if_shots_approximate
+from quenc_tn.errors import BudgetError, InputError, warn_if_approximate, warn_if_shots_approximate
 from quenc_tn.formats.observables import as_observable
 from quenc_tn.support.checks import (
     bits_by_qubit,
@@ -29,13 +32,16 @@ from quenc_tn.support.memory import require_memory
 from quenc_tn.support.numbers import density_entropy, entropy, from_logarithm
 from quenc_tn.support.types import Array, PathLike, Progress, Seed
 
+_MOST_REGION_QUBITS = 14
+"""The eigenvalues of one more would take hours."""
+
 
 class _Shots(BitArray):
     distance = 0.0
     distance_error = 0.0
 
 
-class PEPS:
+class PEPS(EntanglementQuantities):
     """A state with one tensor a qubit and a bond on each edge, from `simulate(circuit, method="peps")` or `load`.
 
     Bit order is Qiskit's. An edge's weights are those of belief propagation. On a tree they are the Schmidt values of
@@ -55,6 +61,7 @@ class PEPS:
 
     def __init__(self, contents: PepsData, budget: int) -> None:
         self._contents, self._quantities = contents, PepsQuantities(contents, budget)
+        self._budget = budget
 
     @property
     def num_qubits(self) -> int:
@@ -177,19 +184,6 @@ class PEPS:
         """
         return self._quantities.density_matrix(distinct_qubits(qubits, self.num_qubits)).astype(complex)
 
-    def region_entropy(self, qubits: Sequence[int], order: float = 1) -> float:
-        """The exact entanglement entropy of a few qubits with all the others, in bits.
-
-        Args:
-            qubits: distinct qubits.
-            order: 1 for von Neumann's entropy, or another order for Renyi's.
-
-        Raises:
-            BudgetError: the contraction does not fit the memory or the time.
-        """
-        order = entropy_order(order)
-        return density_entropy(self._quantities.density_matrix(distinct_qubits(qubits, self.num_qubits)), order)
-
     def weights(self, edge: tuple[int, int], cutoff: float | None = None) -> Array:
         """An edge's weights, largest first.
 
@@ -257,3 +251,23 @@ class PEPS:
             f"PEPS(num_qubits={self.num_qubits}, edges={len(self.edges)}, largest_bond={self.largest_bond}, "
             f"dtype={self.dtype}, fidelity_estimate={self.fidelity_estimate:.6g})"
         )
+
+    def _region_entropies(self, regions: Sequence[list[int]], order: float) -> list[float]:
+        return [density_entropy(self._small_density(region), order) for region in regions]
+
+    def _log_negativity(self, a: list[int], b: list[int]) -> float:
+        density = self._small_density(a + b).reshape((2 ** len(b), 2 ** len(a)) * 2)
+        return negativity_of(density, [False, True])
+
+    def _pair_values(self, qubits: list[int], operators: Array) -> PairValues:
+        return pair_values(self._quantities, qubits, operators)
+
+    def _small_density(self, qubits: list[int]) -> Array:
+        """One whose eigenvalues are in reach."""
+        most = min(_MOST_REGION_QUBITS, most_qubits(self._budget))
+        if len(qubits) > most:
+            raise BudgetError(
+                f"the state of {len(qubits)} qubits of a PEPS is out of reach, and up to {most} would fit; ask for "
+                "fewer qubits, or use method='mps', which reaches long intervals"
+            )
+        return self._quantities.density_matrix(qubits)

@@ -7,17 +7,13 @@ import numpy as np
 
 from quenc_tn.engines.interface import Answer, Offer, Request
 from quenc_tn.engines.questions import Amplitudes, Expectations, Question, Shots
-from quenc_tn.engines.stabilizer.shots import StabilizerShots
+from quenc_tn.engines.stabilizer.shots import StabilizerShots, check_tableau_fits
 from quenc_tn.engines.stabilizer.values import StabilizerValues
 from quenc_tn.errors import InputError
 from quenc_tn.passes.clifford_form import clifford_form
-from quenc_tn.support.memory import format_bytes
 
 _CALL_SECONDS = 0.05
 """For loading Stim. It also leaves small circuits to the other engines."""
-
-_TABLEAU_BYTES = 1.5
-"""Times the square of the qubits, with the copy that a measurement makes."""
 
 
 class StabilizerEngine:
@@ -49,8 +45,7 @@ def _planned(request: Request) -> tuple[float, Callable[[], Answer]]:
         values = StabilizerValues(form, question.strings)
         return values.seconds, lambda: Answer(question.weighted(values.of_terms()))
     assert isinstance(question, Shots)
-    if (needed := _TABLEAU_BYTES * form.program.num_qubits**2) > request.settings.budget:
-        raise InputError(f"its tableau needs {format_bytes(needed)}, over the memory budget")
+    check_tableau_fits(form.program.num_qubits, request.settings.budget)
     if StabilizerShots not in known:
         known[StabilizerShots] = StabilizerShots(form.program)
     sampler: StabilizerShots = known[StabilizerShots]

@@ -6,7 +6,8 @@ outcomes by at most that chance.
 """
 
 import functools
-from typing import NamedTuple
+import threading
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from quenc_tn.circuits.channels import Channel, commutation_signs
 from quenc_tn.circuits.paulis import X, Y, Z
 from quenc_tn.support.types import Array
 
-_EXACT = 1e-12
+_EXACT, _LOADING = 1e-12, threading.Lock()
 _STIMS_ORDER = [0, X, Y, Z]
 _RESETS = {X: ("RX {0}", "Z {0}"), Y: ("RY {0}", "Z {0}"), Z: ("R {0}", "X {0}")}
 """To each axis, and from there to its negative."""
@@ -29,6 +30,16 @@ class Mixture(NamedTuple):
     distance: float = 0.0
 
 
+@functools.cache
+def load_stim() -> Any:
+    """Stim deadlocks if two threads ask it for their process's first NumPy array together, so one is made here."""
+    with _LOADING:
+        import stim
+
+        stim.PauliString(1).to_numpy()
+    return stim
+
+
 def is_gate(channel: Channel) -> bool:
     transfer = channel.transfer
     return bool(((np.abs(transfer) == 1).sum(axis=1) == 1).all() and np.count_nonzero(transfer) == len(transfer))
@@ -36,11 +47,10 @@ def is_gate(channel: Channel) -> bool:
 
 @functools.lru_cache(maxsize=1024)
 def gate_text(channel: Channel) -> str:
-    import stim
-
+    stim = load_stim()
     width = len(channel.transfer).bit_length() // 2
 
-    def image(pauli: int, place: int) -> stim.PauliString:
+    def image(pauli: int, place: int) -> Any:
         column = channel.transfer[:, pauli << 2 * place]
         string = int(np.abs(column).argmax())
         letters = "".join("IXZY"[string >> 2 * each & 3] for each in range(width))

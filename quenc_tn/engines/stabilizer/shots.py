@@ -14,19 +14,28 @@ from typing import Any
 import numpy as np
 
 from quenc_tn.circuits.channels import Channel
-from quenc_tn.circuits.program import Jump, Measure, Noise, Program, ReadoutError, Reset, Step, Store
+from quenc_tn.circuits.program import Jump, Measure, Noise, Program, ReadoutError, Reset, Save, Step, Store
 from quenc_tn.contraction.stopping import check_stop
-from quenc_tn.engines.stabilizer.instructions import Mixture, as_mixture, gate_text, is_gate
+from quenc_tn.engines.stabilizer.instructions import Mixture, as_mixture, gate_text, is_gate, load_stim
 from quenc_tn.errors import BudgetError, InputError
 from quenc_tn.passes.feedback import Correction, with_corrections
 from quenc_tn.support import limits
 from quenc_tn.support.bits import pack_bits
+from quenc_tn.support.memory import format_bytes
 from quenc_tn.support.types import Array
 
 _BATCH_BITS, _BATCH_SECONDS = 2**24, 0.2
 _STEP_SECONDS, _FRAME_STEP_SECONDS, _TABLEAU_STEP_SECONDS = 3e-6, 2e-10, 1e-6
 _FRAME_BIT_SECONDS, _COLLAPSE_SECONDS = 5e-9, 2e-10
 """For each outcome of each shot; and for each measurement on a tableau, times the square of its qubits."""
+
+_TABLEAU_BYTES = 1.5
+"""Times the square of the qubits, with the copy that a measurement makes."""
+
+
+def check_tableau_fits(num_qubits: int, budget: int) -> None:
+    if (needed := _TABLEAU_BYTES * num_qubits**2) > budget:
+        raise InputError(f"its tableau needs {format_bytes(needed)}, over the memory budget")
 
 
 class StabilizerShots:
@@ -41,6 +50,15 @@ class StabilizerShots:
         self.distance = min(self.distance, 1.0)
         steps = with_corrections(program)
         self._frame_steps = steps if steps is not None and all(map(self._suits_frames, steps)) else None
+
+    @property
+    def suits_frames(self) -> bool:
+        return self._frame_steps is not None
+
+    @property
+    def channels(self) -> set[Channel]:
+        """Those that are not gates."""
+        return {channel for channel, mixture in self._mixtures.items() if mixture}
 
     def _mixture(self, step: Noise) -> Mixture | None:
         """Nothing, for a gate."""
@@ -83,6 +101,13 @@ class StabilizerShots:
             check_stop()
             yield draw(min(size, shots - start))
 
+    def saved_tableaus(self, seed: int) -> Iterator[Any]:
+        """One shot's simulator, at each `Save`."""
+        stim = load_stim()
+        rng = random.Random(seed)
+        tableau = stim.TableauSimulator(seed=rng.getrandbits(63))
+        return (tableau for memory in _run(self._events, tableau, rng) if memory is None)
+
     def _text(self, step: Noise | Reset) -> str:
         if isinstance(step, Reset):
             return f"R {step.qubit}"
@@ -90,8 +115,7 @@ class StabilizerShots:
         return (mixture.text if mixture else gate_text(step.channel)).format(*step.qubits)
 
     def _by_frames(self, steps: list[Step | Correction], seed: int) -> Callable[[int], Array]:
-        import stim
-
+        stim = load_stim()
         lines, memory, count = ["MPAD 1"], defaultdict[int, frozenset[int]](frozenset), 1
         for step in steps:  # the first record is a constant 1
             if isinstance(step, Measure):
@@ -120,21 +144,21 @@ class StabilizerShots:
         return draw
 
     def _by_tableaus(self, seed: int) -> Callable[[int], Array]:
-        import stim
-
-        rng, events, width = random.Random(seed), self._events(), -(-self._program.num_clbits // 8)
+        stim = load_stim()
+        rng, events, width = random.Random(seed), self._events, -(-self._program.num_clbits // 8)
 
         def draw(shots: int) -> Array:
-            memories = [_run(events, stim.TableauSimulator(seed=rng.getrandbits(63)), rng) for _ in range(shots)]
+            runs = (_run(events, stim.TableauSimulator(seed=rng.getrandbits(63)), rng) for _ in range(shots))
+            memories = [memory for run in runs for memory in run if memory is not None]
             packed = b"".join((memory % (1 << self._program.num_clbits)).to_bytes(width) for memory in memories)
             return np.frombuffer(packed, np.uint8).reshape(shots, width)
 
         return draw
 
+    @functools.cached_property
     def _events(self) -> list[tuple[Any, Any]]:
         """Each has a Stim circuit, and then a step, a chance with another circuit, or nothing."""
-        import stim
-
+        stim = load_stim()
         steps, events, lines = self._program.steps, list[tuple[Any, Any]](), list[str]()
         landings = dict.fromkeys([step.target for step in steps if isinstance(step, Jump)], 0)
 
@@ -155,8 +179,8 @@ class StabilizerShots:
         return [(gates, Jump(a.unless, landings[a.target]) if isinstance(a, Jump) else a) for gates, a in events]
 
 
-def _run(events: list[tuple[Any, Any]], tableau: Any, rng: random.Random) -> int:
-    """One shot's classical memory."""
+def _run(events: list[tuple[Any, Any]], tableau: Any, rng: random.Random) -> Iterator[int | None]:
+    """Pause with nothing at each `Save`, and end with the shot's classical memory."""
     memory, number, repeats = 0, 0, 0
     while number < len(events):
         (gates, action), number = events[number], number + 1
@@ -168,6 +192,9 @@ def _run(events: list[tuple[Any, Any]], tableau: Any, rng: random.Random) -> int
             memory = memory & ~(1 << action.clbit) | tableau.measure(action.qubit) << action.clbit
         elif isinstance(action, ReadoutError):
             memory ^= (rng.random() < (action.of_one if memory >> action.clbit & 1 else action.of_zero)) << action.clbit
+        elif isinstance(action, Save):
+            check_stop()
+            yield None
         elif isinstance(action, Store):
             value = action.value.evaluate(memory)
             for place, clbit in enumerate(action.clbits):
@@ -177,4 +204,4 @@ def _run(events: list[tuple[Any, Any]], tableau: Any, rng: random.Random) -> int
             if repeats > limits.WHILE_ITERATIONS:
                 raise BudgetError(f"'while_loop' ran past the limit of {limits.WHILE_ITERATIONS:,} iterations")
             check_stop()
-    return memory
+    yield memory

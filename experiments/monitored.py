@@ -1,0 +1,145 @@
+"""Finds the measurement rate at which a brickwork of random gates goes from a volume law to an area law.
+
+At the transition, the entropy at a cut of an open chain is a constant plus a multiple of the logarithm of its chord.
+So the middle cut's excess over those at the quarters does not depend on the width. It grows with the width below the
+transition, and falls above it. The estimate is where the curves of two widths cross.
+"""
+
+import argparse
+import functools
+import itertools
+import multiprocessing
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import random_clifford
+from scipy.stats import unitary_group
+
+import quenc_tn as qt
+from quenc_tn.support.threads import core_count
+
+PUBLISHED_RATE = 0.17
+"""Zabalo et al., arXiv:1911.00008."""
+
+
+class Design(NamedTuple):
+    """`circuits` has the number of random circuits at each rate, by width. A width is a multiple of 8."""
+
+    rates: tuple[float, ...]
+    circuits: dict[int, int]
+    max_bond: int
+
+
+FULL = Design((0.12, 0.145, 0.17, 0.195, 0.22), {8: 200, 16: 60, 24: 16}, 64)
+QUICK = Design((0.05, 0.2, 0.35), {8: 4, 16: 2}, 32)
+
+_SETTLING, _RECORDED, _EVERY = 1, 4, 2
+"""Layers for each qubit that are left out, and that are averaged; and the layers between two records."""
+
+_RESAMPLES, _CLIFFORD_POOL = 1000, 500
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7")
+
+
+@functools.cache
+def _cliffords() -> list[Any]:
+    return [random_clifford(2, seed=seed).to_matrix() for seed in range(_CLIFFORD_POOL)]
+
+
+def monitored_brickwork(width: int, layers: int, rate: float, seed: Any, gates: str = "haar") -> QuantumCircuit:
+    """A layer has the even gates and the odd ones. After each half, every qubit is measured with the chance `rate`."""
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(width, 1)
+    for half in range(2 * layers):
+        firsts = range(half % 2, width - 1, 2)
+        if gates == "haar":
+            matrices = unitary_group.rvs(4, len(firsts), rng).reshape(-1, 4, 4)
+        else:
+            matrices = [_cliffords()[number] for number in rng.integers(_CLIFFORD_POOL, size=len(firsts))]
+        for first, matrix in zip(firsts, matrices, strict=True):
+            circuit.append(UnitaryGate(matrix, check_input=False), [first, first + 1], copy=False)
+        for qubit in np.flatnonzero(rng.random(width) < rate).tolist():
+            circuit.measure(qubit, 0)
+    return circuit
+
+
+def _one_circuit(max_bond: int, seed: int, task: tuple[int, float, int]) -> dict[str, Any]:
+    """One trajectory, averaged over its steady state."""
+    width, rate, number = task
+    rng = np.random.default_rng([seed, width, round(1e6 * rate), number])
+    circuit = monitored_brickwork(width, (_SETTLING + _RECORDED) * width, rate, rng)
+    profile = qt.entanglement_profile(circuit, max_bond=max_bond, trajectories=1, every=_EVERY, seed=rng)
+    entropies = profile.entropies()[np.array(profile.layers) > _SETTLING * width].mean(axis=0)
+    first, middle, last = entropies[[width // 4 - 1, width // 2 - 1, 3 * width // 4 - 1]].tolist()
+    loss = 1 - float(profile.fidelity_estimates[-1]) ** (1 / profile.layers[-1])
+    return {"qubits": width, "rate": rate, "entropy": middle, "excess": middle - (first + last) / 2, "layer_loss": loss}
+
+
+def _values(rows: qt.Table, design: Design, width: int, column: str) -> Any:
+    """By rate and circuit."""
+    return np.array([[r[column] for r in rows if (r["qubits"], r["rate"]) == (width, rate)] for rate in design.rates])
+
+
+def crossing(rates: Any, narrow: Any, wide: Any) -> tuple[float, float]:
+    """Where a line through the logarithms of the two widths' ratios is zero, and its error by the bootstrap."""
+
+    def root(first: Any, second: Any) -> float:
+        slope, intercept = np.polyfit(rates, np.log(np.abs(second.mean(axis=1) / first.mean(axis=1))), 1)
+        return float(-intercept / slope)
+
+    def resampled(values: Any) -> Any:
+        return np.take_along_axis(values, rng.integers(values.shape[1], size=values.shape), axis=1)
+
+    rng = np.random.default_rng(0)
+    return root(narrow, wide), float(np.std([root(resampled(narrow), resampled(wide)) for _ in range(_RESAMPLES)]))
+
+
+def _figure(rows: qt.Table, design: Design, found: tuple[float, float]) -> Figure:
+    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    labels = {"entropy": "entropy of the middle cut (bits)", "excess": "its excess over the quarters (bits)"}
+    for axes, (column, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
+        for width, colour in zip(design.circuits, _COLOURS, strict=False):
+            values = _values(rows, design, width, column)
+            errors = values.std(axis=1, ddof=1) / np.sqrt(values.shape[1])
+            axes.errorbar(design.rates, values.mean(axis=1), errors, fmt="o-", color=colour, label=f"{width} qubits")
+        axes.axvline(PUBLISHED_RATE, color="0.4", linestyle=":", label="published")
+        axes.set(xlabel="measurement rate", ylabel=label)
+    figure.axes[0].legend()
+    figure.suptitle("The two widest cross at {:.3f} ± {:.3f}; the bars are standard errors".format(*found))
+    return figure
+
+
+def study(design: Design, seed: int = 0, mapper: Any = map) -> tuple[qt.Table, Figure, tuple[float, float]]:
+    """A row for each circuit, the figure, and the crossing of the two widest with its error."""
+    tasks = [
+        (w, rate, n) for w, count in reversed(design.circuits.items()) for rate in design.rates for n in range(count)
+    ]
+    rows = qt.Table(mapper(functools.partial(_one_circuit, design.max_bond, seed), tasks))
+    for narrow, wide in itertools.pairwise(design.circuits):
+        found = crossing(design.rates, *(_values(rows, design, width, "excess") for width in (narrow, wide)))
+        print("{} and {} qubits cross at {:.3f} +- {:.3f}".format(narrow, wide, *found))
+    losses = _values(rows, design, max(design.circuits), "layer_loss").mean(axis=1)
+    print("the widest loses to truncation, in each layer:", *(f"{loss:.1g}" for loss in losses))
+    return rows, _figure(rows, design, found), found
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--quick", action="store_true", help="a few circuits, to see it run")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--output", type=Path, default=Path("results"))
+    arguments, began = parser.parse_args(), time.monotonic()
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    with ProcessPoolExecutor(core_count(), multiprocessing.get_context("spawn")) as pool:
+        rows, figure, _ = study(QUICK if arguments.quick else FULL, arguments.seed, pool.map)
+    rows.save(arguments.output / "monitored.csv")
+    figure.savefig(arguments.output / "monitored.png", dpi=100)
+    print(f"the published rate is {PUBLISHED_RATE}; this took {time.monotonic() - began:.0f} s")
+
+
+if __name__ == "__main__":
+    main()

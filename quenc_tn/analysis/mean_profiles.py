@@ -1,0 +1,223 @@
+"""Entanglement profiles of circuits with measurements or noise, as means over trajectories."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from quenc_tn.circuits.program import Measure, Noise, Program, ReadoutError, Reset, Save, Step
+from quenc_tn.contraction.tasks import in_order
+from quenc_tn.engines.interface import ENTROPY_ORDERS, Trajectory
+from quenc_tn.engines.mps.trajectory_averages import UNSEEN
+from quenc_tn.engines.mps.trajectory_entropies import MpsTrajectories
+from quenc_tn.engines.settings import Settings
+from quenc_tn.engines.stabilizer.entropies import StabilizerTrajectories
+from quenc_tn.errors import InputError
+from quenc_tn.passes.measurements import mid_circuit_measurements, without_final_measurements
+from quenc_tn.passes.step_layers import END_OF_LAYER, in_layers
+from quenc_tn.support.checks import entropy_order
+from quenc_tn.support.executors import open_executor
+from quenc_tn.support.tables import Table
+from quenc_tn.support.threads import core_count
+from quenc_tn.support.types import Array, Progress
+
+_TASKS, _MOST_TASK_TRAJECTORIES = 64, 16
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class MeanProfile:
+    """Entropies by layer and cut, averaged over the pure states of a circuit's trajectories.
+
+    `entanglement_profile` returns it for `trajectories`, or `method="stabilizer"`. It is not the entropy of the mixed
+    state, and it depends on the Kraus operators that a channel is written in.
+
+    Attributes:
+        layers: the numbers of the recorded layers, counted from 1.
+        trajectories: how many were run.
+        is_exact: whether all trajectories are known to have the same entropies, so that one was enough.
+        method: "mps" or "stabilizer".
+        fidelity_estimates: for each row, the mean estimated fidelity of the truncated states with the exact ones.
+        max_bond: the cap on the bond dimension, or None.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3, 1)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 1), circuit.cx(1, 2), circuit.h(2), circuit.measure(2, 0)
+        >>> profile = qt.entanglement_profile(circuit, trajectories=200)
+        >>> profile.entropies().round(3).tolist(), bool(profile.standard_errors().max() < 0.01)
+        ([[0.778, 0.0]], True)
+    """
+
+    layers: list[int]
+    trajectories: int
+    is_exact: bool
+    method: str
+    fidelity_estimates: Array
+    max_bond: int | None
+    _means: Array
+    _errors: Array
+
+    def __repr__(self) -> str:
+        size = f"{self.num_qubits} qubits over {self.layers[-1]} layers"
+        source = "exact" if self.is_exact else f"{self.trajectories:,} trajectories"
+        mark = " (limited by max_bond)" if self.fidelity_estimates[-1] < 1 - 1e-7 else ""
+        return f"<MeanProfile of {size}, {source}: largest entropy {self.entropies().max():.3g}{mark}>"
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits in the circuit."""
+        return int(self._means.shape[2]) + 1
+
+    def entropies(self, order: float = 1) -> Array:
+        """The mean entropies in bits, with a row for each layer and a column for each cut.
+
+        Args:
+            order: the Renyi order: 0, 0.5, 1, 2, 3 or `math.inf`. Order 1 gives the von Neumann entropy. The stabilizer
+                method takes any, since all are equal.
+
+        Raises:
+            InputError: if that order was not recorded.
+        """
+        return np.array(self._means[self._index(order)])
+
+    def standard_errors(self, order: float = 1) -> Array:
+        """The standard errors of `entropies`. They leave out truncation, and are infinite for a single trajectory.
+
+        From the first random step on, they include 1.5 bits / trajectories, for outcomes that no trajectory met.
+
+        Args:
+            order: as in `entropies`.
+
+        Raises:
+            InputError: if that order was not recorded.
+        """
+        return np.array(self._errors[self._index(order)])
+
+    def table(self, order: float = 2) -> Table:
+        """Tabulate the means and their standard errors.
+
+        Args:
+            order: the order of the Renyi entropy that is listed beside the von Neumann entropy.
+
+        Returns:
+            A `Table` with a row for each layer and cut. Its columns are "qubits", "layer", "cut", "trajectories",
+            "entropy", "entropy_error", "renyi_2" and "renyi_2_error" (for order 2), and "fidelity_estimate".
+
+        Raises:
+            InputError: if that order was not recorded.
+        """
+        columns: dict[str, Any] = {}
+        for name, each in (("entropy", 1), (f"renyi_{entropy_order(order):g}", order)):
+            columns |= {name: self.entropies(each).tolist(), f"{name}_error": self.standard_errors(each).tolist()}
+        return Table(
+            {"qubits": self.num_qubits, "layer": layer, "cut": cut, "trajectories": self.trajectories}
+            | {name: values[row][cut] for name, values in columns.items()}
+            | {"fidelity_estimate": float(self.fidelity_estimates[row])}
+            for row, layer in enumerate(self.layers)
+            for cut in range(self.num_qubits - 1)
+        )
+
+    def _index(self, order: float) -> int:
+        entropy_order(order)
+        return 0 if len(self._means) == 1 else recorded_order(order)
+
+
+def recorded_order(order: float) -> int:
+    if order not in ENTROPY_ORDERS:
+        listed = ", ".join(map(str, ENTROPY_ORDERS))
+        raise InputError(f"trajectories record the entropies of order {listed}, and not {order!r}")
+    return ENTROPY_ORDERS.index(order)
+
+
+class Sampling(NamedTuple):
+    trajectories: int | None
+    rng: np.random.Generator
+    executor: Any
+    progress: Progress
+
+
+def mean_profile(
+    program: Program, method: str, settings: Settings, cutoff: float, every: int, sampling: Sampling
+) -> MeanProfile:
+    program = in_layers(_monitored(program))
+    is_random = _random_by_layer(program.steps)
+    layers = sorted({*range(every, len(is_random) + 1, every), len(is_random)})
+    workers = min(sampling.trajectories or 1, core_count()) if sampling.executor is None else 1
+    settings = dataclasses.replace(settings, budget=settings.budget // workers)
+    engine = _engine(program, method, layers, settings, cutoff)
+    is_exact = engine.is_exact or not is_random.any()
+    if not is_exact and sampling.trajectories is None:
+        raise InputError("this circuit's entropies depend on its random outcomes; give trajectories (try 200)")
+    count = 1 if is_exact else sampling.trajectories or 1
+    means, squares, fidelities = _averaged(engine, count, workers, sampling)
+    spread = np.sqrt(squares / (count - 1) / count) if count > 1 else np.full_like(means, math.inf)
+    is_uncertain = is_random[np.array(layers) - 1, None] & (not is_exact)
+    errors = np.where(is_uncertain, np.hypot(spread, UNSEEN / count), 0.0)
+    return MeanProfile(layers, count, is_exact, engine.method, fidelities, settings.max_bond, means, errors)
+
+
+def _monitored(program: Program) -> Program:
+    """Its measurements collapse at once, but for a readout of all qubits. Its channels are as the user wrote them."""
+    program = program.rewritten([] if isinstance(step, Save) else [step] for step in program.steps)
+    mid_circuit, steps = mid_circuit_measurements(program), enumerate(program.steps)
+    read_out = {step.qubit for number, step in steps if isinstance(step, Measure) and number not in mid_circuit}
+    if read_out.issuperset(program.gates.qubits.tolist()):
+        program = without_final_measurements(program)
+    return dataclasses.replace(program, steps=tuple(map(_monitored_step, program.steps)))
+
+
+def _monitored_step(step: Step) -> Step:
+    if isinstance(step, Noise) and step.channel.as_written:
+        return step._replace(channel=step.channel.as_written)
+    return step._replace(must_collapse=True) if isinstance(step, Measure) else step
+
+
+def _random_by_layer(steps: Iterable[Step]) -> Array:
+    """Whether a step with a random outcome has come by the end of each layer."""
+    found, has_come = [], False
+    for step in steps:
+        has_come = has_come or isinstance(step, Measure | Reset | Noise | ReadoutError)
+        if step is END_OF_LAYER:
+            found.append(has_come)
+    return np.array(found)
+
+
+def _engine(
+    program: Program, method: str, layers: list[int], settings: Settings, cutoff: float
+) -> MpsTrajectories | StabilizerTrajectories:
+    if method != "mps":
+        try:
+            return StabilizerTrajectories(program, layers, settings.budget)
+        except InputError as cause:
+            if method == "stabilizer":
+                advice = "use method='auto' with trajectories"
+                raise InputError(f"the stabilizer method cannot run this circuit, since {cause}; {advice}") from None
+    return MpsTrajectories(program, layers, settings, cutoff)
+
+
+def _averaged(
+    engine: MpsTrajectories | StabilizerTrajectories, count: int, workers: int, sampling: Sampling
+) -> tuple[Array, Array, Array]:
+    """The mean entropies, the sums of their squared deviations (Welford), and the mean fidelities."""
+    size, root = min(-(-count // _TASKS), _MOST_TASK_TRAJECTORIES), int(sampling.rng.integers(2**62))
+    tasks = ((engine, range(root + start, root + min(start + size, count))) for start in range(0, count, size))
+    means = squares = fidelities = np.zeros(1)
+    with (
+        open_executor(sampling.executor, min(workers, count)) as pool,
+        contextlib.closing(in_order(_run, tasks, pool)) as batches,
+    ):
+        for done, trajectory in enumerate((each for batch in batches for each in batch), 1):
+            deviations = trajectory.entropies - means
+            means = means + deviations / done
+            squares = squares + deviations * (trajectory.entropies - means)
+            fidelities = fidelities + (trajectory.fidelities - fidelities) / done
+            if sampling.progress:
+                sampling.progress(done, count)
+    return means, squares, fidelities
+
+
+def _run(engine: MpsTrajectories | StabilizerTrajectories, seeds: range) -> list[Trajectory]:
+    return [engine(seed) for seed in seeds]
