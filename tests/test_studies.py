@@ -1,8 +1,10 @@
 import importlib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from experiments import monitored
 from experiments.paper.study import STUDIES
 
 
@@ -15,6 +17,20 @@ def test_the_quick_mode(name):
     assert figure.axes[0].get_ylabel() in rows[0]
     assert figure.get_suptitle()
     assert "the bars are" in figure.axes[0].get_title()
+
+
+def test_the_study_of_monitored_circuits():
+    rows, figure, _ = monitored.study(monitored.Design((0.05, 0.4), {8: 3, 16: 2}, 8))
+    low, high = (np.mean([row["entropy"] for row in rows if row["rate"] == rate]) for rate in (0.05, 0.4))
+    assert low > 3 * high > 0
+    assert all("(bits)" in axes.get_ylabel() for axes in figure.axes)
+
+
+def test_the_crossing_of_two_scaling_curves():
+    rates, rng = np.linspace(0.1, 0.3, 5), np.random.default_rng(0)
+    curves = [np.exp((0.23 - rates[:, None]) * width) * rng.normal(1, 0.2, (5, 50)) for width in (8, 16)]
+    found, error = monitored.crossing(rates, *curves)
+    assert abs(found - 0.23) < 3 * error < 0.015
 
 
 @pytest.mark.parametrize(

@@ -114,7 +114,8 @@ class LatticeGrowth:
     def _function(self, layout: str, layers: int) -> Objective | None:
         ansatz, method = self._layers[layout].ansatz(layers), "auto" if layers else "contract"
         try:
-            return Objective(ansatz, self._hamiltonian, max_memory=self._effort.budget, method=method)
+            function = Objective(ansatz, self._hamiltonian, max_memory=self._effort.budget, method=method)
+            return None if function.method == "peps" else function  # a stage's energy is taken as exact
         except BudgetError:
             if not layers:
                 raise

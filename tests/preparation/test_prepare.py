@@ -23,6 +23,8 @@ from quenc_tn.preparation.environments import Overlap
 from quenc_tn.preparation.fitting import nudged
 from quenc_tn.preparation.synthesis import as_ansatz
 from quenc_tn.preparation.vectors import sites_of_vector
+from quenc_tn.pretraining import objectives
+from quenc_tn.pretraining.peps_loss import PepsLoss
 from tests.lattices import ring
 from tests.noise import aer_density
 from tests.oracles import assert_close, brickwork, ising_chain, tilted
@@ -181,6 +183,15 @@ def test_a_goal_out_of_reach_is_said():
     assert (prepared.stop, prepared.frontier[-1]["depth"]) == ("out of reach", 5)
     with warnings.catch_warnings(action="error"):
         assert_close(qt.prepare(xxz_hamiltonian(8), 1, max_depth=6).fidelity, prepared.fidelity, 1e-4)
+
+
+def test_a_lattice_takes_no_layer_whose_energy_would_be_approximate(monkeypatch):
+    monkeypatch.setattr(objectives, "choose", lambda task, count: lambda: PepsLoss(task, count, 2))
+    hamiltonian = ising([*ring(10), (0, 10), (5, 11)])
+    with pytest.warns(UserWarning):
+        prepared = qt.prepare(hamiltonian)
+    assert [row["layout"] for row in prepared.frontier] == ["product"]
+    assert_close(prepared.value, Statevector(prepared.circuit).expectation_value(hamiltonian).real)
 
 
 def test_a_lattice_gets_blocks_on_its_own_edges():
