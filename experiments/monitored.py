@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import random_clifford
-from scipy.stats import unitary_group
+from scipy.stats import sem, unitary_group
 
 import quenc_tn as qt
 from quenc_tn.support.threads import core_count
@@ -36,7 +36,7 @@ class Design(NamedTuple):
     max_bond: int
 
 
-FULL = Design((0.12, 0.145, 0.17, 0.195, 0.22), {8: 200, 16: 60, 24: 16}, 64)
+FULL = Design((0.14, 0.16, 0.18, 0.2, 0.22), {8: 300, 16: 200, 24: 64}, 64)
 QUICK = Design((0.05, 0.2, 0.35), {8: 4, 16: 2}, 32)
 
 _SETTLING, _RECORDED, _EVERY = 1, 4, 2
@@ -85,16 +85,17 @@ def _values(rows: qt.Table, design: Design, width: int, column: str) -> Any:
 
 
 def crossing(rates: Any, narrow: Any, wide: Any) -> tuple[float, float]:
-    """Where a line through the logarithms of the two widths' ratios is zero, and its error by the bootstrap."""
+    """Where a weighted line through the logarithms of the two widths' ratios is zero, and its bootstrap error."""
 
     def root(first: Any, second: Any) -> float:
-        slope, intercept = np.polyfit(rates, np.log(np.abs(second.mean(axis=1) / first.mean(axis=1))), 1)
+        slope, intercept = np.polyfit(rates, np.log(np.abs(second.mean(axis=1) / first.mean(axis=1))), 1, w=1 / errors)
         return float(-intercept / slope)
 
     def resampled(values: Any) -> Any:
         return np.take_along_axis(values, rng.integers(values.shape[1], size=values.shape), axis=1)
 
     rng = np.random.default_rng(0)
+    errors = np.hypot(*(sem(values, axis=1) / values.mean(axis=1) for values in (narrow, wide)))
     return root(narrow, wide), float(np.std([root(resampled(narrow), resampled(wide)) for _ in range(_RESAMPLES)]))
 
 
@@ -104,8 +105,8 @@ def _figure(rows: qt.Table, design: Design, found: tuple[float, float]) -> Figur
     for axes, (column, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
         for width, colour in zip(design.circuits, _COLOURS, strict=False):
             values = _values(rows, design, width, column)
-            errors = values.std(axis=1, ddof=1) / np.sqrt(values.shape[1])
-            axes.errorbar(design.rates, values.mean(axis=1), errors, fmt="o-", color=colour, label=f"{width} qubits")
+            means, errors = values.mean(axis=1), sem(values, axis=1)
+            axes.errorbar(design.rates, means, errors, fmt="o-", color=colour, label=f"{width} qubits")
         axes.axvline(PUBLISHED_RATE, color="0.4", linestyle=":", label="published")
         axes.set(xlabel="measurement rate", ylabel=label)
     figure.axes[0].legend()

@@ -67,9 +67,13 @@ class DeviceError(QuencError):
     """
 
 
+def is_truncated(fidelity_estimate: float) -> bool:
+    return bool(fidelity_estimate < 1 - 1e-7)
+
+
 def warn_if_truncated(fidelity_estimate: float, stacklevel: int) -> None:
     """Warn if the fidelity estimate is below 1. `stacklevel` counts from the caller, as in `warnings.warn`."""
-    if fidelity_estimate < 1 - 1e-7:
+    if is_truncated(fidelity_estimate):
         message = f"the state was truncated: its fidelity estimate is {fidelity_estimate:.8g}"
         warnings.warn(message, stacklevel=stacklevel + 1)
 

@@ -3,20 +3,21 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from quenc_tn.circuits.program import Measure, Noise, Program, ReadoutError, Reset, Save, Step
+from quenc_tn.circuits.program import Apply, Measure, Noise, Program, ReadoutError, Reset, Save, Step
 from quenc_tn.contraction.tasks import in_order
 from quenc_tn.engines.interface import ENTROPY_ORDERS, Trajectory
 from quenc_tn.engines.mps.trajectory_averages import UNSEEN
 from quenc_tn.engines.mps.trajectory_entropies import MpsTrajectories
 from quenc_tn.engines.settings import Settings
 from quenc_tn.engines.stabilizer.entropies import StabilizerTrajectories
-from quenc_tn.errors import InputError
+from quenc_tn.errors import InputError, is_truncated
+from quenc_tn.passes.feedback import guarded_steps
 from quenc_tn.passes.measurements import mid_circuit_measurements, without_final_measurements
+from quenc_tn.passes.scheduling import cuts_of
 from quenc_tn.passes.step_layers import END_OF_LAYER, in_layers
 from quenc_tn.support.checks import entropy_order
 from quenc_tn.support.executors import open_executor
@@ -63,7 +64,7 @@ class MeanProfile:
     def __repr__(self) -> str:
         size = f"{self.num_qubits} qubits over {self.layers[-1]} layers"
         source = "exact" if self.is_exact else f"{self.trajectories:,} trajectories"
-        mark = " (limited by max_bond)" if self.fidelity_estimates[-1] < 1 - 1e-7 else ""
+        mark = " (limited by max_bond)" if is_truncated(self.fidelity_estimates[-1]) else ""
         return f"<MeanProfile of {size}, {source}: largest entropy {self.entropies().max():.3g}{mark}>"
 
     @property
@@ -86,7 +87,7 @@ class MeanProfile:
     def standard_errors(self, order: float = 1) -> Array:
         """The standard errors of `entropies`. They leave out truncation, and are infinite for a single trajectory.
 
-        From the first random step on, they include 1.5 bits / trajectories, for outcomes that no trajectory met.
+        From the first random step on, they leave room for a rare outcome that no trajectory met.
 
         Args:
             order: as in `entropies`.
@@ -143,19 +144,19 @@ def mean_profile(
     program: Program, method: str, settings: Settings, cutoff: float, every: int, sampling: Sampling
 ) -> MeanProfile:
     program = in_layers(_monitored(program))
-    is_random = _random_by_layer(program.steps)
-    layers = sorted({*range(every, len(is_random) + 1, every), len(is_random)})
+    unseen_bits = _unseen_bits(program)
+    layers = sorted({*range(every, len(unseen_bits) + 1, every), len(unseen_bits)})
     workers = min(sampling.trajectories or 1, core_count()) if sampling.executor is None else 1
     settings = dataclasses.replace(settings, budget=settings.budget // workers)
     engine = _engine(program, method, layers, settings, cutoff)
-    is_exact = engine.is_exact or not is_random.any()
+    is_exact = engine.is_exact or not unseen_bits.any()
     if not is_exact and sampling.trajectories is None:
         raise InputError("this circuit's entropies depend on its random outcomes; give trajectories (try 200)")
     count = 1 if is_exact else sampling.trajectories or 1
     means, squares, fidelities = _averaged(engine, count, workers, sampling)
     spread = np.sqrt(squares / (count - 1) / count) if count > 1 else np.full_like(means, math.inf)
-    is_uncertain = is_random[np.array(layers) - 1, None] & (not is_exact)
-    errors = np.where(is_uncertain, np.hypot(spread, UNSEEN / count), 0.0)
+    unseen_bits = unseen_bits[np.array(layers) - 1] * (not is_exact)
+    errors = np.where(unseen_bits, np.hypot(spread, UNSEEN * unseen_bits / count), 0.0)
     return MeanProfile(layers, count, is_exact, engine.method, fidelities, settings.max_bond, means, errors)
 
 
@@ -175,14 +176,18 @@ def _monitored_step(step: Step) -> Step:
     return step._replace(must_collapse=True) if isinstance(step, Measure) else step
 
 
-def _random_by_layer(steps: Iterable[Step]) -> Array:
-    """Whether a step with a random outcome has come by the end of each layer."""
-    found, has_come = [], False
-    for step in steps:
-        has_come = has_come or isinstance(step, Measure | Reset | Noise | ReadoutError)
-        if step is END_OF_LAYER:
-            found.append(has_come)
-    return np.array(found)
+def _unseen_bits(program: Program) -> Array:
+    """By layer and cut, about how far an outcome could move the entropy: a bit, and one for each gate in a branch."""
+    rows, bits, has_outcomes = [], np.ones(program.num_qubits - 1), False
+    for step, is_guarded in zip(program.steps, guarded_steps(program), strict=True):
+        has_outcomes = has_outcomes or isinstance(step, Measure | Reset | Noise | ReadoutError)
+        if is_guarded and isinstance(step, Apply):
+            for qubits in program.gates.between(*step).qubit_lists():
+                bits[list(cuts_of(qubits))] += 1
+        elif step is END_OF_LAYER:
+            rows.append(bits * has_outcomes)
+    left = np.arange(1, program.num_qubits)
+    return np.minimum(rows, np.minimum(left, left[::-1]))
 
 
 def _engine(

@@ -15,7 +15,7 @@ from quenc_tn.analysis.profile_results import EdgeProfile, OperatorProfile, Prof
 from quenc_tn.engines.pair_matrices import PairMatrix, check_whole
 from quenc_tn.engines.peps.graph import Graph
 from quenc_tn.engines.peps.state import PEPS
-from quenc_tn.errors import InputError
+from quenc_tn.errors import InputError, is_truncated
 from quenc_tn.pretraining.pretrained import Pretrained
 from quenc_tn.quenc.solution import Solution
 from quenc_tn.support.checks import one_of
@@ -117,7 +117,7 @@ def _on_graph(result: EdgeProfile | PEPS, kind: str) -> Figure:
         raise InputError("the state has no edge to draw")
     if isinstance(result, PEPS):
         values = np.array(result.bond_dimensions()) if kind == "bonds" else result.entropies()
-        title = f"fidelity estimate {result.fidelity_estimate:.3g}" if result.fidelity_estimate < 1 - 1e-7 else ""
+        title = f"fidelity estimate {result.fidelity_estimate:.3g}" if is_truncated(result.fidelity_estimate) else ""
         panels = [(title, values, np.zeros(len(values), bool))]
     else:
         values, capped = result.ranks if kind == "bonds" else result.entropies(), result.capped

@@ -7,6 +7,7 @@ from matplotlib import colormaps, colors, ticker
 
 from quenc_tn.analysis.mean_profiles import MeanProfile
 from quenc_tn.analysis.profile_results import EdgeProfile, OperatorProfile, Profile
+from quenc_tn.errors import is_truncated
 
 _ENTROPY_OF = {OperatorProfile: "operator entanglement entropy", MeanProfile: "mean entanglement entropy"}
 _MOST_CURVES = 5
@@ -40,8 +41,8 @@ def _errors_note(profile: Profile | MeanProfile) -> str:
     notes = []
     if isinstance(profile, MeanProfile) and not profile.is_exact:
         notes.append(f"{profile.trajectories:,} trajectories, errors up to {profile.standard_errors().max():.2g} bits")
-    if (fidelity := profile.fidelity_estimates[-1]) < 1 - 1e-7:
-        notes.append(f"fidelity estimate {fidelity:.3g}")
+    if is_truncated(fidelity := profile.fidelity_estimates[-1]):
+        notes.append(f"fidelity estimate {fidelity:.7g}")
     return "\n" + "; ".join(notes) if notes else ""
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from quenc_tn.support.checks import positive_number
+from quenc_tn.support.checks import entropy_order, positive_number
 from quenc_tn.support.numbers import entropy
 from quenc_tn.support.tables import Table
 from quenc_tn.support.types import Array
@@ -81,7 +81,7 @@ class Profile:
         Raises:
             InputError: if `order` is not a positive number.
         """
-        order = order if order == math.inf else positive_number(order, "order")
+        order = order if order == math.inf else entropy_order(positive_number(order, "order"))
         return np.array([[entropy(values, order) for values in row] for row in self.spectra])
 
     def table(self, order: float = 2) -> Table:

@@ -36,6 +36,7 @@ CHANNELS = ("kraus", "quantum_channel", "roerror")
 ErrorPart: TypeAlias = Noise | BasisChange
 
 _TYPING_ERROR = 1e-8
+_IDENTITY = Channel(kraus=np.eye(2, dtype=complex)[None])
 _READ: dict[int, Sequence[ErrorPart]] = {}
 """By the identity of each error that is still alive. A device's model takes seconds to read."""
 
@@ -188,6 +189,8 @@ def _factored(kraus: Array) -> list[Noise]:
     if channel.pauli_chances is not None or (width == 1 and len(channel.fixed_chances) < len(channel.kraus)):
         channel = Channel(transfer=channel.transfer, as_written=channel)
     elif width == 2 and len(kraus) > 1 and (factors := _device_factors(channel.transfer)):
+        for factor, as_written in zip(factors, [channel, _IDENTITY, _IDENTITY], strict=True):
+            factor.channel.as_written = as_written
         return factors
     return [Noise(channel, tuple(range(width)))]
 

@@ -20,7 +20,8 @@ MOST_QUBITS = 5
 class Channel:
     """It is given in one of its two forms, and works out the other when that is needed.
 
-    `as_written` is the same channel in the user's Kraus operators, if its own are others that are cheaper to run.
+    `as_written` has the user's Kraus operators, if its own are others that are cheaper to run. Of a channel that was
+    split into factors, the first has them all.
     """
 
     def __init__(

@@ -1,7 +1,9 @@
 """The entanglement of regions and the correlations of pairs, as a `State` and a `PEPS` both offer them."""
 
 import abc
+import itertools
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple, overload
@@ -26,6 +28,8 @@ _OPERATORS = {label: MATRICES[LABELS.index(label)] for label in "XYZ01+-rl"}
 _BASIS = np.array([[[1.0, 0], [0, 0]], [[0, 1], [0, 0]], [[0, 0], [1, 0]]])
 _DUAL_BASIS = np.array([[[1.0, 0], [0, -1]], [[0, 0], [1, 0]], [[0, 1], [0, 0]]])
 """A qubit's density matrix is |1><1|, plus each of these times the mean of its partner in `_BASIS`."""
+
+_LEAST_SOUND_ORDER = 0.5
 
 _PAIR_BYTES = 64
 """For each pair of qubits and of operators, with the copies."""
@@ -68,7 +72,7 @@ class EntanglementQuantities(abc.ABC):
         Raises:
             BudgetError: the region does not fit the memory or the time.
         """
-        return self._region_entropies([self._region(qubits)], entropy_order(order))[0]
+        return self._region_entropies([self._region(qubits)], _checked_order(order))[0]
 
     @overload
     def mutual_information(self, a: Region, b: Region, *, order: float = 1) -> float: ...
@@ -91,7 +95,7 @@ class EntanglementQuantities(abc.ABC):
             InputError: the regions overlap, or only one is given.
             BudgetError: they do not fit the memory or the time.
         """
-        order = entropy_order(order)
+        order = _checked_order(order)
         if a is None and b is None and order == 1:
             chosen, values = self._pairs(qubits, _BASIS)
             return pair_matrix(_mutual_informations(values), chosen, "mutual information (bits)")
@@ -148,8 +152,8 @@ class EntanglementQuantities(abc.ABC):
     def _region(self, qubits: Any) -> list[int]:
         if isinstance(qubits, Integral):
             qubits = [qubits]
-        elif isinstance(qubits, Iterable) and not isinstance(qubits, Sequence | np.ndarray):
-            qubits = list(qubits)
+        elif isinstance(qubits, Iterable) and not isinstance(qubits, list | tuple | str | np.ndarray):
+            qubits = list(itertools.islice(qubits, self.num_qubits + 1))
         return distinct_qubits(qubits, self.num_qubits)
 
     def _disjoint(self, a: Region, b: Region) -> tuple[list[int], list[int]]:
@@ -164,6 +168,13 @@ class EntanglementQuantities(abc.ABC):
         job, advice = f"the matrix of {len(chosen):,} qubits", f"choose up to {most:,} with qubits="
         require_memory(_PAIR_BYTES * (len(chosen) * len(operators)) ** 2, self._budget, job, advice)
         return chosen, self._pair_values(chosen, operators)
+
+
+def _checked_order(order: float) -> float:
+    if (order := entropy_order(order)) < _LEAST_SOUND_ORDER:
+        message = f"an entropy of order {order:g} may be too low, since eigenvalues under 2e-14 count as rounding"
+        warnings.warn(message, stacklevel=3)
+    return order
 
 
 def negativity_of(density: Array, is_transposed: Sequence[bool]) -> float:

@@ -11,6 +11,9 @@ from quenc_tn.errors import InputError
 from quenc_tn.support import limits
 from quenc_tn.support.types import Array, Seed
 
+_NEARLY_ONE = 1e-8
+"""So near the order 1, Renyi's formula is mostly rounding."""
+
 
 def whole_number(value: Any, name: str, minimum: int = 1, maximum: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not minimum <= int(value) <= maximum:
@@ -57,7 +60,7 @@ def generator(seed: Seed) -> np.random.Generator:
 def entropy_order(order: Any) -> float:
     if not isinstance(order, Real) or not float(order) >= 0:
         raise InputError(f"the order of an entropy must be at least 0, not {order!r}")
-    return float(order)
+    return 1.0 if abs(float(order) - 1) < _NEARLY_ONE else float(order)
 
 
 def distinct_qubits(qubits: Any, num_qubits: int) -> list[int]:

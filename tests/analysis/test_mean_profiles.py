@@ -9,7 +9,13 @@ from hypothesis import strategies as st
 from qiskit import QuantumCircuit, qasm3, transpile
 from qiskit.circuit.library import HGate, XGate
 from qiskit.quantum_info import Kraus, Operator, Statevector, random_clifford, random_unitary
-from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error, reset_error
+from qiskit_aer.noise import (
+    NoiseModel,
+    amplitude_damping_error,
+    depolarizing_error,
+    reset_error,
+    thermal_relaxation_error,
+)
 
 import quenc_tn as qt
 from quenc_tn.engines.mps import early_refusal
@@ -201,6 +207,27 @@ def test_a_rare_outcome_is_within_the_error():
     circuit.append(reset_error(0.002), [0])
     profile = qt.entanglement_profile(circuit, trajectories=100)
     assert 0.0019 < abs(profile.entropies()[0, 0] - 0.998) < profile.standard_errors()[0, 0]
+
+
+def test_a_rare_branch_with_many_gates_is_within_the_error():
+    circuit = QuantumCircuit(13, 1)
+    circuit.ry(2 * math.asin(0.0005**0.5), 12)
+    circuit.measure(12, 0)
+    with circuit.if_test((0, 1)):
+        circuit.h(range(6))
+        circuit.cx(range(6), range(6, 12))
+    profile = qt.entanglement_profile(circuit, trajectories=200)
+    assert profile.entropies()[-1, 5] == 0 and profile.standard_errors()[-1, 5] >= 6 / 200
+
+
+def test_an_error_on_two_qubits_keeps_its_kraus_operators():
+    built, error = Monitored(2), thermal_relaxation_error(1, 0.8, 0.5)
+    built.gate(random_unitary(4, seed=3).data, [0, 1])
+    built.circuit.append(error.tensor(error), [0, 1])
+    chances = dict(zip([each.data[0].name for each in error.circuits], error.probabilities, strict=True))
+    expected = (1 - chances["reset"]) ** 2 * built.moments()[0][0]
+    profile = qt.entanglement_profile(built.circuit, trajectories=1000)
+    assert abs(profile.entropies()[0, 0] - expected) < 3 * profile.standard_errors()[0, 0] < 0.15 * expected
 
 
 def test_the_workers_do_not_change_the_result():

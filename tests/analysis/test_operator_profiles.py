@@ -34,6 +34,15 @@ def test_distant_gates_and_sums_with_a_constant(seed, num_qubits, depth, terms):
     assert_row_matches(qt.entanglement_profile(circuit, operator=observable), -1, evolved(circuit, observable))
 
 
+@pytest.mark.parametrize(
+    "labels", [["IIIZ", "ZIII"], ["IIII", "IZZI"], ["IIIX", "IIZI", "IIYY"], ["IIIZ", "IIZI", "ZIII"]]
+)
+@pytest.mark.parametrize("width", [1, 2, 3])
+def test_equal_terms_at_cuts_that_no_gate_touches(labels, width):
+    circuit, observable = QuantumCircuit(4).compose(brickwork(width, 2, 0)), SparsePauliOp(labels)
+    assert_row_matches(qt.entanglement_profile(circuit, operator=observable), -1, evolved(circuit, observable))
+
+
 def test_each_row_is_for_the_circuits_last_layers():
     layers, observable = [brickwork(6, 2, seed) for seed in range(3)], SparsePauliOp("IIIIZI")
     profile = qt.entanglement_profile(layers[0].compose(layers[1]).compose(layers[2]), operator="Z1")

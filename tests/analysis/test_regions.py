@@ -91,10 +91,7 @@ def test_long_range_gates_and_scattered_regions(seed, num_qubits, depth, reorder
 def test_intervals_that_are_longer_than_their_bonds(seed, kind):
     circuit = with_random_angles(qt.sequential_ansatz(14, 1), seed) if kind == "ladder" else brickwork(14, 2, seed)
     if kind == "cat":
-        circuit = QuantumCircuit(14)
-        circuit.ry(1.1, 0)
-        circuit.cx(range(13), range(1, 14))
-        circuit.compose(tilted(14, seed), inplace=True)
+        circuit = cat(14, 1.1).compose(tilted(14, seed))
     state = qt.simulate(brickwork(14, 6, seed), max_bond=3) if kind == "truncated" else qt.simulate(circuit)
     assert_regions_match(state, Statevector(state.to_statevector()), *intervals(14, np.random.default_rng(seed)))
 
@@ -114,7 +111,7 @@ def test_a_wide_peps_agrees_with_the_mps_on_a_ring(monkeypatch):
     lattice, chain, chosen = qt.simulate(circuit, method="peps"), qt.simulate(circuit), [28, 29, 0, 1, 3, 15]
     assert_close(lattice.correlations("X", "Z", qubits=chosen), chain.correlations("X", "Z", qubits=chosen))
     assert_close(lattice.log_negativity([29], [0, 1]), chain.log_negativity([29], [0, 1]))
-    with pytest.raises(qt.BudgetError, match=r"and up to \d+ would fit"):
+    with pytest.raises(qt.BudgetError, match=r"ask for up to \d+"):
         lattice.mutual_information(range(10), range(10, 20))
     monkeypatch.setattr(pair_correlations, "_JUDGED_SECONDS", 0)
     monkeypatch.setattr(pair_correlations, "MOST_SECONDS", 0)
@@ -159,6 +156,46 @@ def test_the_pairs_of_a_wide_state_match_its_expectation_values():
         assert_close(information[i, j], state.mutual_information(i, j))
 
 
+def cat(num_qubits, angle):
+    circuit = QuantumCircuit(num_qubits)
+    circuit.ry(angle, 0)
+    circuit.cx(range(num_qubits - 1), range(1, num_qubits))
+    return circuit
+
+
+@pytest.mark.parametrize(("angle", "precision"), [(1.0, "double"), (2e-6, "double"), (2e-3, "single")])
+def test_any_region_of_a_cat_state_even_with_a_rare_branch(angle, precision):
+    state, pair = qt.simulate(cat(200, angle), float_precision=precision), Statevector(cat(2, angle))
+    even, odd = range(0, 200, 2), range(1, 200, 2)
+    assert state.region_entropy(even, 0.5) == pytest.approx(dense_entropy(pair, [0], 0.5), rel=1e-3)
+    assert state.log_negativity(even, odd) == pytest.approx(dense_entropy(pair, [0], 0.5), rel=1e-3)
+    assert state.mutual_information(5, 100) == pytest.approx(dense_entropy(pair, [0]), rel=1e-2)
+    assert_close(state.log_negativity(range(0, 200, 3), range(1, 200, 3)), 0, 1e-9)
+    assert_close(state.region_entropy([3], 1 + 1e-15), state.region_entropy([3]))
+    with pytest.warns(UserWarning, match="may be too low"):
+        assert_close(state.region_entropy([1, 3, 5, 7], 0), 1)
+
+
+def test_the_negativity_of_a_w_state():
+    """On a, b and the rest it is a W state of three qubits, with their shares of the weight."""
+    circuit = QuantumCircuit(60)
+    circuit.x(0)
+    for qubit in range(59):
+        circuit.cry(2 * math.acos((60 - qubit) ** -0.5), qubit, qubit + 1)
+        circuit.cx(qubit + 1, qubit)
+    small = Statevector(np.sqrt(np.array([0, 20, 10, 0, 30, 0, 0, 0]) / 60))
+    assert_close(
+        qt.simulate(circuit).log_negativity(range(0, 60, 3), range(1, 60, 6)), dense_negativity(small, [0], [1])
+    )
+
+
+def test_the_advised_number_of_qubits_fits_at_a_small_bond():
+    state = qt.simulate(with_random_angles(qt.sequential_ansatz(100, 2)), max_memory="20MB")
+    with pytest.raises(qt.BudgetError, match="any 9 qubits"):
+        state.region_entropy(range(40, 72, 2))
+    assert state.region_entropy(range(40, 58, 2)) > 0
+
+
 def test_single_precision_and_one_qubit():
     circuit = mixed_circuit(6, 4, 1)
     state, vector = qt.simulate(circuit, float_precision="single"), Statevector(circuit)
@@ -189,6 +226,7 @@ def test_what_a_refusal_advises_does_fit():
     [
         (lambda state: state.region_entropy([]), "distinct qubits"),
         (lambda state: state.region_entropy([1, 1]), "distinct qubits"),
+        (lambda state: state.region_entropy(range(10**12)), "from 0 to 3"),
         (lambda state: state.region_entropy([4]), "from 0 to 3"),
         (lambda state: state.region_entropy([0], -1), "at least 0"),
         (lambda state: state.mutual_information([0, 1], [1]), "both have qubit 1"),
@@ -247,6 +285,8 @@ def test_the_command(command, tmp_path):
         assert_close(
             [float(row["bits"]) for row in csv.DictReader(file)], [*expected, dense_negativity(vector, a, b)], 1e-7
         )
+    found = command.json("ranks", "sequential:20x2", "--region", "0-15")
+    assert_close(found["region_entropy"], found["rows"][19 + 15]["entropy"])
     assert "strongest pairs" in command.text("correlate", "grid:2x3x1")
     assert "such as 3,4,15" in command.error("correlate", path, "--region", "3-1")
     assert "two letters" in command.error("correlate", path, "--operators", "Z")

@@ -13,10 +13,12 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from quenc_tn.engines.entanglement import MOST_SECONDS, negativity_of
 from quenc_tn.engines.mps import density_matrices as densities
 from quenc_tn.engines.mps.density_matrices import Cost, Shape
+from quenc_tn.engines.mps.few_values import small_tensor
 from quenc_tn.engines.mps.quantities import r_factors, singular_values, transfer
 from quenc_tn.errors import BudgetError
 from quenc_tn.support.memory import format_bytes, require_memory
@@ -30,8 +32,10 @@ _SECONDS_PER_WORK = {"f": 1e-10, "c": 4e-10}
 
 _COPIES, _MOST_REPLICAS, _MOST_ADVISED_QUBITS = 4, 8, 16
 
-_UNCORRELATED_CUTOFFS = 5
-"""Correlations below so many times the state's cutoff are its rounding."""
+_UNCORRELATED_WEIGHT, _UNCORRELATED_AMPLITUDE = 5e-12, 1e-10
+"""Correlations below these are what the default cutoff leaves. A state in single precision seldom gets under them."""
+
+_QUICK_SECONDS = 0.01
 
 
 class Piece(NamedTuple):
@@ -80,7 +84,7 @@ class Regions:
 
     def plan(self, questions: Sequence[Question]) -> Plan:
         """Nothing costly is done yet."""
-        jobs = [self._jobs(question, self._is_uncorrelated) for question in questions]
+        jobs = [self._jobs(question) for question in questions]
         cost = Cost.of_all([job.cost for own in jobs for job in own])
         return Plan(jobs, cost, self._affordable_seconds(cost), functools.partial(self._refusal, questions, cost))
 
@@ -95,15 +99,27 @@ class Regions:
         legs = np.argsort(np.argsort(places))[::-1]
         return densities.as_matrix(densities.density_tensor(sites, is_kept).transpose(*legs, *(legs + len(legs))))
 
-    def _jobs(self, question: Question, is_uncorrelated: Callable[[range], bool]) -> list[Job]:
-        return [self._job(piece, question.order) for piece in self._pieces(self._labels(question), is_uncorrelated)]
+    def _jobs(self, question: Question) -> list[Job]:
+        jobs = []
+        for piece in self._pieces(self._labels(question), self._is_uncorrelated):
+            job = self._job(piece, question.order)
+            is_slow = self._affordable_seconds(job.cost) > _QUICK_SECONDS
+            if is_slow and (tensor := small_tensor(*piece, self.cutoff)) is not None:
+                job = Job(Cost(0, 0), functools.partial(self._small_value, tensor, question.order))
+            jobs.append(job)
+        return jobs
+
+    def _small_value(self, tensor: Array, order: float | None) -> float:
+        if order is None:
+            return negativity_of(np.tensordot(tensor, tensor.conj(), (REST, REST)), [True, False])
+        return self._cut_entropy(tensor[:, :, 0], order)
 
     def _affordable_seconds(self, cost: Cost) -> float:
         """Infinite past the memory budget."""
         return self._seconds(cost) if self._bytes(cost) <= self._budget else math.inf
 
-    def _fits(self, jobs: Sequence[Job]) -> bool:
-        return self._affordable_seconds(Cost.of_all([job.cost for job in jobs])) <= MOST_SECONDS
+    def _fits(self, costs: Sequence[Cost]) -> bool:
+        return self._affordable_seconds(Cost.of_all(costs)) <= MOST_SECONDS
 
     def _refusal(self, questions: Sequence[Question], cost: Cost) -> BudgetError:
         if self._bytes(cost) > self._budget:
@@ -139,14 +155,18 @@ class Regions:
         return pieces
 
     def _is_uncorrelated(self, run: range) -> bool:
-        """Whether a random operator on the run's left has no correlation with any on its right."""
-        factor = self.factors[run.start]
-        operator = np.random.default_rng(0).normal(size=(len(factor), len(factor)))
-        operator = operator - np.vdot(factor, operator @ factor) * np.eye(len(factor))
-        environment = factor.conj().T @ operator @ factor
+        """Whether random operators on the run's left have no correlation with any on its right.
+
+        The second is scaled to the amplitudes of the Schmidt vectors and not their weights, to show a rare branch.
+        """
+        _, values, vectors = scipy.linalg.svd(self.factors[run.start], full_matrices=False, lapack_driver="gesvd")
+        scales = np.array([np.outer(values, values), np.minimum.outer(values, values)])
+        operators = scales * np.random.default_rng(0).normal(size=scales.shape)
+        operators -= operators.trace(axis1=1, axis2=2)[:, None, None] * np.diag(values**2)
+        environments = vectors.conj().T @ operators @ vectors
         for place in run:
-            environment = transfer(environment, self.sites[place], self.sites[place])
-        return bool(np.linalg.norm(environment) < _UNCORRELATED_CUTOFFS * self.cutoff)
+            environments = transfer(environments, self.sites[place], self.sites[place])
+        return bool((np.linalg.norm(environments, axis=(1, 2)) < [_UNCORRELATED_WEIGHT, _UNCORRELATED_AMPLITUDE]).all())
 
     def _job(self, piece: Piece, order: float | None) -> Job:
         if order is not None:
@@ -182,26 +202,30 @@ class Regions:
             second_order = self.plan([Question(each.regions, 2) for each in questions])
             advice += ["order=2"] if second_order.seconds <= MOST_SECONDS else []
         for count in range(min(_MOST_ADVISED_QUBITS, len(self.sites)), 1, -1):
-            if self._fits([self._scattered_job(count, bond)] * len(questions)):
+            if self._fits([self._scattered_cost(count, bond)] * len(questions)):
                 advice.append(f"any {count} qubits in all")
                 break
         for power in range((bond - 1).bit_length() - 1, 0, -1):
-            if self._fits(self._capped_jobs(questions, 2**power)):
+            if self._fits(self._capped_costs(questions, 2**power)):
                 advice.append(f"a state that is truncated with max_bond={2**power}")
                 break
         return advice
 
-    def _scattered_job(self, count: int, bond: int) -> Job:
-        """As costly as so many qubits can be, which is with half of them at each end."""
-        labels = [REST, *[1] * (count // 2), *[REST] * (len(self.sites) - count), *[1] * (count - count // 2), REST]
-        sites = densities.with_caps(np.eye(bond), [np.broadcast_to(0.0, (bond, 2, bond))] * len(self.sites), bond)
-        return _spectral_job(Piece(sites, labels), lambda *_: 0.0)
+    def _scattered_cost(self, count: int, bond: int) -> Cost:
+        """The most that so many qubits can cost, which is with half at each end, and no run taken as one site."""
+        is_kept = [False, *[True] * (count // 2), *[False] * (len(self.sites) - count), *[True] * -(-count // 2), False]
+        shapes = [(1, bond, bond), *[(bond, 2, bond)] * len(self.sites), (bond, bond, 1)]
+        return _spectral_cost(shapes, is_kept)
 
-    def _capped_jobs(self, questions: Sequence[Question], cap: int) -> list[Job]:
-        """Only for their cost. A truncated state need not fall into pieces."""
+    def _capped_costs(self, questions: Sequence[Question], cap: int) -> list[Cost]:
+        """A truncated state need not fall into pieces."""
         capped = Regions([site[:cap, :, :cap] for site in self.sites], self.position, self.cutoff, self._budget)
         capped.factors = [np.eye(len(site)) for site in capped.sites]
-        return [job for question in questions for job in capped._jobs(question, lambda _: False)]
+        return [
+            capped._job(piece, question.order).cost
+            for question in questions
+            for piece in capped._pieces(self._labels(question), lambda _: False)
+        ]
 
 
 def _runs(labels: Sequence[int]) -> list[range]:
@@ -224,13 +248,17 @@ def _spectral_job(piece: Piece, of_density: Callable[[Array, list[int]], float])
         shapes += [(left, left * right, right)] if is_long else own
         labels += [label] * (1 if is_long else len(own))
     is_kept = [label != REST for label in labels]
-    costs += [densities.density_cost(shapes, is_kept), Cost(densities.density_size(shapes, is_kept) ** 3, 0)]
+    costs.append(_spectral_cost(shapes, is_kept))
 
     def value() -> float:
         sites = [group[0] if len(group) == 1 else densities.as_one_site(group) for group in groups]
         return of_density(densities.density_tensor(sites, is_kept), [label for label in labels if label != REST])
 
     return Job(Cost.of_all(costs), value)
+
+
+def _spectral_cost(shapes: Sequence[Shape], is_kept: Sequence[bool]) -> Cost:
+    return Cost.of_all([densities.density_cost(shapes, is_kept), Cost(densities.density_size(shapes, is_kept) ** 3, 0)])
 
 
 def _replica_entropy(piece: Piece, order: int) -> float:

@@ -4,12 +4,14 @@ import cmath
 import contextlib
 import functools
 import math
+import time
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from qiskit.primitives import BitArray
 
+from quenc_tn.contraction.stopping import stopping_at
 from quenc_tn.engines.entanglement import MOST_SECONDS, EntanglementQuantities, PairValues
 from quenc_tn.engines.mps import quantities
 from quenc_tn.engines.mps.conversion import save_tensors, to_quimb
@@ -43,8 +45,8 @@ from quenc_tn.support.types import Array, PathLike, Progress, Seed
 
 _FIRST_TRIAL_BYTES, _TRIAL_GROWTH = 2**20, 8
 
-_QUICK_SECONDS = 0.1
-"""Regions that take longer in the chain's own order are tried in the user's too."""
+_QUICK_SECONDS, _REORDERING_SECONDS = 0.1, 3.0
+"""Regions that take longer in the chain's own order are tried in the user's too, if that is reached so soon."""
 
 
 class State(EntanglementQuantities):
@@ -345,7 +347,8 @@ class State(EntanglementQuantities):
         """In the user's order, where an interval is one run; unless that order needs far larger bonds."""
         budget = min(_TRIAL_GROWTH * _trial_budget(self._tensors.sites), self._budget)
         try:
-            sites = State(self._tensors, budget)._canonical_sites()
+            with stopping_at(time.monotonic() + _REORDERING_SECONDS, BudgetError()):
+                sites = State(self._tensors, budget)._canonical_sites()
         except BudgetError:
             return self._regions
         return Regions(sites, np.arange(self.num_qubits), self._regions.cutoff, self._budget)

@@ -37,6 +37,7 @@ def contracted_density(network: Network, qubits: Sequence[int], contraction: Con
     try:
         (result,) = ContractionJob([network], contraction.within(_MOST_SECONDS)).run()
     except BudgetError:
-        raise BudgetError(f"the exact state of qubits {list(qubits)} is out of reach: {cause}") from None
+        advice = "fewer or closer qubits, or a shallower circuit, may fit"
+        raise BudgetError(f"the exact state of qubits {list(qubits)} is out of reach: {cause}; {advice}") from None
     matrix = result.mantissa.reshape(2 ** len(qubits), -1)
     return matrix / matrix.trace()

@@ -77,7 +77,7 @@ class OperatorRecorder:
 
     def spectra(self) -> list[Array]:
         found = [self._lattice.weights.get(edge, np.ones(1)) for edge in self._edges]
-        return [values[values > self._truncation.cutoff * values[0]] for values in found]
+        return [values[values > self._truncation.cutoff * values[0]] / np.linalg.norm(values) for values in found]
 
     def weights(self) -> Array:
         """For each qubit, the share of the squared norm that is in strings with X, Y or Z there."""
@@ -94,10 +94,12 @@ class OperatorRecorder:
         return inside
 
     def _current_log_norm(self) -> float:
-        """In gauge, each part of the chain has the norm of any of its tensors."""
+        """In gauge, that is the norms of the tensors over those of the weights."""
         lattice = self._lattice
-        firsts = [site for site, legs in enumerate(lattice.legs) if site - 1 not in legs]
-        return lattice.log_scale + float(np.log([np.linalg.norm(lattice.tensors[site]) for site in firsts]).sum())
+        tensors, weights = (
+            np.log([np.linalg.norm(each) for each in own]).sum() for own in (lattice.tensors, lattice.weights.values())
+        )
+        return lattice.log_scale + float(tensors - weights)
 
 
 def _without_identity(terms: dict[PauliString, float]) -> dict[PauliString, float]:

@@ -267,7 +267,7 @@ class PEPS(EntanglementQuantities):
         most = min(_MOST_REGION_QUBITS, most_qubits(self._budget))
         if len(qubits) > most:
             raise BudgetError(
-                f"the state of {len(qubits)} qubits of a PEPS is out of reach, and up to {most} would fit; ask for "
-                "fewer qubits, or use method='mps', which reaches long intervals"
+                f"the state of {len(qubits)} qubits of a PEPS is out of reach; ask for up to {most}, and fewer unless "
+                "they lie close together, or use method='mps', which reaches long intervals"
             )
         return self._quantities.density_matrix(qubits)
