@@ -1,8 +1,7 @@
 """Finds the measurement rate at which a brickwork of random gates goes from a volume law to an area law.
 
-At the transition, the entropy at a cut of an open chain is a constant plus a multiple of the logarithm of its chord.
-So the middle cut's excess over those at the quarters does not depend on the width. It grows with the width below the
-transition, and falls above it. The estimate is where the curves of two widths cross.
+It follows Zabalo et al. (arXiv:1911.00008). On a ring, the tripartite information of three of its quarters falls with
+the width below the transition, and rises to zero above it. So the curves of all widths cross at the transition.
 """
 
 import argparse
@@ -29,18 +28,17 @@ PUBLISHED_RATE = 0.17
 
 
 class Design(NamedTuple):
-    """`circuits` has the number of random circuits at each rate, by width. A width is a multiple of 8."""
+    """`circuits` has the number of random circuits at each rate, by width. A width is a multiple of 4."""
 
     rates: tuple[float, ...]
     circuits: dict[int, int]
-    max_bond: int
 
 
-FULL = Design((0.14, 0.16, 0.18, 0.2, 0.22), {8: 300, 16: 200, 24: 64}, 64)
-QUICK = Design((0.05, 0.2, 0.35), {8: 4, 16: 2}, 32)
+FULL = Design((0.13, 0.15, 0.17, 0.19, 0.21), {8: 100, 12: 70, 16: 28})
+QUICK = Design((0.05, 0.2, 0.35), {8: 6, 12: 4})
 
-_SETTLING, _RECORDED, _EVERY = 1, 4, 2
-"""Layers for each qubit that are left out, and that are averaged; and the layers between two records."""
+_LAYERS, _SETTLING, _EVERY = 5, 0.2, 2
+"""Layers of the brickwork for each qubit, the share of them that is left out, and the layers between two records."""
 
 _RESAMPLES, _CLIFFORD_POOL = 1000, 500
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7")
@@ -51,32 +49,39 @@ def _cliffords() -> list[Any]:
     return [random_clifford(2, seed=seed).to_matrix() for seed in range(_CLIFFORD_POOL)]
 
 
-def monitored_brickwork(width: int, layers: int, rate: float, seed: Any, gates: str = "haar") -> QuantumCircuit:
+def monitored_brickwork(
+    width: int, layers: int, rate: float, seed: Any, gates: str = "haar", *, is_ring: bool = False
+) -> QuantumCircuit:
     """A layer has the even gates and the odd ones. After each half, every qubit is measured with the chance `rate`."""
     rng, circuit = np.random.default_rng(seed), QuantumCircuit(width, 1)
     for half in range(2 * layers):
-        firsts = range(half % 2, width - 1, 2)
+        firsts = range(half % 2, width if is_ring else width - 1, 2)
         if gates == "haar":
             matrices = unitary_group.rvs(4, len(firsts), rng).reshape(-1, 4, 4)
         else:
             matrices = [_cliffords()[number] for number in rng.integers(_CLIFFORD_POOL, size=len(firsts))]
         for first, matrix in zip(firsts, matrices, strict=True):
-            circuit.append(UnitaryGate(matrix, check_input=False), [first, first + 1], copy=False)
+            circuit.append(UnitaryGate(matrix, check_input=False), [first, (first + 1) % width], copy=False)
         for qubit in np.flatnonzero(rng.random(width) < rate).tolist():
             circuit.measure(qubit, 0)
     return circuit
 
 
-def _one_circuit(max_bond: int, seed: int, task: tuple[int, float, int]) -> dict[str, Any]:
-    """One trajectory, averaged over its steady state."""
+def _one_circuit(seed: int, task: tuple[int, float, int]) -> dict[str, Any]:
+    """One exact trajectory, averaged over its steady state."""
     width, rate, number = task
     rng = np.random.default_rng([seed, width, round(1e6 * rate), number])
-    circuit = monitored_brickwork(width, (_SETTLING + _RECORDED) * width, rate, rng)
-    profile = qt.entanglement_profile(circuit, max_bond=max_bond, trajectories=1, every=_EVERY, seed=rng)
-    entropies = profile.entropies()[np.array(profile.layers) > _SETTLING * width].mean(axis=0)
-    first, middle, last = entropies[[width // 4 - 1, width // 2 - 1, 3 * width // 4 - 1]].tolist()
-    loss = 1 - float(profile.fidelity_estimates[-1]) ** (1 / profile.layers[-1])
-    return {"qubits": width, "rate": rate, "entropy": middle, "excess": middle - (first + last) / 2, "layer_loss": loss}
+    circuit = monitored_brickwork(width, _LAYERS * width, rate, rng, is_ring=True)
+    a, b, c, d = np.arange(width).reshape(4, -1).tolist()
+    regions = [a, b, c, d, a + b, b + c, a + c]
+    profile = qt.entanglement_profile(circuit, trajectories=1, regions=regions, every=_EVERY, seed=rng)
+    entropies = profile.entropies()[np.array(profile.layers) > _SETTLING * profile.layers[-1]].mean(axis=0)
+    return {
+        "qubits": width,
+        "rate": rate,
+        "entropy": float(entropies[4:6].mean()),
+        "tripartite": float(entropies[:4].sum() - entropies[4:].sum()),
+    }
 
 
 def _values(rows: qt.Table, design: Design, width: int, column: str) -> Any:
@@ -101,7 +106,7 @@ def crossing(rates: Any, narrow: Any, wide: Any) -> tuple[float, float]:
 
 def _figure(rows: qt.Table, design: Design, found: tuple[float, float]) -> Figure:
     figure = Figure(figsize=(8, 3.6), layout="constrained")
-    labels = {"entropy": "entropy of the middle cut (bits)", "excess": "its excess over the quarters (bits)"}
+    labels = {"entropy": "entropy of half the ring (bits)", "tripartite": "tripartite information (bits)"}
     for axes, (column, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
         for width, colour in zip(design.circuits, _COLOURS, strict=False):
             values = _values(rows, design, width, column)
@@ -119,12 +124,10 @@ def study(design: Design, seed: int = 0, mapper: Any = map) -> tuple[qt.Table, F
     tasks = [
         (w, rate, n) for w, count in reversed(design.circuits.items()) for rate in design.rates for n in range(count)
     ]
-    rows = qt.Table(mapper(functools.partial(_one_circuit, design.max_bond, seed), tasks))
+    rows = qt.Table(mapper(functools.partial(_one_circuit, seed), tasks))
     for narrow, wide in itertools.pairwise(design.circuits):
-        found = crossing(design.rates, *(_values(rows, design, width, "excess") for width in (narrow, wide)))
+        found = crossing(design.rates, *(_values(rows, design, width, "tripartite") for width in (narrow, wide)))
         print("{} and {} qubits cross at {:.3f} +- {:.3f}".format(narrow, wide, *found))
-    losses = _values(rows, design, max(design.circuits), "layer_loss").mean(axis=1)
-    print("the widest loses to truncation, in each layer:", *(f"{loss:.1g}" for loss in losses))
     return rows, _figure(rows, design, found), found
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from quenc_tn.circuits.program import Apply, Measure, Noise, Program, ReadoutError, Reset, Save, Step
 from quenc_tn.contraction.tasks import in_order
-from quenc_tn.engines.interface import ENTROPY_ORDERS, Trajectory
 from quenc_tn.engines.mps.trajectory_averages import UNSEEN
 from quenc_tn.engines.mps.trajectory_entropies import MpsTrajectories
 from quenc_tn.engines.settings import Settings
 from quenc_tn.engines.stabilizer.entropies import StabilizerTrajectories
+from quenc_tn.engines.trajectory_records import Recording, Trajectory
 from quenc_tn.errors import InputError, is_truncated
 from quenc_tn.passes.feedback import guarded_steps
 from quenc_tn.passes.measurements import mid_circuit_measurements, without_final_measurements
@@ -25,6 +25,7 @@ from quenc_tn.support.tables import Table
 from quenc_tn.support.threads import core_count
 from quenc_tn.support.types import Array, Progress
 
+_RANDOM_STEPS = Measure, Reset, Noise, ReadoutError
 _TASKS, _MOST_TASK_TRAJECTORIES = 64, 16
 
 
@@ -37,6 +38,8 @@ class MeanProfile:
 
     Attributes:
         layers: the numbers of the recorded layers, counted from 1.
+        regions: the qubits of each column, if regions were asked for. Otherwise None, and the columns are the cuts.
+        num_qubits: the number of qubits in the circuit.
         trajectories: how many were run.
         is_exact: whether all trajectories are known to have the same entropies, so that one was enough.
         method: "mps" or "stabilizer".
@@ -53,6 +56,8 @@ class MeanProfile:
     """
 
     layers: list[int]
+    regions: list[list[int]] | None
+    num_qubits: int
     trajectories: int
     is_exact: bool
     method: str
@@ -67,17 +72,12 @@ class MeanProfile:
         mark = " (limited by max_bond)" if is_truncated(self.fidelity_estimates[-1]) else ""
         return f"<MeanProfile of {size}, {source}: largest entropy {self.entropies().max():.3g}{mark}>"
 
-    @property
-    def num_qubits(self) -> int:
-        """The number of qubits in the circuit."""
-        return int(self._means.shape[2]) + 1
-
     def entropies(self, order: float = 1) -> Array:
-        """The mean entropies in bits, with a row for each layer and a column for each cut.
+        """The mean entropies in bits, with a row for each layer and a column for each cut or region.
 
         Args:
-            order: the Renyi order: 0, 0.5, 1, 2, 3 or `math.inf`. Order 1 gives the von Neumann entropy. The stabilizer
-                method takes any, since all are equal.
+            order: the Renyi order: 1 for von Neumann's entropy, or 2; and for cuts also 0, 0.5, 3 or `math.inf`. The
+                stabilizer method takes any, since all are equal.
 
         Raises:
             InputError: if that order was not recorded.
@@ -106,6 +106,7 @@ class MeanProfile:
         Returns:
             A `Table` with a row for each layer and cut. Its columns are "qubits", "layer", "cut", "trajectories",
             "entropy", "entropy_error", "renyi_2" and "renyi_2_error" (for order 2), and "fidelity_estimate".
+            For regions, "region" has the number of each in place of "cut".
 
         Raises:
             InputError: if that order was not recorded.
@@ -114,27 +115,33 @@ class MeanProfile:
         for name, each in (("entropy", 1), (f"renyi_{entropy_order(order):g}", order)):
             columns |= {name: self.entropies(each).tolist(), f"{name}_error": self.standard_errors(each).tolist()}
         return Table(
-            {"qubits": self.num_qubits, "layer": layer, "cut": cut, "trajectories": self.trajectories}
-            | {name: values[row][cut] for name, values in columns.items()}
+            {
+                "qubits": self.num_qubits,
+                "layer": layer,
+                "region" if self.regions else "cut": column,
+                "trajectories": self.trajectories,
+            }
+            | {name: values[row][column] for name, values in columns.items()}
             | {"fidelity_estimate": float(self.fidelity_estimates[row])}
             for row, layer in enumerate(self.layers)
-            for cut in range(self.num_qubits - 1)
+            for column in range(self._means.shape[2])
         )
 
     def _index(self, order: float) -> int:
         entropy_order(order)
-        return 0 if len(self._means) == 1 else recorded_order(order)
+        return 0 if len(self._means) == 1 else recorded_order(order, self.regions)
 
 
-def recorded_order(order: float) -> int:
-    if order not in ENTROPY_ORDERS:
-        listed = ", ".join(map(str, ENTROPY_ORDERS))
+def recorded_order(order: float, regions: list[list[int]] | None) -> int:
+    if order not in (orders := Recording([], regions).orders):
+        listed = ", ".join(map(str, orders))
         raise InputError(f"trajectories record the entropies of order {listed}, and not {order!r}")
-    return ENTROPY_ORDERS.index(order)
+    return orders.index(order)
 
 
 class Sampling(NamedTuple):
     trajectories: int | None
+    regions: list[list[int]] | None
     rng: np.random.Generator
     executor: Any
     progress: Progress
@@ -144,12 +151,12 @@ def mean_profile(
     program: Program, method: str, settings: Settings, cutoff: float, every: int, sampling: Sampling
 ) -> MeanProfile:
     program = in_layers(_monitored(program))
-    unseen_bits = _unseen_bits(program)
+    unseen_bits = _unseen_bits(program, sampling.regions)
     layers = sorted({*range(every, len(unseen_bits) + 1, every), len(unseen_bits)})
     workers = min(sampling.trajectories or 1, core_count()) if sampling.executor is None else 1
     settings = dataclasses.replace(settings, budget=settings.budget // workers)
-    engine = _engine(program, method, layers, settings, cutoff)
-    is_exact = engine.is_exact or not unseen_bits.any()
+    engine = _engine(program, method, Recording(layers, sampling.regions), settings, cutoff)
+    is_exact = engine.is_exact or not any(isinstance(step, _RANDOM_STEPS) for step in program.steps)
     if not is_exact and sampling.trajectories is None:
         raise InputError("this circuit's entropies depend on its random outcomes; give trajectories (try 200)")
     count = 1 if is_exact else sampling.trajectories or 1
@@ -157,7 +164,8 @@ def mean_profile(
     spread = np.sqrt(squares / (count - 1) / count) if count > 1 else np.full_like(means, math.inf)
     unseen_bits = unseen_bits[np.array(layers) - 1] * (not is_exact)
     errors = np.where(unseen_bits, np.hypot(spread, UNSEEN * unseen_bits / count), 0.0)
-    return MeanProfile(layers, count, is_exact, engine.method, fidelities, settings.max_bond, means, errors)
+    columns = sampling.regions, program.num_qubits
+    return MeanProfile(layers, *columns, count, is_exact, engine.method, fidelities, settings.max_bond, means, errors)
 
 
 def _monitored(program: Program) -> Program:
@@ -176,31 +184,37 @@ def _monitored_step(step: Step) -> Step:
     return step._replace(must_collapse=True) if isinstance(step, Measure) else step
 
 
-def _unseen_bits(program: Program) -> Array:
-    """By layer and cut, about how far an outcome could move the entropy: a bit, and one for each gate in a branch."""
-    rows, bits, has_outcomes = [], np.ones(program.num_qubits - 1), False
+def _unseen_bits(program: Program, regions: list[list[int]] | None) -> Array:
+    """By layer and column, about how far an outcome can move the entropy: a bit, and one for each gate in a branch."""
+    sizes = np.array([len(region) for region in regions] if regions else range(1, program.num_qubits))
+    rows, bits, has_outcomes = [], np.ones(len(sizes)), False
     for step, is_guarded in zip(program.steps, guarded_steps(program), strict=True):
-        has_outcomes = has_outcomes or isinstance(step, Measure | Reset | Noise | ReadoutError)
+        has_outcomes = has_outcomes or isinstance(step, _RANDOM_STEPS)
         if is_guarded and isinstance(step, Apply):
             for qubits in program.gates.between(*step).qubit_lists():
-                bits[list(cuts_of(qubits))] += 1
+                bits[_crossed(qubits, regions)] += 1
         elif step is END_OF_LAYER:
             rows.append(bits * has_outcomes)
-    left = np.arange(1, program.num_qubits)
-    return np.minimum(rows, np.minimum(left, left[::-1]))
+    return np.minimum(rows, np.minimum(sizes, program.num_qubits - sizes))
+
+
+def _crossed(qubits: list[int], regions: list[list[int]] | None) -> list[int]:
+    if not regions:
+        return list(cuts_of(qubits))
+    return [column for column, region in enumerate(regions) if 0 < len(set(qubits).intersection(region)) < len(qubits)]
 
 
 def _engine(
-    program: Program, method: str, layers: list[int], settings: Settings, cutoff: float
+    program: Program, method: str, recording: Recording, settings: Settings, cutoff: float
 ) -> MpsTrajectories | StabilizerTrajectories:
     if method != "mps":
         try:
-            return StabilizerTrajectories(program, layers, settings.budget)
+            return StabilizerTrajectories(program, recording, settings.budget)
         except InputError as cause:
             if method == "stabilizer":
                 advice = "use method='auto' with trajectories"
                 raise InputError(f"the stabilizer method cannot run this circuit, since {cause}; {advice}") from None
-    return MpsTrajectories(program, layers, settings, cutoff)
+    return MpsTrajectories(program, recording, settings, cutoff)
 
 
 def _averaged(

@@ -16,8 +16,8 @@ _MOST_CURVES = 5
 def _heatmap(
     axes: Any, profile: Profile | MeanProfile, values: Any, title: str, label: str, norm: Any = None, **bar: Any
 ) -> None:
-    """`values` has a column for each cut, or for each qubit."""
-    column = "qubit" if values.shape[1] == profile.num_qubits else "cut"
+    """`values` has a column for each cut, region or qubit."""
+    column = "qubit" if isinstance(profile, OperatorProfile) and values is profile.weights else _column_name(profile)
     columns, layers = np.arange(values.shape[1] + 1) - 0.5, np.array([0, *profile.layers]) + 0.5
     mesh = axes.pcolormesh(columns, layers, values, cmap="viridis", norm=norm, rasterized=True)
     axes.figure.colorbar(mesh, label=label, **bar)
@@ -31,6 +31,10 @@ def _heatmap(
         marked = np.ma.masked_array(values, ~profile.capped)
         axes.pcolor(columns, layers, marked, hatch="///", facecolor="none", edgecolor="0.4", linewidth=0)
         axes.set_title(f"{axes.get_title()}\nhatched: limited by max_bond = {profile.max_bond}")
+
+
+def _column_name(profile: Profile | MeanProfile) -> str:
+    return "region" if isinstance(profile, MeanProfile) and profile.regions else "cut"
 
 
 def _layer_label(profile: Profile | MeanProfile) -> str:
@@ -52,11 +56,15 @@ def weight_map(axes: Any, profile: OperatorProfile) -> None:
 
 
 def mean_growth(axes: Any, profile: MeanProfile) -> None:
-    cut = profile.num_qubits // 2 - 1
-    means, errors = profile.entropies()[:, cut], profile.standard_errors()[:, cut]
-    axes.errorbar(profile.layers, means, _finite(errors), fmt=".-", color=_shades(3)[1])
-    title = "Entropy of the middle cut" + _errors_note(profile)
-    axes.set(xlabel="layer", ylabel=f"mean entropy at cut {cut} (bits)", title=title)
+    """Of each region, or of the middle cut."""
+    columns = range(len(profile.regions)) if profile.regions else [profile.num_qubits // 2 - 1]
+    for column, shade in zip(columns, _shades(len(columns)), strict=True):
+        means, errors = profile.entropies()[:, column], _finite(profile.standard_errors()[:, column])
+        axes.errorbar(profile.layers, means, errors, fmt=".-", color=shade, label=f"{_column_name(profile)} {column}")
+    axes.set(
+        xlabel="layer", ylabel="mean entanglement entropy (bits)", title="Entropy by layer" + _errors_note(profile)
+    )
+    axes.legend()
 
 
 def mean_cuts(axes: Any, profile: MeanProfile) -> None:
@@ -64,7 +72,10 @@ def mean_cuts(axes: Any, profile: MeanProfile) -> None:
     for row, shade in zip(rows, _shades(len(rows)), strict=True):
         means, errors = profile.entropies()[row], _finite(profile.standard_errors()[row])
         axes.errorbar(range(len(means)), means, errors, fmt=".-", color=shade, label=f"layer {profile.layers[row]}")
-    axes.set(xlabel="cut", ylabel="mean entanglement entropy (bits)", title="Entropy by cut" + _errors_note(profile))
+    column = _column_name(profile)
+    axes.set(
+        xlabel=column, ylabel="mean entanglement entropy (bits)", title=f"Entropy by {column}{_errors_note(profile)}"
+    )
     axes.figure.legend(loc="outside right upper")
 
 

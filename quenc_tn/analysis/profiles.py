@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal, NamedTuple, TypedDict, Unpack, overload
 
 import numpy as np
@@ -13,6 +13,7 @@ from quenc_tn.analysis.profile_results import EdgeProfile, OperatorProfile, Prof
 from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.noise_models import as_noise
 from quenc_tn.circuits.program import Apply, Program
+from quenc_tn.engines.entanglement import Region, as_region
 from quenc_tn.engines.mps.entanglement_by_layer import CutRecorder
 from quenc_tn.engines.operators.entanglement_by_layer import OperatorRecorder
 from quenc_tn.engines.peps.entanglement_by_layer import EdgeRecorder
@@ -44,6 +45,7 @@ class _Options(TypedDict, total=False):
     noise: Any
     seed: Seed
     executor: Any
+    regions: Iterable[Region] | None
 
 
 @overload
@@ -108,6 +110,7 @@ def entanglement_profile(
     noise: Any = None,
     seed: Seed = 0,
     executor: Any = None,
+    regions: Iterable[Region] | None = None,
 ) -> Profile | MeanProfile:
     """Record the entanglement at every cut after each layer of a circuit: of its state, or of an evolved observable.
 
@@ -134,6 +137,7 @@ def entanglement_profile(
         noise: for trajectories or an operator, an Aer `NoiseModel` or a backend, as in `run`.
         seed: for the trajectories. The result does not depend on the workers.
         executor: where the trajectories run, as in `profile_sweep`. By default, on this machine's cores.
+        regions: for trajectories, lists of qubits whose entropies to record in place of the cuts'.
 
     Returns:
         A `Profile`; an `EdgeProfile` for "peps"; an `OperatorProfile` for an `operator`; or a `MeanProfile` with
@@ -160,14 +164,14 @@ def entanglement_profile(
         raise InputError("an operator is evolved on the chain, and takes no trajectories and no other method than mps")
     if is_mean and method == "peps":
         raise InputError("trajectories are for the cuts of the chain; use method='auto'")
-    if executor is not None and not is_mean:
-        raise InputError("an executor is for trajectories")
+    if (executor is not None or regions is not None) and not is_mean:
+        raise InputError("an executor and regions are for trajectories; for a unitary circuit, give trajectories=1")
     check_executor(executor)
-    sampling = Sampling(count, generator(seed), executor, progress)
     program = lower(circuit, from_zeros=operator is None, noise=as_noise(noise)).bind(parameters)
     if program.num_qubits < 2:
         raise InputError("a circuit needs two qubits to have a cut")
     if is_mean:
+        sampling = Sampling(count, _checked_regions(regions, program.num_qubits), generator(seed), executor, progress)
         return mean_profile(program, method, settings, cutoff, every, sampling)
     program = without_final_measurements(program)
     if operator is not None:
@@ -182,6 +186,15 @@ def entanglement_profile(
         rows = _columns(list(_rows(recorder, every, progress)))
         return EdgeProfile(*rows, cutoff, settings.max_bond, edges=recorder.edges, _num_qubits=program.num_qubits)
     return _cut_profile(program, settings, cutoff, every, progress)
+
+
+def _checked_regions(regions: Any, num_qubits: int) -> list[list[int]] | None:
+    if regions is None:
+        return None
+    listed = list(regions) if isinstance(regions, Iterable) else []
+    if not listed or not all(isinstance(region, Iterable) for region in listed):
+        raise InputError(f"regions must be lists of qubits, such as [[0, 1], [4]], not {regions!r:.80}")
+    return [as_region(region, num_qubits) for region in listed]
 
 
 def _cut_profile(program: Program, settings: Settings, cutoff: float, every: int, progress: Progress) -> Profile:

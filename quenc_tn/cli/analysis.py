@@ -40,7 +40,9 @@ def ranks(
         str | None,
         Option(help="mps for cuts, peps for edges (default on device:, grid:), or stabilizer for Clifford circuits."),
     ] = None,
-    region: Annotated[str | None, Option(help="Qubits such as 3,4,15, for their exact entropy at the end.")] = None,
+    region: Annotated[
+        str | None, Option(help="Qubits such as 3,4,15, for their entropy at the end, or its mean by layer.")
+    ] = None,
     trajectories: Annotated[int | None, Option(help="Average over so many outcomes of measurements and noise.")] = None,
     operator: Annotated[str | None, Option(help="Take this observable, such as Z10, back through the circuit.")] = None,
     weights: Annotated[str | None, Option(help="Write the operator's weight on each qubit to this table.")] = None,
@@ -63,13 +65,14 @@ def ranks(
         raise InputError("--weights is for --operator")
     if noise is not None and is_state:
         raise InputError("--noise needs --trajectories or --operator")
-    if (is_mean and spectra is not None) or (region is not None and not is_state):
-        raise InputError("--region is for one state, and --spectra for one state or an operator")
+    if (is_mean and spectra is not None) or (region is not None and operator is not None):
+        raise InputError("trajectories have no --spectra, and an operator has no --region")
+    qubits = None if region is None else qubits_from(region, "--region")
+    regions = [qubits] if qubits and is_mean else None
     if is_mean and method != "stabilizer":
         from quenc_tn.analysis.mean_profiles import recorded_order
 
-        recorded_order(order)
-    qubits = None if region is None else qubits_from(region, "--region")
+        recorded_order(order, regions)
     sweep = (
         is_generator(source)
         and is_state
@@ -105,13 +108,13 @@ def ranks(
             )
         else:
             circuit, angles = circuit_and_angles(source, parameters, seed)
-            if qubits:
+            if qubits and is_state:
                 extra["region_entropy"] = circuit_region_entropy(circuit, angles, qubits, max_memory)
             observable = None if operator is None else observable_for(operator, circuit)
             placed = for_device(noise, circuit, angles, observable, is_for_shots=False)
             extra |= placed.report
             shared |= {"method": method, "trajectories": trajectories, "seed": seed, "executor": scheduler}
-            shared |= {"operator": placed.observable, "noise": placed.backend}
+            shared |= {"operator": placed.observable, "noise": placed.backend, "regions": regions}
             profiles = [qt.entanglement_profile(placed.circuit, placed.angles, **shared)]
     rows = qt.Table(row for profile in profiles for row in profile.table(order))
     if table is not None:

@@ -150,11 +150,7 @@ class EntanglementQuantities(abc.ABC):
         return pair_matrix(matrix + products, chosen, f"<{a} {b}> (no unit)")
 
     def _region(self, qubits: Any) -> list[int]:
-        if isinstance(qubits, Integral):
-            qubits = [qubits]
-        elif isinstance(qubits, Iterable) and not isinstance(qubits, list | tuple | str | np.ndarray):
-            qubits = list(itertools.islice(qubits, self.num_qubits + 1))
-        return distinct_qubits(qubits, self.num_qubits)
+        return as_region(qubits, self.num_qubits)
 
     def _disjoint(self, a: Region, b: Region) -> tuple[list[int], list[int]]:
         first, second = self._region(a), self._region(b)
@@ -168,6 +164,14 @@ class EntanglementQuantities(abc.ABC):
         job, advice = f"the matrix of {len(chosen):,} qubits", f"choose up to {most:,} with qubits="
         require_memory(_PAIR_BYTES * (len(chosen) * len(operators)) ** 2, self._budget, job, advice)
         return chosen, self._pair_values(chosen, operators)
+
+
+def as_region(qubits: Any, num_qubits: int) -> list[int]:
+    if isinstance(qubits, Integral):
+        qubits = [qubits]
+    elif isinstance(qubits, Iterable) and not isinstance(qubits, list | tuple | str | np.ndarray):
+        qubits = list(itertools.islice(qubits, num_qubits + 1))
+    return distinct_qubits(qubits, num_qubits)
 
 
 def _checked_order(order: float) -> float:

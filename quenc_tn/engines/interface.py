@@ -1,9 +1,8 @@
 """What an engine is asked, and what it says back: whether it can answer, at what cost, and then the answer."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from quenc_tn.circuits.program import Program
 from quenc_tn.contraction.path_search import Search
@@ -14,7 +13,6 @@ from quenc_tn.support.types import Array, Progress
 
 _PROGRESS_STEPS = 1000
 APPROXIMATING = ("max_bond or cutoff", "boundary_bond")
-ENTROPY_ORDERS = (0, 0.5, 1, 2, 3, math.inf)
 
 
 class Overrun(Exception):
@@ -49,16 +47,6 @@ def chosen_options(settings: Settings, contraction: ContractionOptions) -> list[
         "checkpoint": contraction.checkpoint is not None,
     }
     return [name for name in is_set if is_set[name]]
-
-
-class Trajectory(NamedTuple):
-    """Entropies by order, layer and cut, and fidelity estimates by layer.
-
-    The orders are `ENTROPY_ORDERS`, or just one where all are equal.
-    """
-
-    entropies: Array
-    fidelities: Array
 
 
 @dataclass(frozen=True)

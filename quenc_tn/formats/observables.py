@@ -37,7 +37,9 @@ def as_observable(observable: Any, num_qubits: int) -> Observable:
         if np.abs(weights.imag).max(initial=0) > 1e-12 * np.abs(weights).max(initial=0):
             if not is_pauli:
                 return as_observable(pauli_sum(observable), num_qubits)  # imaginary parts may cancel as Paulis
-            raise InputError("the observable is not Hermitian: it has a complex coefficient, or a product like X0 Z0")
+            raise InputError(
+                "the observable is not Hermitian: it has a complex coefficient, or names a qubit twice, as X0 Z0 does"
+            )
     return observable
 
 

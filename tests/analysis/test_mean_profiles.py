@@ -118,6 +118,23 @@ def test_the_errors_cover_the_mean_over_all_branches(events):
     assert_covers(profile, rows)
 
 
+@pytest.mark.parametrize(("draw", "method"), [(random_unitary, "mps"), (clifford_matrix, "stabilizer")])
+def test_regions_in_place_of_cuts(draw, method):
+    rng, built, regions = np.random.default_rng(5), Monitored(6), [[4, 1], [0, 2, 5], range(6)]
+    for pair in [(0, 3), (1, 2), (5, 4), (2, 5), (3, 1), (0, 4), (2, 3)]:
+        built.gate(draw(4, seed=rng).data, list(pair))
+    built.measure(3)
+    chances = np.array([np.linalg.norm(branch.data) ** 2 for branch in built.branches])
+    states = [branch / math.sqrt(chance) for branch, chance in zip(built.branches, chances, strict=True)]
+    profile = qt.entanglement_profile(built.circuit, trajectories=100, regions=regions, every=9)
+    for order in (1, 2):
+        expected = chances @ [[dense_entropy(state, region, order) for region in regions] for state in states]
+        assert (np.abs(profile.entropies(order)[-1] - expected) <= 4 * profile.standard_errors(order)[-1] + 1e-9).all()
+    assert profile.method == method and profile.entropies().max() > 0.9 and profile.standard_errors().max() < 0.05
+    assert [row["region"] for row in profile.table()] == [0, 1, 2]
+    assert qt.plot(profile).axes[0].get_xlabel() == "region"
+
+
 def test_both_forms_of_the_kernels(form):
     circuit, rows = monitored(2, damped, layers=2)
     assert_covers(qt.entanglement_profile(circuit, trajectories=60), rows)
@@ -262,6 +279,8 @@ def test_truncation_is_reported_and_a_hopeless_run_refused(monkeypatch):
         ({"trajectories": 5, "method": "peps"}, "cuts of the chain"),
         ({"trajectories": 5, "operator": "Z0"}, "takes no trajectories"),
         ({"trajectories": 5, "executor": 3}, "executor must be"),
+        ({"trajectories": 5, "regions": [0, 1]}, "lists of qubits"),
+        ({"regions": [[0]]}, "are for trajectories"),
         ({"method": "stabilizer"}, "no Clifford gate"),
     ],
 )
@@ -279,5 +298,6 @@ def test_the_table_the_plots_and_the_command(command, tmp_path):
     assert profile.table()[0]["renyi_2_error"] == profile.standard_errors(2)[0, 0]
     assert all("(bits)" in qt.plot(profile, kind).axes[-1].get_ylabel() for kind in ("entropy", "growth", "cuts"))
     assert "+-" in command.text("ranks", "sequential:4x2", "--trajectories", 4, "--noise", "FakeManilaV2")
+    assert command.json("ranks", path, "--trajectories", 4, "--region", "0,2")["rows"][0]["region"] == 0
     assert "and not 1.5" in command.error("ranks", path, "--trajectories", 4, "--order", 1.5)
     assert "--noise needs" in command.error("ranks", path, "--noise", "FakeManilaV2")

@@ -1,6 +1,7 @@
 import csv
 import math
 import pickle
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from qiskit import QuantumCircuit, qasm2
 from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector, negativity, partial_trace
 
 import quenc_tn as qt
+from quenc_tn.engines.mps import regions
 from quenc_tn.engines.peps import pair_correlations
 from tests.oracles import assert_close, brickwork, ising_chain, mixed_circuit, tilted, with_random_angles
 
@@ -93,7 +95,8 @@ def test_intervals_that_are_longer_than_their_bonds(seed, kind):
     if kind == "cat":
         circuit = cat(14, 1.1).compose(tilted(14, seed))
     state = qt.simulate(brickwork(14, 6, seed), max_bond=3) if kind == "truncated" else qt.simulate(circuit)
-    assert_regions_match(state, Statevector(state.to_statevector()), *intervals(14, np.random.default_rng(seed)))
+    with mock.patch.multiple(regions, _MOST_WHOLE_SITES=0, _QUICK_SECONDS=-1 if seed % 3 == 0 else math.inf):
+        assert_regions_match(state, Statevector(state.to_statevector()), *intervals(14, np.random.default_rng(seed)))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -126,6 +129,12 @@ def test_many_long_intervals_of_a_shallow_circuit_add_up():
     assert_close(state.region_entropy(region), state.entropies()[cuts].sum())
     assert_close(state.log_negativity(range(20, 70), range(70, 200)), state.entropies(0.5)[69])
     assert_close(state.mutual_information(range(20, 70), range(100, 200)), 0)
+
+
+def test_any_region_of_a_narrow_deep_circuit():
+    circuit = brickwork(16, 16, 0)
+    state, region = qt.simulate(circuit, max_memory="100MB"), [0, 2, 3, 5, 8, 11, 12, 15]
+    assert_close(state.region_entropy(region), dense_entropy(Statevector(circuit), region))
 
 
 def test_regions_are_in_the_users_qubits_whatever_the_chains_order():

@@ -18,8 +18,8 @@ import scipy.linalg
 from quenc_tn.engines.entanglement import MOST_SECONDS, negativity_of
 from quenc_tn.engines.mps import density_matrices as densities
 from quenc_tn.engines.mps.density_matrices import Cost, Shape
-from quenc_tn.engines.mps.few_values import small_tensor
 from quenc_tn.engines.mps.quantities import r_factors, singular_values, transfer
+from quenc_tn.engines.mps.region_tensors import leg_sizes, small_tensor, whole_tensor, whole_tensor_cost
 from quenc_tn.errors import BudgetError
 from quenc_tn.support.memory import format_bytes, require_memory
 from quenc_tn.support.numbers import density_entropy, entropy
@@ -30,7 +30,7 @@ REST = 0
 _SECONDS_PER_WORK = {"f": 1e-10, "c": 4e-10}
 """For a real and a complex multiplication. Eigenvalues take about as long as the cube of the size."""
 
-_COPIES, _MOST_REPLICAS, _MOST_ADVISED_QUBITS = 4, 8, 16
+_COPIES, _MOST_REPLICAS, _MOST_ADVISED_QUBITS, _MOST_WHOLE_SITES = 4, 8, 16, 32
 
 _UNCORRELATED_WEIGHT, _UNCORRELATED_AMPLITUDE = 5e-12, 1e-10
 """Correlations below these are what the default cutoff leaves. A state in single precision seldom gets under them."""
@@ -176,10 +176,11 @@ class Regions:
             return Job(Cost(0, 0), lambda: 0.0)
         if REST not in present:
             return self._entropy_job(Piece(piece.sites, [int(label == 1) for label in piece.labels]), 0.5)
-        return _spectral_job(piece, lambda tensor, labels: negativity_of(tensor, [label == 1 for label in labels]))
+        job = _spectral_job(piece, lambda tensor, labels: negativity_of(tensor, [label == 1 for label in labels]))
+        return self._cheapest([job, *self._whole_jobs(piece, None)])
 
     def _entropy_job(self, piece: Piece, order: float) -> Job:
-        """By the cheapest of the region's density matrix, that of the rest, and replicas."""
+        """By the cheapest of the region's density matrix, that of the rest, all amplitudes, and replicas."""
         if len(piece.sites) == 2:
             return Job(Cost(0, 0), functools.partial(self._cut_entropy, piece.sites[0][0], order))
         rest = Piece(piece.sites, [int(label == REST) for label in piece.labels])
@@ -190,6 +191,26 @@ class Regions:
         if order in range(2, _MOST_REPLICAS + 1):
             cost = densities.replica_cost([site.shape for site in piece.sites], int(order))
             jobs.append(Job(cost, functools.partial(_replica_entropy, piece, int(order))))
+        return self._cheapest([*jobs, *self._whole_jobs(piece, order)])
+
+    def _whole_jobs(self, piece: Piece, order: float | None) -> list[Job]:
+        if len(piece.sites) > _MOST_WHOLE_SITES:
+            return []
+        shapes = [site.shape for site in piece.sites]
+        rest, first, second = leg_sizes(shapes, piece.labels)
+        size = first * second if order is None else min(rest, first)
+        cost = Cost.of_all([whole_tensor_cost(shapes), Cost(size * (rest * first * second + size**2), size**2)])
+
+        def value() -> float:
+            tensor = whole_tensor(*piece)
+            if order is None:
+                return self._small_value(tensor, None)
+            rows = tensor[:, :, 0] if rest < first else tensor[:, :, 0].T
+            return density_entropy(rows @ rows.conj().T, order)
+
+        return [Job(cost, value)]
+
+    def _cheapest(self, jobs: list[Job]) -> Job:
         return min(jobs, key=lambda job: (self._affordable_seconds(job.cost), job.cost.entries))
 
     def _cut_entropy(self, factor: Array, order: float) -> float:

@@ -1,20 +1,22 @@
-"""The entropy at each cut of the MPS, by layer, for one trajectory at a time."""
+"""The entropy of each cut or region of the MPS, by layer, for one trajectory at a time."""
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from quenc_tn.circuits.program import Jump, Program
-from quenc_tn.engines.interface import ENTROPY_ORDERS, Trajectory
 from quenc_tn.engines.mps import compiled_shots
 from quenc_tn.engines.mps.branching import Branch, Interpreter
 from quenc_tn.engines.mps.early_refusal import check_layers_left
 from quenc_tn.engines.mps.evolution import Evolution
 from quenc_tn.engines.mps.kernels.canonical_form import Chain, as_list
 from quenc_tn.engines.mps.quantities import spectra_in_any_gauge
+from quenc_tn.engines.mps.site_tensors import SiteTensors
+from quenc_tn.engines.mps.state import State
 from quenc_tn.engines.settings import Settings
+from quenc_tn.engines.trajectory_records import Recording, Trajectory
 from quenc_tn.passes.step_layers import END_OF_LAYER
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
@@ -25,12 +27,12 @@ class MpsTrajectories:
 
     method, is_exact = "mps", False
 
-    def __init__(self, program: Program, recorded: list[int], settings: Settings, rank_cutoff: float) -> None:
+    def __init__(self, program: Program, recording: Recording, settings: Settings, rank_cutoff: float) -> None:
         self._ends = [number + 1 for number, step in enumerate(program.steps) if step is END_OF_LAYER]
         steps = [Jump(None, number) if step is END_OF_LAYER else step for number, step in enumerate(program.steps, 1)]
         program = dataclasses.replace(program, steps=tuple(steps))
         self._runner = compiled_shots.SingleShots(program) if compiled_shots.can_compile(program) else program
-        self._num_qubits, self._recorded, self._rank_cutoff = program.num_qubits, set(recorded), rank_cutoff
+        self._num_qubits, self._recording, self._rank_cutoff = program.num_qubits, recording, rank_cutoff
         self._settings = dataclasses.replace(settings, reorder=False)
 
     def __call__(self, seed: int) -> Trajectory:
@@ -40,10 +42,17 @@ class MpsTrajectories:
                 sites = as_list(chain.sites)
                 if not self._settings.max_bond:
                     check_layers_left(sites, layer, len(self._ends))
-                if layer in self._recorded:
-                    rows.append(_entropies(spectra_in_any_gauge(sites), self._rank_cutoff))
+                if layer in self._recording.layers:
+                    rows.append(self._entropies(sites))
                     fidelities.append(math.exp(chain.status["log_fidelity"][0]))
         return Trajectory(np.stack(rows, axis=1), np.array(fidelities))
+
+    def _entropies(self, sites: list[Array]) -> Array:
+        orders, regions = self._recording.orders, self._recording.regions
+        if not regions:
+            return _cut_entropies(spectra_in_any_gauge(sites), orders, self._rank_cutoff)
+        state = State(SiteTensors(sites, np.arange(len(sites))), self._settings.budget)
+        return np.array([[state.region_entropy(region, order) for region in regions] for order in orders])
 
     def _chains(self, rng: np.random.Generator) -> Iterator[Chain]:
         evolution = Evolution.of_zeros(self._num_qubits, self._settings)
@@ -56,7 +65,7 @@ class MpsTrajectories:
             yield branch.evolution.chain
 
 
-def _entropies(spectra: list[Array], cutoff: float) -> Array:
+def _cut_entropies(spectra: list[Array], orders: Sequence[float], cutoff: float) -> Array:
     """By order and cut, all at once, since a trajectory's spectra are many and mostly short."""
     values = np.zeros((len(spectra), max(map(len, spectra))))
     for row, spectrum in zip(values, spectra, strict=True):
@@ -64,7 +73,7 @@ def _entropies(spectra: list[Array], cutoff: float) -> Array:
     is_counted = values > cutoff * values[:, :1]
     weights = np.where(is_counted, values**2, 1)
     rows = []
-    for order in ENTROPY_ORDERS:
+    for order in orders:
         if order == 1:
             rows.append((weights * np.log2(weights)).sum(axis=1))
         elif order == math.inf:

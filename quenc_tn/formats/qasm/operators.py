@@ -158,7 +158,8 @@ def _on_integers(name: str, left: Any, right: Any, warn: Warn | None = None) -> 
             warn(f"{first.number} {name} {second.number} wraps at the variable's {width} bits, to {result.number}")
         return result
     if warn and name in ("==", "!=") and first.kind == "int" and isinstance(right, int) and width > first.width:
-        warn(f"an int[{first.width}] is signed, and is never {right}; uint[{first.width}] reads bits with no sign")
+        advice = f"its top bit makes it negative, but uint[{first.width}] reads bits with no sign"
+        warn(f"an int[{first.width}] is signed, and is never {right}; {advice}")
     second = second.resized("uint", second.width) if name in ("<<", ">>") else second.resized(kind, width)
     sides = first.resized(kind, width).expression, second.expression
     bits = runtime_expressions.binary(name, *sides, is_signed=kind == "int")
