@@ -87,7 +87,8 @@ class MeanProfile:
     def standard_errors(self, order: float = 1) -> Array:
         """The standard errors of `entropies`. They leave out truncation, and are infinite for a single trajectory.
 
-        From the first random step on, they leave room for a rare outcome that no trajectory met.
+        From the first random step on, they leave room for a rare outcome that no trajectory met. That is for one bit,
+        and one more for each gate in a branch. They can miss a rare outcome that controls many gates as a qubit.
 
         Args:
             order: as in `entropies`.

@@ -191,8 +191,8 @@ def entanglement_profile(
 def _checked_regions(regions: Any, num_qubits: int) -> list[list[int]] | None:
     if regions is None:
         return None
-    listed = list(regions) if isinstance(regions, Iterable) else []
-    if not listed or not all(isinstance(region, Iterable) for region in listed):
+    listed = list(regions) if np.iterable(regions) else []
+    if not listed or not all(map(np.iterable, listed)):
         raise InputError(f"regions must be lists of qubits, such as [[0, 1], [4]], not {regions!r:.80}")
     return [as_region(region, num_qubits) for region in listed]
 

@@ -52,7 +52,7 @@ def ranks(
     from quenc_tn.analysis.region_entropy import circuit_region_entropy
     from quenc_tn.circuits.ansatz.chain import ANSATZES
     from quenc_tn.cli.inputs import circuit_and_angles, is_generator, is_lattice, observable_for, qubits_from
-    from quenc_tn.cli.noise import for_device
+    from quenc_tn.cli.noise import for_device, placed_qubits
     from quenc_tn.support.checks import one_of, positive_number, whole_number
 
     check_outputs(plot=plot, tables=(table, spectra, weights))
@@ -113,6 +113,7 @@ def ranks(
             observable = None if operator is None else observable_for(operator, circuit)
             placed = for_device(noise, circuit, angles, observable, is_for_shots=False)
             extra |= placed.report
+            regions = regions and [placed_qubits(placed, circuit, each) for each in regions]
             shared |= {"method": method, "trajectories": trajectories, "seed": seed, "executor": scheduler}
             shared |= {"operator": placed.observable, "noise": placed.backend, "regions": regions}
             profiles = [qt.entanglement_profile(placed.circuit, placed.angles, **shared)]

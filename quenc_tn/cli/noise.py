@@ -6,9 +6,11 @@ from qiskit import QuantumCircuit
 
 from quenc_tn.circuits.lowering import unmeasured_ansatz
 from quenc_tn.circuits.parameter_binding import parameter_values
+from quenc_tn.errors import InputError
 from quenc_tn.hardware.devices import find_device
 from quenc_tn.hardware.exporting import with_measurements
 from quenc_tn.hardware.placement import on_device
+from quenc_tn.support.checks import distinct_qubits
 
 
 class DeviceRun(NamedTuple):
@@ -43,6 +45,19 @@ def for_device(
     return DeviceRun(
         placed, None, None if observable is None else observable.apply_layout(placed.layout), backend, report
     )
+
+
+def placed_qubits(placed: DeviceRun, original: QuantumCircuit, qubits: list[int]) -> list[int]:
+    """Where some of the original's qubits lie on the device, throughout the circuit."""
+    distinct_qubits(qubits, original.num_qubits)
+    if placed.circuit is original or not (layout := placed.circuit.layout):
+        return qubits
+    before, after = layout.initial_index_layout(filter_ancillas=True), layout.final_index_layout()
+    if moved := [qubit for qubit in qubits if before[qubit] != after[qubit]]:
+        raise InputError(
+            f"routing moves qubit {moved[0]}, so transpile the circuit first, and name the device's qubits"
+        )
+    return [after[qubit] for qubit in qubits]
 
 
 def _is_native(circuit: QuantumCircuit, qubits: Any, target: Any) -> bool:

@@ -38,7 +38,8 @@ def as_observable(observable: Any, num_qubits: int) -> Observable:
             if not is_pauli:
                 return as_observable(pauli_sum(observable), num_qubits)  # imaginary parts may cancel as Paulis
             raise InputError(
-                "the observable is not Hermitian: it has a complex coefficient, or names a qubit twice, as X0 Z0 does"
+                "the observable is not Hermitian: it has a complex coefficient, or a product that names a qubit twice, "
+                "like X0 Z0"
             )
     return observable
 

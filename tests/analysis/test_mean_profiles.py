@@ -280,6 +280,7 @@ def test_truncation_is_reported_and_a_hopeless_run_refused(monkeypatch):
         ({"trajectories": 5, "operator": "Z0"}, "takes no trajectories"),
         ({"trajectories": 5, "executor": 3}, "executor must be"),
         ({"trajectories": 5, "regions": [0, 1]}, "lists of qubits"),
+        ({"trajectories": 5, "regions": np.array(1)}, "lists of qubits"),
         ({"regions": [[0]]}, "are for trajectories"),
         ({"method": "stabilizer"}, "no Clifford gate"),
     ],
@@ -287,6 +288,19 @@ def test_truncation_is_reported_and_a_hopeless_run_refused(monkeypatch):
 def test_bad_input(options, message):
     with pytest.raises(qt.InputError, match=message):
         qt.entanglement_profile(monitored(0, Monitored.measure, 2)[0], **options)
+
+
+def test_a_region_follows_its_qubits_onto_the_device(command, tmp_path):
+    (path := tmp_path / "bell.qasm").write_text('OPENQASM 2.0; include "qelib1.inc"; qreg q[4]; h q[0]; cx q[0], q[3];')
+    given = ["ranks", path, "--trajectories", 50, "--noise", "FakeManilaV2", "--region"]
+    entropies = [command.json(*given, region)["rows"][-1]["entropy"] for region in ("0,3", "3", "1")]
+    assert_close(entropies, [0, 1, 0], 0.15)
+    assert "from 0 to 3" in command.error(*given, 4)
+
+
+def test_a_refused_region_gets_no_advice_of_an_order():
+    with pytest.raises(qt.BudgetError, match=r"what would fit is any \d+ qubits"):
+        qt.entanglement_profile(brickwork(40, 3, 0), trajectories=1, regions=[range(0, 40, 2)], every=9)
 
 
 def test_the_table_the_plots_and_the_command(command, tmp_path):

@@ -12,7 +12,7 @@ from quenc_tn.contraction.stopping import check_stop
 from quenc_tn.engines.mps.density_matrices import Cost, Shape, density_size
 from quenc_tn.support.types import Array
 
-_PARTIES, _MOST_ENTRIES = 3, 2**12
+_PARTIES = 3
 
 
 def whole_tensor(sites: Sequence[Array], labels: Sequence[int]) -> Array:
@@ -36,7 +36,7 @@ def leg_sizes(shapes: Sequence[Shape], labels: Sequence[int]) -> list[float]:
     return [density_size(shapes, [label == party for label in labels]) for party in range(_PARTIES)]
 
 
-def small_tensor(sites: Sequence[Array], labels: Sequence[int], cutoff: float) -> Array | None:
+def small_tensor(sites: Sequence[Array], labels: Sequence[int], cutoff: float, most_entries: int) -> Array | None:
     """Up to an isometry on each leg, for few Schmidt values, as in a GHZ or a W state. Nothing, once it proves large.
 
     The sites after the first are right-orthonormal, so the singular values of a leg are Schmidt values.
@@ -44,7 +44,7 @@ def small_tensor(sites: Sequence[Array], labels: Sequence[int], cutoff: float) -
     tensor = np.ones((1,) * (_PARTIES + 1))
     for site, label in zip(sites, labels, strict=True):
         check_stop()
-        if tensor.size // len(site) * site[0].size > _MOST_ENTRIES:
+        if tensor.size // len(site) * site[0].size > most_entries:
             return None
         grown = np.moveaxis(np.tensordot(tensor, site, 1), (label, _PARTIES), (0, 1))
         rows = grown.reshape(len(grown) * grown.shape[1], -1)

@@ -35,7 +35,7 @@ _COPIES, _MOST_REPLICAS, _MOST_ADVISED_QUBITS, _MOST_WHOLE_SITES = 4, 8, 16, 32
 _UNCORRELATED_WEIGHT, _UNCORRELATED_AMPLITUDE = 5e-12, 1e-10
 """Correlations below these are what the default cutoff leaves. A state in single precision seldom gets under them."""
 
-_QUICK_SECONDS = 0.01
+_QUICK_SECONDS, _QUICK_ENTRIES, _MOST_ENTRIES = 0.01, 2**12, 2**16
 
 
 class Piece(NamedTuple):
@@ -100,14 +100,18 @@ class Regions:
         return densities.as_matrix(densities.density_tensor(sites, is_kept).transpose(*legs, *(legs + len(legs))))
 
     def _jobs(self, question: Question) -> list[Job]:
-        jobs = []
-        for piece in self._pieces(self._labels(question), self._is_uncorrelated):
-            job = self._job(piece, question.order)
-            is_slow = self._affordable_seconds(job.cost) > _QUICK_SECONDS
-            if is_slow and (tensor := small_tensor(*piece, self.cutoff)) is not None:
-                job = Job(Cost(0, 0), functools.partial(self._small_value, tensor, question.order))
-            jobs.append(job)
-        return jobs
+        pieces = self._pieces(self._labels(question), self._is_uncorrelated)
+        return [self._small_if_cheaper(self._job(piece, question.order), piece, question.order) for piece in pieces]
+
+    def _small_if_cheaper(self, job: Job, piece: Piece, order: float | None) -> Job:
+        """The small tensor's cost is known only once it is built, so it is tried as far as the other job warrants."""
+        if (seconds := self._affordable_seconds(job.cost)) <= _QUICK_SECONDS:
+            return job
+        tensor = small_tensor(*piece, self.cutoff, _QUICK_ENTRIES if seconds <= MOST_SECONDS else _MOST_ENTRIES)
+        if tensor is None:
+            return job
+        size = float(tensor[0].size) if order is None else 0.0
+        return self._cheapest([job, Job(Cost(size**3, size**2), functools.partial(self._small_value, tensor, order))])
 
     def _small_value(self, tensor: Array, order: float | None) -> float:
         if order is None:

@@ -17,6 +17,7 @@ from quenc_tn.engines.mps.site_tensors import SiteTensors
 from quenc_tn.engines.mps.state import State
 from quenc_tn.engines.settings import Settings
 from quenc_tn.engines.trajectory_records import Recording, Trajectory
+from quenc_tn.errors import BudgetError
 from quenc_tn.passes.step_layers import END_OF_LAYER
 from quenc_tn.support.threads import blas_threads_for
 from quenc_tn.support.types import Array
@@ -52,7 +53,12 @@ class MpsTrajectories:
         if not regions:
             return _cut_entropies(spectra_in_any_gauge(sites), orders, self._rank_cutoff)
         state = State(SiteTensors(sites, np.arange(len(sites))), self._settings.budget)
-        return np.array([[state.region_entropy(region, order) for region in regions] for order in orders])
+        try:
+            return np.array([[state.region_entropy(region, order) for region in regions] for order in orders])
+        except BudgetError as error:
+            raise BudgetError(
+                str(error).replace("order=2, or ", "")
+            ) from None  # the orders are not the caller's choice
 
     def _chains(self, rng: np.random.Generator) -> Iterator[Chain]:
         evolution = Evolution.of_zeros(self._num_qubits, self._settings)
