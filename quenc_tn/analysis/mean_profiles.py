@@ -6,6 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from qiskit.transpiler import TranspileLayout
 
 from quenc_tn.circuits.program import Apply, Measure, Noise, Program, ReadoutError, Reset, Save, Step
 from quenc_tn.contraction.tasks import in_order
@@ -151,7 +152,8 @@ class Sampling(NamedTuple):
 def mean_profile(
     program: Program, method: str, settings: Settings, cutoff: float, every: int, sampling: Sampling
 ) -> MeanProfile:
-    program = in_layers(_monitored(program))
+    """`program` is `monitored`."""
+    program = in_layers(program)
     unseen_bits = _unseen_bits(program, sampling.regions)
     layers = sorted({*range(every, len(unseen_bits) + 1, every), len(unseen_bits)})
     workers = min(sampling.trajectories or 1, core_count()) if sampling.executor is None else 1
@@ -169,12 +171,15 @@ def mean_profile(
     return MeanProfile(layers, *columns, count, is_exact, engine.method, fidelities, settings.max_bond, means, errors)
 
 
-def _monitored(program: Program) -> Program:
+def monitored(program: Program, layout: TranspileLayout | None) -> Program:
     """Its measurements collapse at once, but for a readout of all qubits. Its channels are as the user wrote them."""
     program = program.rewritten([] if isinstance(step, Save) else [step] for step in program.steps)
     mid_circuit, steps = mid_circuit_measurements(program), enumerate(program.steps)
     read_out = {step.qubit for number, step in steps if isinstance(step, Measure) and number not in mid_circuit}
-    if read_out.issuperset(program.gates.qubits.tolist()):
+    in_use = set(program.gates.qubits.tolist())
+    if layout is not None:  # routing also touches spare qubits, which nobody reads
+        in_use &= set(layout.final_index_layout())
+    if read_out.issuperset(in_use):
         program = without_final_measurements(program)
     return dataclasses.replace(program, steps=tuple(map(_monitored_step, program.steps)))
 

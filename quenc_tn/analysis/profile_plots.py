@@ -24,7 +24,8 @@ def _heatmap(
     axes.set(
         xlabel=column, ylabel=_layer_label(profile), title=f"{title} at each {column}, {profile.num_qubits} qubits"
     )
-    axes.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     if isinstance(profile, MeanProfile) or column == "qubit":
         axes.set_title(axes.get_title() + _errors_note(profile))
     elif profile.capped.any():
@@ -76,6 +77,7 @@ def mean_cuts(axes: Any, profile: MeanProfile) -> None:
     axes.set(
         xlabel=column, ylabel="mean entanglement entropy (bits)", title=f"Entropy by {column}{_errors_note(profile)}"
     )
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     axes.figure.legend(loc="outside right upper")
 
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, TypedDict, Unpack, overload
 import numpy as np
 from qiskit import QuantumCircuit
 
-from quenc_tn.analysis.mean_profiles import MeanProfile, Sampling, mean_profile
+from quenc_tn.analysis.mean_profiles import MeanProfile, Sampling, mean_profile, monitored
 from quenc_tn.analysis.profile_results import EdgeProfile, OperatorProfile, Profile
 from quenc_tn.circuits.lowering import lower
 from quenc_tn.circuits.noise_models import as_noise
@@ -172,7 +172,7 @@ def entanglement_profile(
         raise InputError("a circuit needs two qubits to have a cut")
     if is_mean:
         sampling = Sampling(count, _checked_regions(regions, program.num_qubits), generator(seed), executor, progress)
-        return mean_profile(program, method, settings, cutoff, every, sampling)
+        return mean_profile(monitored(program, circuit.layout), method, settings, cutoff, every, sampling)
     program = without_final_measurements(program)
     if operator is not None:
         return _operator_profile(program, operator, settings, cutoff, every, progress)

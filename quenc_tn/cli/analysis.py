@@ -1,6 +1,7 @@
 """The commands `ranks` and `converge`, which study entanglement and convergence with the bond dimension."""
 
 import re
+import warnings
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -41,7 +42,8 @@ def ranks(
         Option(help="mps for cuts, peps for edges (default on device:, grid:), or stabilizer for Clifford circuits."),
     ] = None,
     region: Annotated[
-        str | None, Option(help="Qubits such as 3,4,15, for their entropy at the end, or its mean by layer.")
+        list[str] | None,
+        Option(help="Qubits such as 3,4,15, for their entropy at the end. Trajectories take several, by layer."),
     ] = None,
     trajectories: Annotated[int | None, Option(help="Average over so many outcomes of measurements and noise.")] = None,
     operator: Annotated[str | None, Option(help="Take this observable, such as Z10, back through the circuit.")] = None,
@@ -65,10 +67,12 @@ def ranks(
         raise InputError("--weights is for --operator")
     if noise is not None and is_state:
         raise InputError("--noise needs --trajectories or --operator")
-    if (is_mean and spectra is not None) or (region is not None and operator is not None):
+    if (is_mean and spectra is not None) or (region and operator is not None):
         raise InputError("trajectories have no --spectra, and an operator has no --region")
-    qubits = None if region is None else qubits_from(region, "--region")
-    regions = [qubits] if qubits and is_mean else None
+    given = [qubits_from(text, "--region") for text in region or []]
+    qubits, regions = given[-1] if given else None, given if given and is_mean else None
+    if len(given) > 1 and not is_mean:
+        warnings.warn("only the last --region counts here; `quenc-tn correlate` takes several", stacklevel=1)
     if is_mean and method != "stabilizer":
         from quenc_tn.analysis.mean_profiles import recorded_order
 

@@ -1,4 +1,5 @@
 import io
+import json
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from qiskit.quantum_info import Statevector, entropy, partial_trace
 
 import quenc_tn as qt
 from quenc_tn.cli.inputs import circuit_and_angles
+from quenc_tn.cli.main import main
 from tests.lattices import GRAPHS, TREE, grid, heavy_hex, kicked, layered, ry_cz
 from tests.oracles import assert_close
 
@@ -57,6 +59,10 @@ def test_the_commands(command, tmp_path):
     assert len(command.json("simulate", "grid:3x4x2", "--method", "peps")["edges"]) == 17
     assert "ROWSxCOLUMNSxLAYERS" in command.error("ranks", "grid:3x4")
     assert "--region" in command.error("ranks", "grid:3x4x2", "--region", "a")
+    main(["ranks", "grid:3x4x2", "--region", "1", "--region", "5,0", "--json"])
+    printed = command.capsys.readouterr()
+    assert "only the last --region" in printed.err
+    assert_close(json.loads(printed.out)["region_entropy"], found["region_entropy"])
     assert "--shots" in command.error("simulate", "grid:3x4x2", "--boundary-bond", 2)
 
 

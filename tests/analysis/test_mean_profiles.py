@@ -196,6 +196,16 @@ def test_a_unitary_circuit_needs_one_trajectory_and_a_full_readout_is_ignored():
     assert_close(2 ** mean.entropies(0), plain.ranks)
 
 
+def test_a_readout_is_ignored_although_routing_touches_a_spare_qubit():
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.cx(0, 1)
+    circuit.measure_all()
+    routed = transpile(circuit, coupling_map=[[0, 1], [1, 2]], initial_layout=[0, 2], seed_transpiler=0)
+    first = routed.layout.final_index_layout()[0]
+    assert_close(qt.entanglement_profile(routed, trajectories=5, regions=[[first]]).entropies()[-1], [1])
+
+
 def repeat_until_zero():
     """A pair is rotated as often as a coin shows 1, so k times with the chance 2^-(k + 1)."""
     circuit = QuantumCircuit(3, 1)
@@ -293,8 +303,8 @@ def test_bad_input(options, message):
 def test_a_region_follows_its_qubits_onto_the_device(command, tmp_path):
     (path := tmp_path / "bell.qasm").write_text('OPENQASM 2.0; include "qelib1.inc"; qreg q[4]; h q[0]; cx q[0], q[3];')
     given = ["ranks", path, "--trajectories", 50, "--noise", "FakeManilaV2", "--region"]
-    entropies = [command.json(*given, region)["rows"][-1]["entropy"] for region in ("0,3", "3", "1")]
-    assert_close(entropies, [0, 1, 0], 0.15)
+    rows = command.json(*given, "0,3", "--region", 3, "--region", 1)["rows"]
+    assert_close([row["entropy"] for row in rows[-3:]], [0, 1, 0], 0.15)
     assert "from 0 to 3" in command.error(*given, 4)
 
 
