@@ -12,7 +12,7 @@ import scipy.sparse.linalg
 from qiskit import transpile
 
 import quenc_tn as qt
-from experiments.benchmarks.harness import OURS, Case, Contender, measure, peak_mb
+from experiments.benchmarks.harness import OURS, RUNS, Case, Contender, measure, peak_mb
 from experiments.benchmarks.patches import CAGE_SHARES, PATCHES, Edges, edges_of, grid, ising, tutte_cage
 from quenc_tn.engines.networks.gradients import cone_terms
 
@@ -94,7 +94,7 @@ def _quimbs_step(angles: Any) -> Any:
 
 def lattice_gradient() -> None:
     """Both tools are warmed on the circuit itself, so planning and JAX's compile time are left out."""
-    for layers in (2, 3):
+    for layers in (2, 3) * RUNS:
         make = functools.partial(_angles, layers)
         case = Case("", make, make, [], np.allclose)
         step, planned, plain = (measure(case, Contender(OURS, f), 60) for f in (_step, _planned_energy, _expectation))

@@ -17,7 +17,7 @@ from qiskit.transpiler import CouplingMap
 
 import quenc_tn as qt
 from experiments.benchmarks import lattices, peers, workloads
-from experiments.benchmarks.harness import OURS, Case, Contender, compare, corpus, measure
+from experiments.benchmarks.harness import OURS, RUNS, Case, Contender, Timing, compare, corpus, measure, measure_again
 from experiments.benchmarks.patches import Edges, edges_of, grid, heavy_hex, kicked, ry_cz
 from quenc_tn.contraction import path_search
 
@@ -62,14 +62,20 @@ def _worst_sigmas(circuit: QuantumCircuit, edges: Edges, counts: dict[str, int])
     return float((np.maximum(abs(means - exact) - 2 / shots, 0) / np.sqrt((1 - exact**2 + 1e-12) / shots)).max())
 
 
-def _timed_shots(name: str, edges: Edges, make: Callable[[], QuantumCircuit]) -> float:
+def _timed_shots(name: str, edges: Edges, make: Callable[[], QuantumCircuit]) -> Timing:
     case = Case(name, make, partial(ry_cz, grid(6, 6), 2), [Contender(OURS, _shots)], lambda *_: True)
     found = compare(case).ours
     sigmas = _worst_sigmas(make(), edges, found.answer)
     print(f"  by {found.answer.method}; the worst parity is {sigmas:.1f} standard errors off")
     if sigmas > _MOST_SIGMAS:
         raise SystemExit(f"the shots of {name} disagree with contraction")
-    return found.seconds
+    return found
+
+
+def _scaled_seconds(quimbs: Timing) -> float:
+    """For all the shots, at its pace between two."""
+    _, times = quimbs.answer
+    return float(times[-1] + (_SHOTS - _PEER_SHOTS) * np.median(np.diff(times)))
 
 
 def lattice_shots() -> None:
@@ -78,7 +84,7 @@ def lattice_shots() -> None:
     from qiskit_ibm_runtime.fake_provider import FakeFez
 
     eagle, heron = lattices.eagle_edges(folder), edges_of(FakeFez().coupling_map)
-    seconds = {
+    ours = {
         steps: _timed_shots(f"kicked Ising, {steps} steps", eagle, partial(kicked, eagle, steps, _ANGLE))
         for steps in (2, 3, 4)
     }
@@ -89,14 +95,18 @@ def lattice_shots() -> None:
     for contender in peers.variants("quimb", _quimb_shots, group_size=[10, 16]):
         best = measure(case, contender, best.seconds if best else 600) or best
     assert best
-    counts, times = best.answer
-    total = times[-1] + (_SHOTS - _PEER_SHOTS) * float(np.median(np.diff(times)))
+    runs = [(ours[2], best)]
+    runs += [(measure_again(case, ours[2]), measure_again(case, best)) for _ in range(RUNS - 1)]
+    ours[2], best = min(runs, key=lambda run: _scaled_seconds(run[1]) / run[0].seconds)
+    (counts, times), total = best.answer, _scaled_seconds(best)
+    seconds = {steps: timing.seconds for steps, timing in ours.items()}
     print(
         f"quimb, 2 steps, {best.contender.settings}: {times[-1]:.0f} s for {_PEER_SHOTS} shots, {total:.0f} s for all"
     )
     print(f"  its worst parity is {_worst_sigmas(case.make(), eagle, counts):.1f} standard errors off")
     print(
-        f"  2 steps: {total / seconds[2]:.0f}x (goal 100x); 4 steps: {seconds[4] / times[-1]:.2f} of its 100 (goal 1)"
+        f"  2 steps, {seconds[2]:.2f} s: {total / seconds[2]:.0f}x (goal 100x); "
+        f"4 steps: {seconds[4] / times[-1]:.2f} of its 100 (goal 1)"
     )
 
 

@@ -48,13 +48,15 @@ def _aer_counts(circuit: QuantumCircuit, **options: Any) -> dict[str, int]:
 def wide_files() -> None:
     if (folder := corpus()) is None:
         return
-    aer = peers.variants("Aer", _aer_counts, mps_sample_measure_algorithm=["mps_apply_measure", "mps_probabilities"])
+    algorithms = ["mps_probabilities", "mps_apply_measure"]
+    aer = peers.variants("Aer", _aer_counts, merged=[False], mps_sample_measure_algorithm=algorithms)
+    aer += peers.variants(
+        "Aer", _aer_counts, merged=[True], mps_lapack=[True, False], mps_sample_measure_algorithm=algorithms
+    )
     ratios = []
     for path in sorted((folder / "circuits" / "wide").glob("*.qasm")):
-        contenders = [Contender(OURS, samples), *aer]
-        ratios.append(
-            compare(Case(path.stem, partial(_in_aers_gates, path), _small_dynamic, contenders, same_distribution)).ratio
-        )
+        make, contenders = partial(_in_aers_gates, path), [Contender(OURS, samples), *aer]
+        ratios.append(compare(Case(path.stem, make, _small_dynamic, contenders, same_distribution, timeout=10)).ratio)
     print(f"geometric mean over the files that Aer finished: {np.exp(np.nanmean(np.log(ratios))):.3g}x (goal 3x)")
 
 

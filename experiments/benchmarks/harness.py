@@ -19,6 +19,9 @@ from threadpoolctl import threadpool_limits
 
 OURS = "quenc-tn"
 THREADS = sorted({1, os.cpu_count() or 1})
+RUNS = 3
+"""A ratio is the lowest of so many runs, each in new processes. The first finds the peer's best settings."""
+
 _REPEATS, _REPEAT_SECONDS = 9, 2.0
 
 _AER_ENVIRONMENT = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TOP_PAD_": str(2**28)}
@@ -128,6 +131,16 @@ def measure(case: Case, contender: Contender, timeout: float) -> Timing | None:
         process.join()
 
 
+def measure_again(case: Case, timing: Timing) -> Timing:
+    """A peer that crashes this time keeps its earlier time."""
+    return measure(case, timing.contender, 600) or timing
+
+
+def _lowest(case: Case, ours: Timing, peer: Timing) -> Outcome:
+    later = [Outcome(measure_again(case, ours), measure_again(case, peer)) for _ in range(RUNS - 1)]
+    return min([Outcome(ours, peer), *later], key=lambda outcome: outcome.ratio)
+
+
 def compare(case: Case) -> Outcome:
     """Print each tool at its best settings. A setting is stopped once another of the same tool has beaten it."""
     best: dict[str, Timing | None] = {}
@@ -141,7 +154,8 @@ def compare(case: Case) -> Outcome:
     if ours is None:
         raise SystemExit(f"{OURS} did not finish {case.name}")
     peers = [timing for tool, timing in best.items() if timing and tool != OURS]
-    outcome = Outcome(ours, min(peers, key=lambda timing: timing.seconds, default=None))
+    outcome = _lowest(case, ours, min(peers, key=lambda timing: timing.seconds)) if peers else Outcome(ours, None)
+    best |= {timing.contender.tool: timing for timing in (outcome.ours, outcome.peer) if timing}
     verdict = f": {outcome.ratio:.3g}x the fastest peer" if peers else ""
     if peers and case.goal:
         verdict += f" (goal {case.goal:g}x, {'met' if outcome.ratio >= case.goal else 'MISSED'})"
@@ -152,6 +166,6 @@ def compare(case: Case) -> Outcome:
             continue
         settings = timing.contender.settings + (f" threads={n}" if (n := timing.contender.threads) else "")
         print(f"  {tool:<10}{timing.seconds:>9.4f} s {timing.peak_mb:>6.0f} MB  {settings}", flush=True)
-        if not case.agree(ours.answer, timing.answer):
+        if not case.agree(outcome.ours.answer, timing.answer):
             raise SystemExit(f"{tool} disagrees with {OURS} on {case.name}: {timing.answer} against {ours.answer}")
     return outcome

@@ -11,12 +11,14 @@ from qiskit.quantum_info import SparsePauliOp
 
 import quenc_tn as qt
 from experiments.benchmarks import peers
-from experiments.benchmarks.harness import OURS, Case, Contender, Timing, measure
+from experiments.benchmarks.harness import OURS, RUNS, Case, Contender, Timing, measure
 from experiments.benchmarks.workloads import ising_chain
 from quenc_tn.cli.inputs import observable_for
 from quenc_tn.hardware.noisy_prediction import estimating_job, predicted_energy
 
-_SHOTS, _AER_SHOTS, _RENUMBERED_SHOTS, _AER_SECONDS = 1000, 4, 100, 300
+_SHOTS, _RENUMBERED_SHOTS = 1000, 100
+_EXPORTED_SECONDS, _RENUMBERED_SECONDS = 30, 300
+"""Aer's limits, for one shot of the circuit as it is exported and for all of the renumbered one."""
 
 
 @functools.cache
@@ -86,12 +88,12 @@ def _timed(make: Callable[[int], Any], contender: Contender, timeout: float = 60
     return measure(case, contender, timeout)
 
 
-def _aer_seconds(make: Callable[[int], Any], shots: int, limit: float) -> tuple[float, dict[str, int]]:
-    """At its best settings. If none finishes, the limit and no counts."""
-    best: tuple[float, dict[str, int]] = (limit, {})
+def _best_aer(make: Callable[[int], Any], shots: int, limit: float) -> Timing | None:
+    """At its best settings, if any finishes."""
+    best = None
     for contender in peers.variants("Aer", functools.partial(_aer_shots, shots=shots), mps_lapack=[True, False])[::-1]:
-        if (timing := _timed(make, contender, limit)) and timing.answer[0] < best[0]:
-            best, limit = timing.answer, 1.2 * timing.seconds
+        if (timing := _timed(make, contender, limit)) and (not best or timing.answer[0] < best.answer[0]):
+            best, limit = timing, 1.2 * timing.seconds
     return best
 
 
@@ -108,22 +110,25 @@ def _check_marginals(first: dict[str, int], second: dict[str, int]) -> None:
 
 def noisy_shots() -> None:
     ideal = _timed(_on_fez, Contender(OURS, _ideal_run))
-    as_exported, finished = _aer_seconds(_on_fez, _AER_SHOTS, _AER_SECONDS)
-    renumbered, counts = _aer_seconds(_renumbered, _RENUMBERED_SHOTS, _AER_SECONDS)
-    as_exported, renumbered = as_exported / _AER_SHOTS, renumbered / _RENUMBERED_SHOTS
-    assert ideal
+    as_exported = _best_aer(_on_fez, 1, _EXPORTED_SECONDS)
+    renumbered = _best_aer(_renumbered, _RENUMBERED_SHOTS, _RENUMBERED_SECONDS)
+    assert ideal and renumbered
     print(f"one ideal run {ideal.seconds:.4f} s")
-    print(f"a shot in Aer {'' if finished else 'over '}{as_exported:.3g} s, or renumbered {renumbered:.3g} s")
-    for method in ("auto", "mps"):
-        ours = _timed(_on_fez, Contender(OURS, functools.partial(_our_shots, method=method)))
-        assert ours
-        _check_marginals(ours.answer, counts)
-        ratios = [seconds * _SHOTS / ours.seconds for seconds in (as_exported, renumbered)]
-        print(
-            f"{_SHOTS:,} noisy shots by method={method}: {ours.seconds:.3g} s, {ours.peak_mb:.0f} MB (goal 2,000), "
-            f"{ours.seconds / ideal.seconds:.0f} ideal runs (goal 1,000); {ratios[0]:.0f}x Aer, and {ratios[1]:.0f}x "
-            "Aer renumbered (goal 30x)"
-        )
+    print("a shot in Aer:", f"{as_exported.answer[0]:.3g} s" if as_exported else f"over {_EXPORTED_SECONDS} s")
+    for run in range(RUNS):
+        aer = _timed(_renumbered, renumbered.contender) if run else renumbered
+        seconds, counts = (aer or renumbered).answer
+        print(f"a shot in Aer, renumbered: {seconds / _RENUMBERED_SHOTS:.3g} s")
+        for method in ("auto", "mps"):
+            ours = _timed(_on_fez, Contender(OURS, functools.partial(_our_shots, method=method)))
+            assert ours
+            _check_marginals(ours.answer, counts)
+            ratio = seconds / _RENUMBERED_SHOTS * _SHOTS / ours.seconds
+            print(
+                f"  {_SHOTS:,} shots by method={method}: {ours.seconds:.3g} s, {ours.peak_mb:.0f} MB (goal 2,000), "
+                f"{ours.seconds / ideal.seconds:.0f} ideal runs (goal 1,000); {ratio:.0f}x (goal 30x)",
+                flush=True,
+            )
 
 
 def _seconds(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
@@ -167,8 +172,6 @@ def noisy_finetune() -> None:
     trained = qt.pretrain(qt.sequential_ansatz(100, 3), ising_chain(100))
     seconds, found = _seconds(lambda: qt.finetune(trained, _fez(), steps=10), 1)
     print(f"ten steps, {found.shots_spent:,} shots: {seconds:.0f} s", flush=True)
-    aer, finished = _aer_seconds(_on_fez, 20, 1.5 * seconds)
-    print(f"20 shots in Aer: {'' if finished else 'stopped after '}{aer:.0f} s (goal: longer than ours)")
 
 
 def _print_prediction(name: str, layers: int, trained: Any) -> None:
