@@ -1,7 +1,8 @@
 """Finds the measurement rate at which a brickwork of random gates goes from a volume law to an area law.
 
-It follows Zabalo et al. (arXiv:1911.00008). On a ring, the tripartite information of three of its quarters falls with
-the width below the transition, and rises to zero above it. So the curves of all widths cross at the transition.
+The probe is Gullans and Huse's (arXiv:1910.00020). A reference qubit is entangled with a ring, which is scrambled and
+then monitored for as many layers as it has qubits. Below the transition a wider ring keeps more of the reference's
+entropy, and above it less. So the curves of all widths cross at the transition.
 """
 
 import argparse
@@ -28,17 +29,14 @@ PUBLISHED_RATE = 0.17
 
 
 class Design(NamedTuple):
-    """`circuits` has the number of random circuits at each rate, by width. A width is a multiple of 4."""
+    """`circuits` has the number of random circuits at each rate, by width. A width is even."""
 
     rates: tuple[float, ...]
     circuits: dict[int, int]
 
 
-FULL = Design((0.13, 0.15, 0.17, 0.19, 0.21), {8: 100, 12: 70, 16: 28})
-QUICK = Design((0.05, 0.2, 0.35), {8: 6, 12: 4})
-
-_LAYERS, _SETTLING, _EVERY = 5, 0.2, 2
-"""Layers of the brickwork for each qubit, the share of them that is left out, and the layers between two records."""
+FULL = Design((0.13, 0.15, 0.17, 0.19, 0.21), {6: 1200, 8: 1200, 12: 500})
+QUICK = Design((0.05, 0.2, 0.35), {6: 20, 8: 20})
 
 _RESAMPLES, _CLIFFORD_POOL = 1000, 500
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7")
@@ -68,20 +66,20 @@ def monitored_brickwork(
 
 
 def _one_circuit(seed: int, task: tuple[int, float, int]) -> dict[str, Any]:
-    """One exact trajectory, averaged over its steady state."""
+    """The entropies at the end of one exact trajectory. The reference is the last qubit."""
     width, rate, number = task
     rng = np.random.default_rng([seed, width, round(1e6 * rate), number])
-    circuit = monitored_brickwork(width, _LAYERS * width, rate, rng, is_ring=True)
-    a, b, c, d = np.arange(width).reshape(4, -1).tolist()
-    regions = [a, b, c, d, a + b, b + c, a + c]
-    profile = qt.entanglement_profile(circuit, trajectories=1, regions=regions, every=_EVERY, seed=rng)
-    entropies = profile.entropies()[np.array(profile.layers) > _SETTLING * profile.layers[-1]].mean(axis=0)
-    return {
-        "qubits": width,
-        "rate": rate,
-        "entropy": float(entropies[4:6].mean()),
-        "tripartite": float(entropies[:4].sum() - entropies[4:].sum()),
-    }
+    circuit = QuantumCircuit(width + 1, 1)
+    circuit.h(width)
+    circuit.cx(width, width - 1)
+    scrambling = monitored_brickwork(width, width // 2, 0, rng, is_ring=True)
+    monitoring = monitored_brickwork(width, width, rate, rng, is_ring=True)
+    for stage in (scrambling, monitoring):
+        circuit.compose(stage, inplace=True, copy=False)
+    regions = [[width], list(range(width // 2))]
+    profile = qt.entanglement_profile(circuit, trajectories=1, regions=regions, every=len(circuit), seed=rng)
+    reference, half = profile.entropies()[-1].tolist()
+    return {"qubits": width, "rate": rate, "half": half, "reference": reference}
 
 
 def _values(rows: qt.Table, design: Design, width: int, column: str) -> Any:
@@ -90,10 +88,13 @@ def _values(rows: qt.Table, design: Design, width: int, column: str) -> Any:
 
 
 def crossing(rates: Any, narrow: Any, wide: Any) -> tuple[float, float]:
-    """Where a weighted line through the logarithms of the two widths' ratios is zero, and its bootstrap error."""
+    """Where a weighted line through the logarithms of the two widths' ratios is zero, and its bootstrap error.
+
+    The error is half the range of the middle 68% of the resamples, since a root's tails are heavy.
+    """
 
     def root(first: Any, second: Any) -> float:
-        slope, intercept = np.polyfit(rates, np.log(np.abs(second.mean(axis=1) / first.mean(axis=1))), 1, w=1 / errors)
+        slope, intercept = np.polyfit(rates, np.log(second.mean(axis=1) / first.mean(axis=1)), 1, w=1 / errors)
         return float(-intercept / slope)
 
     def resampled(values: Any) -> Any:
@@ -101,12 +102,13 @@ def crossing(rates: Any, narrow: Any, wide: Any) -> tuple[float, float]:
 
     rng = np.random.default_rng(0)
     errors = np.hypot(*(sem(values, axis=1) / values.mean(axis=1) for values in (narrow, wide)))
-    return root(narrow, wide), float(np.std([root(resampled(narrow), resampled(wide)) for _ in range(_RESAMPLES)]))
+    low, high = np.percentile([root(resampled(narrow), resampled(wide)) for _ in range(_RESAMPLES)], [16, 84])
+    return root(narrow, wide), float(high - low) / 2
 
 
 def _figure(rows: qt.Table, design: Design, found: tuple[float, float]) -> Figure:
     figure = Figure(figsize=(8, 3.6), layout="constrained")
-    labels = {"entropy": "entropy of half the ring (bits)", "tripartite": "tripartite information (bits)"}
+    labels = {"half": "entropy of half the ring (bits)", "reference": "entropy of the reference qubit (bits)"}
     for axes, (column, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
         for width, colour in zip(design.circuits, _COLOURS, strict=False):
             values = _values(rows, design, width, column)
@@ -126,7 +128,7 @@ def study(design: Design, seed: int = 0, mapper: Any = map) -> tuple[qt.Table, F
     ]
     rows = qt.Table(mapper(functools.partial(_one_circuit, seed), tasks))
     for narrow, wide in itertools.pairwise(design.circuits):
-        found = crossing(design.rates, *(_values(rows, design, width, "tripartite") for width in (narrow, wide)))
+        found = crossing(design.rates, *(_values(rows, design, width, "reference") for width in (narrow, wide)))
         print("{} and {} qubits cross at {:.3f} +- {:.3f}".format(narrow, wide, *found))
     return rows, _figure(rows, design, found), found
 
@@ -139,7 +141,9 @@ def main() -> None:
     arguments, began = parser.parse_args(), time.monotonic()
     arguments.output.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(core_count(), multiprocessing.get_context("spawn")) as pool:
-        rows, figure, _ = study(QUICK if arguments.quick else FULL, arguments.seed, pool.map)
+        rows, figure, _ = study(
+            QUICK if arguments.quick else FULL, arguments.seed, functools.partial(pool.map, chunksize=10)
+        )
     rows.save(arguments.output / "monitored.csv")
     figure.savefig(arguments.output / "monitored.png", dpi=100)
     print(f"the published rate is {PUBLISHED_RATE}; this took {time.monotonic() - began:.0f} s")

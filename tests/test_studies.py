@@ -20,9 +20,10 @@ def test_the_quick_mode(name):
 
 
 def test_the_study_of_monitored_circuits():
-    rows, figure, _ = monitored.study(monitored.Design((0.05, 0.4), {8: 3, 12: 2}))
-    low, high = (np.mean([row["entropy"] for row in rows if row["rate"] == rate]) for rate in (0.05, 0.4))
-    assert low > 3 * high > 0
+    rows, figure, _ = monitored.study(monitored.Design((0.05, 0.4), {6: 8, 8: 8}))
+    for column in ("half", "reference"):
+        low, high = (np.mean([row[column] for row in rows if row["rate"] == rate]) for rate in (0.05, 0.4))
+        assert low > 3 * high > 0
     assert all("(bits)" in axes.get_ylabel() for axes in figure.axes)
 
 
