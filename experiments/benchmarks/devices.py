@@ -144,7 +144,7 @@ def _same_values(ours: Any, theirs: Any) -> bool:
     if ours is theirs:
         return True
     theirs.equilibrate(tol=1e-7)
-    weights = [(abs(tensor.reshape(2, -1)) ** 2).sum(axis=1) for tensor in ours._queries.gauged.tensors]
+    weights = [(abs(tensor.reshape(2, -1)) ** 2).sum(axis=1) for tensor in ours._quantities.gauged.tensors]
     expected = [theirs.local_expectation(np.diag([1.0, -1]), qubit).real for qubit in range(len(weights))]
     gap = np.abs(np.array([(up - down) / (up + down) for up, down in weights]) - expected).max()
     print(f"  the values differ by at most {gap:.1g}")

@@ -44,7 +44,9 @@ def _cat(width: int) -> Any:
 
 def _forms(make: Any, width: int) -> Forms:
     from tenpy import MPS, SpinHalfSite
+    from tenpy.tools import optimization
 
+    optimization.set_level("skip_arg_checks")  # its fastest
     state = make(width)
     chain = state.to_quimb().copy()
     chain.permute_arrays("lpr")
@@ -140,11 +142,13 @@ def central_charge() -> None:
 
 
 def trajectory_profiles() -> None:
-    cases = [
-        ("Haar gates, 100 qubits, 20 layers, rate 0.3", monitored_brickwork(100, 20, 0.3, 0), 200),
-        ("Clifford gates, 1,000 qubits, 100 layers, rate 0.1", monitored_brickwork(1000, 100, 0.1, 0, "clifford"), 1),
+    haar, clifford = monitored_brickwork(100, 20, 0.3, 0), monitored_brickwork(1000, 100, 0.1, 0, "clifford")
+    cases: list[tuple[str, QuantumCircuit, Any]] = [
+        ("Haar gates, rate 0.3", haar, {"trajectories": 50, "max_bond": 16}),
+        ("Clifford gates, rate 0.1", clifford, {"method": "stabilizer"}),
     ]
-    for name, circuit, count in cases:
+    for name, circuit, options in cases:
         began = time.perf_counter()
-        profile = qt.entanglement_profile(circuit, trajectories=count)
-        print(f"{name}: {profile} in {time.perf_counter() - began:.3g} s", flush=True)
+        profile = qt.entanglement_profile(circuit, **options)
+        seconds, fidelity = time.perf_counter() - began, profile.fidelity_estimates[-1]
+        print(f"{name}: {profile} in {seconds:.3g} s, fidelity estimate {fidelity:.5f}", flush=True)
