@@ -8,7 +8,9 @@ setup: .venv/.installed
 demo: setup
 	$(BIN)/quenc-tn simulate sequential:300x5 --shots 1000
 
+# The tests start hundreds of processes. Where Python may not write bytecode, each would parse the whole package.
 test: .venv/.installed-dev
+	$(BIN)/python -m compileall -q quenc_tn contraction
 	$(BIN)/quenc-tn compile
 	$(BIN)/pytest -q -n 2
 

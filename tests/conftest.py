@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 
@@ -18,6 +19,11 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.setdefault("QUENC_TN_KERNELS", "wait")
+
+# OpenBLAS's idle threads would spin, and take a core from the other worker.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+# Qiskit, numba and JAX keep millions of objects, which each full collection walks.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)
