@@ -107,6 +107,15 @@ def test_help_imports_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
 
 
+def test_ideal_shots_import_no_optimizer_and_no_other_simulator():
+    code = (
+        "import sys, quenc_tn.cli.main as m; assert not m.main(['simulate', 'sequential:9x2', '--shots', '5']); "
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"scipy.optimize", "quimb", "qiskit_aer", "matplotlib"} & set(loaded)
+
+
 def test_a_missing_extra_gives_the_line_that_installs_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyscipopt", None)
     with pytest.raises(qt.QuencError, match=r"pip install .*\[scip\]"):

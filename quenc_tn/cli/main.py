@@ -43,7 +43,7 @@ def _root(
 
 def entry_point() -> int:
     """Run `main` with less garbage collection, which Qiskit's and numba's many objects make slow at start and exit."""
-    gc.set_threshold(200_000)
+    gc.set_threshold(500_000)  # the imports alone make 300,000 objects
     code = main()
     gc.freeze()
     return code

@@ -7,9 +7,6 @@ from qiskit import QuantumCircuit
 from quenc_tn.circuits.lowering import unmeasured_ansatz
 from quenc_tn.circuits.parameter_binding import parameter_values
 from quenc_tn.errors import InputError
-from quenc_tn.hardware.devices import find_device
-from quenc_tn.hardware.exporting import with_measurements
-from quenc_tn.hardware.placement import on_device
 from quenc_tn.support.checks import distinct_qubits
 
 
@@ -32,6 +29,11 @@ def for_device(
     """
     if name is None:
         return DeviceRun(circuit, angles, observable, None, {})
+    # These bring in SciPy's optimizers, which would slow the start of every command by a tenth.
+    from quenc_tn.hardware.devices import find_device
+    from quenc_tn.hardware.exporting import with_measurements
+    from quenc_tn.hardware.placement import on_device
+
     backend = find_device(name, circuit.num_qubits).backend
     if _is_native(circuit, range(circuit.num_qubits), backend.target):
         return DeviceRun(circuit, angles, observable, backend, {"noise": backend.name})
