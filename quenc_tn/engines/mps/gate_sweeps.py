@@ -33,6 +33,9 @@ _PAUSE_SECONDS = 0.15
 
 _ALTERNATIVE_FROM_SECONDS, _SLICE_SHARE = 0.005, 0.25
 
+_THREADED_FROM_SECONDS = 0.001
+"""A shorter slice costs less than starting its threads."""
+
 _SLIGHT_DISPLACEMENT = 8
 """The sum of the qubits' distances from the user's order up to which a second attempt would repeat the first."""
 
@@ -135,8 +138,10 @@ def _displacement(chain: Chain) -> int:
 def _advance(attempts: list[_Attempt], until: float, budget: float) -> None:
     for attempt in attempts:
         attempt.chain.status["budget"] = budget / len(attempts)
-    if len(attempts) == 1:  # a dynamic circuit comes here for every few gates
-        attempts[0].run_until(until)
+    is_brief = until - min(attempt.seconds for attempt in attempts) < _THREADED_FROM_SECONDS
+    if len(attempts) == 1 or is_brief:  # a dynamic circuit or a short trial comes here for every few gates
+        for attempt in attempts:
+            attempt.run_until(until)
     else:
         list(map_on_cores(lambda attempt: attempt.run_until(until), attempts))
 
