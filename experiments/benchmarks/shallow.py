@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit
 
 import quenc_tn as qt
 from experiments.benchmarks import peers, workloads
-from experiments.benchmarks.harness import OURS, Case, Contender, compare, measure
+from experiments.benchmarks.harness import OURS, RUNS, Case, Contender, compare, measure
 
 
 def amplitude(circuit: QuantumCircuit) -> complex:
@@ -152,6 +152,7 @@ def _process_seconds(*arguments: str) -> float:
 def cold_start() -> None:
     helping, numpy = _process_seconds("-m", "quenc_tn", "--help"), _process_seconds("-c", "import numpy")
     print(f"--help: {helping:.3f} s, {helping / numpy:.2f} times `import numpy` (goal at most 2)")
-    demo = _process_seconds("-m", "quenc_tn", "simulate", "sequential:300x5", "--shots", "1000")
-    aer = _process_seconds("-c", _AER_DEMO)
+    command = ("-m", "quenc_tn", "simulate", "sequential:300x5", "--shots", "1000")
+    runs = [(_process_seconds(*command), _process_seconds("-c", _AER_DEMO)) for _ in range(RUNS)]
+    demo, aer = min(runs, key=lambda run: run[1] / run[0])
     print(f"the demo as a process: {demo:.2f} s, against {aer:.2f} s with Aer: {aer / demo:.2f}x (goal 1x)")
